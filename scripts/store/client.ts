@@ -1,0 +1,14 @@
+import { S3Client } from '@aws-sdk/client-s3'
+import { readFileSync } from 'node:fs'
+import { Agent } from 'node:https'
+import type { StoreEnv } from './server.ts'
+
+export function storeClient(env: StoreEnv): S3Client {
+  return new S3Client({
+    endpoint: env.S3_ENDPOINT,
+    region: env.AWS_REGION,
+    forcePathStyle: true,
+    credentials: { accessKeyId: env.AWS_ACCESS_KEY_ID, secretAccessKey: env.AWS_SECRET_ACCESS_KEY },
+    requestHandler: { httpsAgent: new Agent({ ca: readFileSync(env.AWS_CA_BUNDLE) }) },
+  })
+}

@@ -1,0 +1,141 @@
+import { CreateBucketCommand, DeleteObjectCommand, HeadBucketCommand, PutObjectCommand } from '@aws-sdk/client-s3'
+import { randomBytes } from 'node:crypto'
+import { once } from 'node:events'
+import { mkdir, writeFile } from 'node:fs/promises'
+import { createServer, type AddressInfo } from 'node:net'
+import { join } from 'node:path'
+import { createAuthority, issue } from '../host/certificates.ts'
+import type { Services } from '../host/services.ts'
+import { storeClient } from './client.ts'
+
+export type StoreEnv = {
+  S3_ENDPOINT: string
+  KMS_ENDPOINT: string
+  AWS_ACCESS_KEY_ID: string
+  AWS_SECRET_ACCESS_KEY: string
+  AWS_REGION: string
+  AWS_CA_BUNDLE: string
+  AWS_EC2_METADATA_DISABLED: 'true'
+  S3_READER_ACCESS_KEY_ID: string
+  S3_READER_SECRET_ACCESS_KEY: string
+  /** Empty, so that a token in the user's environment is not sent with our keys. */
+  AWS_SESSION_TOKEN: ''
+}
+
+export interface StoreOptions {
+  /** From `installStore`. */
+  bin: string
+  /** For data, settings and certificates. */
+  dir: string
+  /** Where S3 and KMS listen. SeaweedFS's inner servers stay on loopback. */
+  address: string
+}
+
+const PUBLIC_BUCKET = 'public'
+const SEAWEED_PORTS = ['master', 'volume', 'filer', 's3'].flatMap((server) => [`${server}.port`, `${server}.port.grpc`])
+
+/** All are held open until the last is known, so that no two are the same. */
+async function freePorts(names: string[]): Promise<Record<string, number>> {
+  const ports: Record<string, number> = {}
+  await using held = new AsyncDisposableStack()
+  for (const name of names) {
+    const server = held.use(createServer().listen(0, '127.0.0.1'))
+    await once(server, 'listening')
+    ports[name] = (server.address() as AddressInfo).port
+  }
+  return ports
+}
+
+function seaweedSettings(env: StoreEnv): object {
+  const admin = { accessKey: env.AWS_ACCESS_KEY_ID, secretKey: env.AWS_SECRET_ACCESS_KEY }
+  const reader = { accessKey: env.S3_READER_ACCESS_KEY_ID, secretKey: env.S3_READER_SECRET_ACCESS_KEY }
+  return {
+    identities: [
+      { name: 'admin', credentials: [admin], actions: ['Admin', 'Read', 'List', 'Write', 'Tagging'] },
+      { name: 'reader', credentials: [reader], actions: ['Read', 'List'] },
+      { name: 'anonymous', actions: [`Read:${PUBLIC_BUCKET}`, `List:${PUBLIC_BUCKET}`] },
+    ],
+    kms: {
+      default_provider: 'moto',
+      providers: {
+        moto: {
+          type: 'aws',
+          endpoint: env.KMS_ENDPOINT,
+          region: env.AWS_REGION,
+          access_key: admin.accessKey,
+          secret_key: admin.secretKey,
+          // Disabling a key must act at once.
+          cache_enabled: false,
+        },
+      },
+    },
+  }
+}
+
+/** Starts SeaweedFS as S3, over TLS, with moto as its KMS. Returns once it has stored an object. */
+export async function startStore(services: Services, { bin, dir, address }: StoreOptions): Promise<StoreEnv> {
+  const data = join(dir, 'data')
+  await mkdir(data, { recursive: true })
+  const ca = await createAuthority(dir, 's3mount test store')
+  const tls = await issue(ca, dir, 's3', '/CN=s3', [address, 'localhost'])
+  const { kms: kmsPort, ...ports } = await freePorts(['kms', ...SEAWEED_PORTS])
+  const hex = (bytes: number): string => randomBytes(bytes).toString('hex')
+  const env: StoreEnv = {
+    S3_ENDPOINT: `https://${address}:${ports['s3.port']}`,
+    KMS_ENDPOINT: `http://${address}:${kmsPort}`,
+    AWS_ACCESS_KEY_ID: hex(10).toUpperCase(),
+    AWS_SECRET_ACCESS_KEY: hex(20),
+    AWS_REGION: 'us-east-1',
+    AWS_CA_BUNDLE: ca.cert,
+    AWS_EC2_METADATA_DISABLED: 'true',
+    S3_READER_ACCESS_KEY_ID: hex(10).toUpperCase(),
+    S3_READER_SECRET_ACCESS_KEY: hex(20),
+    AWS_SESSION_TOKEN: '',
+  }
+  const settings = join(dir, 's3.json')
+  await writeFile(settings, JSON.stringify(seaweedSettings(env)), { mode: 0o600 })
+
+  const flags = {
+    ...ports,
+    dir: data,
+    ip: '127.0.0.1',
+    'master.peers': 'none',
+    'master.telemetry': false,
+    // Every bucket takes a volume of its own. A volume is a file that grows as it is written to.
+    'volume.max': 10_000,
+    // The default is 1 %, which on a large disk turns the store read-only with gigabytes to spare.
+    'volume.minFreeSpace': '256MiB',
+    'filer.localSocket': 'filer.sock',
+    s3: true,
+    's3.localSocket': 's3.sock',
+    's3.ip.bind': address,
+    's3.config': settings,
+    's3.cert.file': tls.cert,
+    's3.key.file': tls.key,
+    's3.port.iceberg': 0,
+    's3.port.lance': 0,
+    // Both as in AWS.
+    's3.autoCreateBucket': false,
+    's3.allowDeleteBucketNotEmpty': false,
+  }
+  const offline = { AWS_EC2_METADATA_DISABLED: 'true' }
+  services.start('moto', [join(bin, 'moto_server'), '--host', address, '--port', String(kmsPort)], offline)
+  services.start('seaweedfs', [join(bin, 'weed'), 'server', ...Object.entries(flags).map(([k, v]) => `-${k}=${v}`)], {
+    ...offline,
+    // SSE-S3 fails without this key.
+    WEED_S3_SSE_KEK: hex(32),
+    // A new bucket would get seven volumes otherwise.
+    WEED_MASTER_VOLUME_GROWTH_COPY_1: '1',
+  })
+
+  const s3 = storeClient(env)
+  const bucket = { Bucket: PUBLIC_BUCKET }
+  await services.waitFor('KMS', async () => (await fetch(`${env.KMS_ENDPOINT}/moto-api/data.json`)).ok)
+  await services.waitFor('S3', async () => {
+    await s3.send(new HeadBucketCommand(bucket)).catch(() => s3.send(new CreateBucketCommand(bucket)))
+    await s3.send(new PutObjectCommand({ ...bucket, Key: 'probe', Body: 'probe' }))
+    await s3.send(new DeleteObjectCommand({ ...bucket, Key: 'probe' }))
+  })
+  s3.destroy()
+  return env
+}
