@@ -1,0 +1,92 @@
+// Command s3mount-mounter makes the mounts of one node for the agent. See docs/node-protocol.md.
+package main
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"net"
+	"net/http"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"strconv"
+	"syscall"
+	"time"
+
+	"s3mount.dev/fs/mounter"
+)
+
+// version counts changes to the mounter, not releases: a release that leaves it alone must not roll it.
+const version = "1"
+
+func main() {
+	slog.SetDefault(slog.New(slog.NewJSONHandler(os.Stderr, nil)))
+	if err := run(); err != nil {
+		slog.Error("the mounter cannot run", "error", err)
+		os.Exit(1)
+	}
+}
+
+func run() error {
+	config := mounter.Config{Version: version}
+	socket := flag.String("socket", "/run/s3mount/mounter/mounter.sock", "Unix socket on which to serve the agent")
+	flag.StringVar(&config.PodsDir, "pods-dir", "/var/lib/kubelet/pods", "kubelet's pods directory, at the path that kubelet uses")
+	flag.StringVar(&config.SpoolDir, "spool-dir", "/var/lib/s3mount/spool", "directory for files on their way to S3")
+	flag.StringVar(&config.EngineDir, "engine-dir", "/var/lib/s3mount/engines", "directory of engine binaries")
+	healthPort := flag.Int("health-port", 0, "TCP port for /healthz and /readyz (default none)")
+	flag.Parse()
+	if flag.NArg() > 0 {
+		return fmt.Errorf("unexpected argument %q; see --help", flag.Arg(0))
+	}
+	stop := make(chan os.Signal, 1)
+	signal.Notify(stop, syscall.SIGTERM, syscall.SIGINT)
+
+	// This fails while another mounter runs, so a socket found afterwards is a stale one.
+	node, err := mounter.New(config)
+	if err != nil {
+		return err
+	}
+	listener, err := listenPrivately(*socket)
+	if err != nil {
+		return err
+	}
+	defer listener.Close()
+
+	failed := make(chan error, 2)
+	go func() { failed <- http.Serve(listener, node.Handler()) }()
+	if *healthPort != 0 {
+		go func() { failed <- serveHealth(*healthPort) }()
+	}
+	slog.Info("mounter ready", "version", version, "socket", *socket)
+	select {
+	case err := <-failed:
+		return err
+	case <-stop:
+		// Engines die with this process. Their mounts stay, and give errors until the next mounter heals them.
+		return nil
+	}
+}
+
+func listenPrivately(socket string) (net.Listener, error) {
+	if err := os.MkdirAll(filepath.Dir(socket), 0o700); err != nil {
+		return nil, err
+	}
+	if err := os.Remove(socket); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
+	}
+	// A chmod after binding would leave a moment in which others could connect.
+	defer syscall.Umask(syscall.Umask(0o177))
+	return net.Listen("unix", socket)
+}
+
+func serveHealth(port int) error {
+	mux := http.NewServeMux()
+	ok := func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") }
+	mux.HandleFunc("GET /healthz", ok)
+	mux.HandleFunc("GET /readyz", ok)
+	server := &http.Server{Addr: ":" + strconv.Itoa(port), Handler: mux, ReadHeaderTimeout: 5 * time.Second}
+	return server.ListenAndServe()
+}

@@ -1,0 +1,56 @@
+// Package link is the protocol between the mounter and an engine. The two are upgraded
+// separately, so both ignore fields that they do not know. See docs/node-protocol.md.
+package link
+
+import "encoding/json"
+
+// EngineFD is the descriptor on which an engine inherits its end of the link.
+const EngineFD = 3
+
+// MaxRead is the max_read option of every FUSE mount.
+const MaxRead = 1 << 20
+
+// Request goes from the mounter to the engine, which answers each with one Reply.
+type Request struct {
+	// CheckOnly asks whether the settings are acceptable, and changes no mount.
+	CheckOnly bool `json:"checkOnly,omitempty"`
+	// SpoolDir and Limits are fixed by the first request that the engine accepts.
+	SpoolDir     string          `json:"spoolDir"`
+	Limits       json.RawMessage `json:"limits,omitempty"`
+	GraceSeconds int             `json:"graceSeconds"`
+	// Mounts is the whole table: the engine drains every connection that is not in it.
+	Mounts []Mount `json:"mounts"`
+}
+
+// Mount is one FUSE connection and its settings.
+type Mount struct {
+	// Key names the connection, and is never used for another.
+	Key      uint64          `json:"key"`
+	Path     string          `json:"path"`
+	Settings json.RawMessage `json:"settings"`
+	// New says that the connection's /dev/fuse descriptor, FD, travels with this request.
+	New bool `json:"new,omitempty"`
+	FD  int  `json:"-"`
+}
+
+// Report goes from the engine to the mounter. One of its fields is set.
+type Report struct {
+	Reply *Reply `json:"reply,omitempty"`
+	// Finished is the key of a connection that was drained or that broke. The mounter aborts it.
+	Finished uint64  `json:"finished,omitempty"`
+	Notice   *Notice `json:"notice,omitempty"`
+}
+
+// Reply answers a Request.
+type Reply struct {
+	// Refused gives the reason for each mount that was not accepted, by path.
+	Refused map[string]string `json:"refused,omitempty"`
+}
+
+// Notice is something that the pod's owner should hear of.
+type Notice struct {
+	Path    string `json:"path,omitempty"`
+	Reason  string `json:"reason"`
+	Code    string `json:"code,omitempty"`
+	Message string `json:"message"`
+}

@@ -1,0 +1,53 @@
+package mounter
+
+import (
+	"errors"
+	"fmt"
+	"os/exec"
+	"runtime"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+// startConfined starts cmd as uid with no privileges, no way to gain any and no environment.
+// The process dies with the mounter. The channel gives the result of cmd.Wait.
+func startConfined(cmd *exec.Cmd, uid int) (<-chan error, error) {
+	cmd.Env = []string{}
+	cmd.SysProcAttr = &syscall.SysProcAttr{
+		Credential: &syscall.Credential{Uid: uint32(uid), Gid: uint32(uid), Groups: []uint32{}},
+		Pdeathsig:  syscall.SIGKILL,
+		Setsid:     true,
+	}
+	started, exited := make(chan error), make(chan error, 1)
+	go func() {
+		// The child inherits this thread's restrictions, and gets Pdeathsig when this thread ends.
+		// So the thread waits for the child, and is never unlocked: Go then discards it.
+		runtime.LockOSThread()
+		err := restrictThread()
+		if err == nil {
+			err = cmd.Start()
+		}
+		started <- err
+		if err == nil {
+			exited <- cmd.Wait()
+		}
+	}()
+	return exited, <-started
+}
+
+func restrictThread() error {
+	if err := unix.Prctl(unix.PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0); err != nil {
+		return fmt.Errorf("set no_new_privs: %w", err)
+	}
+	for capability := uintptr(0); ; capability++ {
+		err := unix.Prctl(unix.PR_CAPBSET_DROP, capability, 0, 0, 0)
+		// EINVAL means that the kernel knows no more capabilities.
+		if errors.Is(err, unix.EINVAL) {
+			return nil
+		}
+		if err != nil {
+			return fmt.Errorf("drop capability %d: %w", capability, err)
+		}
+	}
+}

@@ -1,0 +1,89 @@
+package mounter
+
+import (
+	"fmt"
+	"log/slog"
+	"os"
+	"sync"
+	"sync/atomic"
+
+	"golang.org/x/sys/unix"
+
+	"s3mount.dev/fs/link"
+)
+
+// fuseControl makes FUSE connections, and can abort them even once they are unmounted.
+type fuseControl struct {
+	dir     int
+	lastKey atomic.Uint64
+}
+
+// openFuseControl mounts fusectl at no path, since containers lack /sys/fs/fuse/connections.
+func openFuseControl() (*fuseControl, error) {
+	config, err := unix.Fsopen("fusectl", unix.FSOPEN_CLOEXEC)
+	if err != nil {
+		return nil, err
+	}
+	defer unix.Close(config)
+	if err := unix.FsconfigCreate(config); err != nil {
+		return nil, err
+	}
+	dir, err := unix.Fsmount(config, unix.FSMOUNT_CLOEXEC, 0)
+	return &fuseControl{dir: dir}, err
+}
+
+// connection is one FUSE mount, from mount(2) until it is aborted.
+type connection struct {
+	control *fuseControl
+	key     uint64
+	device  uint64
+	// root keeps the connection alive after it is unmounted: its last requests reach the engine,
+	// unmounting never waits for the engine, and its device number cannot pass to another mount.
+	root    int
+	once    sync.Once
+	aborted atomic.Bool
+}
+
+// connect mounts a new connection at name. The caller must close the /dev/fuse descriptor that it
+// returns: while a copy is open, callers of a dead engine hang instead of failing.
+func (f *fuseControl) connect(volume tmpfs, name string, depth int) (*connection, int, error) {
+	fd, err := unix.Open("/dev/fuse", unix.O_RDWR|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return nil, -1, fmt.Errorf("open /dev/fuse: %w", err)
+	}
+	options := fmt.Sprintf("fd=%d,rootmode=40000,user_id=0,group_id=0,allow_other,max_read=%d", fd, link.MaxRead)
+	root, err := volume.cover(name, depth, options)
+	if err != nil {
+		unix.Close(fd)
+		return nil, -1, err
+	}
+	stat, err := statCached(root)
+	if err != nil {
+		unix.Close(fd)
+		unix.Close(root)
+		return nil, -1, fmt.Errorf("identify the mount at %s: %w", name, err)
+	}
+	return &connection{control: f, key: f.lastKey.Add(1), device: unix.Mkdev(stat.Dev_major, stat.Dev_minor), root: root}, fd, nil
+}
+
+// block makes every use of a path that has no mount yet fail, by putting a dead mount there.
+func (f *fuseControl) block(volume tmpfs, name string) error {
+	c, fd, err := f.connect(volume, name, 0)
+	if err == nil {
+		unix.Close(fd)
+		c.abort()
+	}
+	return err
+}
+
+// abort fails every pending and future call, on open files too.
+func (c *connection) abort() {
+	c.once.Do(func() {
+		c.aborted.Store(true)
+		file := fmt.Sprintf("%s/%d/abort", fdPath(c.control.dir), unix.Minor(c.device))
+		if err := os.WriteFile(file, []byte("1"), 0); err != nil {
+			slog.Error("cannot abort a FUSE connection", "error", err)
+		}
+		unix.Close(c.root)
+	})
+}

@@ -1,0 +1,139 @@
+package mounter
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"path"
+	"regexp"
+	"strings"
+	"unicode"
+)
+
+const (
+	maxMounts           = 256
+	maxPathBytes        = 1024
+	maxNameBytes        = 255
+	maxGraceSeconds     = 600
+	defaultGraceSeconds = 30
+)
+
+// Table is the whole desired state of one volume.
+type Table struct {
+	Revision     string          `json:"revision"`
+	PodUID       string          `json:"podUid"`
+	Target       string          `json:"target"`
+	Engine       string          `json:"engine"`
+	Limits       json.RawMessage `json:"limits,omitempty"`
+	GraceSeconds int             `json:"graceSeconds"`
+	Mounts       []Mount         `json:"mounts"`
+}
+
+// Mount is one FUSE mount that a volume should have. Settings hold credentials: never log them.
+type Mount struct {
+	Path     string          `json:"path"`
+	ID       string          `json:"id"`
+	Settings json.RawMessage `json:"settings"`
+}
+
+// State says how far a table is in force.
+type State struct {
+	ID       string       `json:"id"`
+	Revision string       `json:"revision"`
+	Mounts   []MountState `json:"mounts"`
+}
+
+// MountState is "mounted", or "failed" with a message.
+type MountState struct {
+	Path    string `json:"path"`
+	ID      string `json:"id"`
+	State   string `json:"state"`
+	Message string `json:"message,omitempty"`
+}
+
+var namePattern = regexp.MustCompile(`^[A-Za-z0-9._-]{1,128}$`)
+
+func checkName(field, name string) error {
+	if !namePattern.MatchString(name) || name == "." || name == ".." {
+		return fmt.Errorf("%s %.140q must be a name of 1 to 128 letters, digits, dots, dashes and underscores", field, name)
+	}
+	return nil
+}
+
+// target is where kubelet wants a volume, relative to the pods directory.
+type target struct{ podUID, volumeName string }
+
+func (t target) parent() string {
+	return path.Join(t.podUID, "volumes", "kubernetes.io~csi", t.volumeName)
+}
+
+const targetName = "mount"
+
+func parseTarget(podsDir, full string) (target, error) {
+	if parts := strings.Split(strings.TrimPrefix(full, podsDir+"/"), "/"); len(parts) == 5 {
+		t := target{podUID: parts[0], volumeName: parts[3]}
+		if checkName("pod", t.podUID) == nil && checkName("volume", t.volumeName) == nil &&
+			full == path.Join(podsDir, t.parent(), targetName) {
+			return t, nil
+		}
+	}
+	return target{}, fmt.Errorf("target %.400q must be %s/POD-UID/volumes/kubernetes.io~csi/NAME/mount; "+
+		"check that the mounter's --pods-dir is kubelet's", full, podsDir)
+}
+
+func (t Table) check(where target) error {
+	if t.PodUID != where.podUID {
+		return fmt.Errorf("podUid %.140q must be that of the target, %s", t.PodUID, where.podUID)
+	}
+	if err := checkName("engine", t.Engine); err != nil {
+		return err
+	}
+	if t.GraceSeconds < 0 || t.GraceSeconds > maxGraceSeconds {
+		return fmt.Errorf("graceSeconds must be from 0 to %d", maxGraceSeconds)
+	}
+	if t.Mounts == nil {
+		return fmt.Errorf("mounts is missing; send [] to remove every mount")
+	}
+	if len(t.Mounts) > maxMounts {
+		return fmt.Errorf("a pod can have at most %d mounts, not %d", maxMounts, len(t.Mounts))
+	}
+	paths := map[string]bool{}
+	for _, m := range t.Mounts {
+		if err := m.check(); err != nil {
+			return err
+		}
+		if paths[m.Path] {
+			return fmt.Errorf("path %q is given twice", m.Path)
+		}
+		paths[m.Path] = true
+	}
+	for _, m := range t.Mounts {
+		for parent := path.Dir(m.Path); parent != "."; parent = path.Dir(parent) {
+			if paths[parent] {
+				return fmt.Errorf("path %q lies inside the mount %q; move one of them", m.Path, parent)
+			}
+		}
+	}
+	return nil
+}
+
+func (m Mount) check() error {
+	if len(m.Path) > maxPathBytes {
+		return fmt.Errorf("path %.60q... is longer than %d bytes", m.Path, maxPathBytes)
+	}
+	for name := range strings.SplitSeq(m.Path, "/") {
+		if name == "" || name == "." || name == ".." || len(name) > maxNameBytes || strings.ContainsFunc(name, unicode.IsControl) {
+			return fmt.Errorf(`path %q must be relative, and made of names of 1 to %d bytes, without ".", ".." or control characters`,
+				m.Path, maxNameBytes)
+		}
+	}
+	switch {
+	case m.Path[0] == '.':
+		return fmt.Errorf("path %q starts with a dot, which is reserved for the agent's files", m.Path)
+	case m.ID == "":
+		return fmt.Errorf("mount %q needs an id", m.Path)
+	case !bytes.HasPrefix(m.Settings, []byte("{")):
+		return fmt.Errorf("mount %q needs an object as its settings", m.Path)
+	}
+	return nil
+}
