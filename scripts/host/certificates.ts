@@ -9,11 +9,9 @@ export interface KeyPair {
 
 async function create(dir: string, name: string, subject: string, args: string[]): Promise<KeyPair> {
   const pair = { cert: join(dir, `${name}.crt`), key: join(dir, `${name}.key`) }
-  await capture([
-    ...['openssl', 'req', '-x509', '-config', '/dev/null', '-days', '365', '-subj', subject],
-    ...['-newkey', 'ec', '-pkeyopt', 'ec_paramgen_curve:P-256', '-nodes', '-keyout', pair.key, '-out', pair.cert],
-    ...args,
-  ])
+  const request = ['openssl', 'req', '-x509', '-config', '/dev/null', '-days', '365', '-subj', subject]
+  const key = ['-newkey', 'ec', '-pkeyopt', 'ec_paramgen_curve:P-256', '-nodes', '-keyout', pair.key]
+  await capture([...request, ...key, '-out', pair.cert, ...args])
   return pair
 }
 

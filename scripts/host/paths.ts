@@ -2,6 +2,7 @@ import { homedir } from 'node:os'
 import { join, resolve } from 'node:path'
 
 export const checkout = resolve(import.meta.dirname, '../..')
+export const goModule = join(checkout, 'src/fs')
 
 /** Tools, images and the cluster live outside the checkout, so that a fresh clone starts warm. */
 export const cacheRoot = resolve(

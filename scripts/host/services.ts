@@ -1,29 +1,37 @@
 import { spawn, type ChildProcess } from 'node:child_process'
-import { closeSync, openSync, readFileSync } from 'node:fs'
+import { closeSync, mkdirSync, openSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { exitCode, type Env } from './command.ts'
 import { interrupted } from './main.ts'
+import { recordProcess } from './process-record.ts'
 import { waitFor } from './wait.ts'
 
 export function tail(file: string, lines = 20): string {
   return readFileSync(file, 'utf8').trimEnd().split('\n').slice(-lines).join('\n')
 }
 
-/** Background processes that log to `dir`, and end when this is disposed of or this process dies. */
+/**
+ * Background processes, each with NAME.log and NAME.pid in `dir`. Disposing of this ends them. If this process exits
+ * first, `tied` ones end with it and `lasting` ones carry on.
+ */
 export class Services implements AsyncDisposable {
   readonly #dir: string
+  readonly #wrapper: string[]
   readonly #running = new Map<ChildProcess, Promise<unknown>>()
   readonly #failure = new AbortController()
 
-  constructor(dir: string) {
+  constructor(dir: string, lifetime: 'tied' | 'lasting') {
+    mkdirSync(dir, { recursive: true })
     this.#dir = dir
+    this.#wrapper = lifetime === 'tied' ? ['setpriv', '--pdeathsig', 'KILL'] : []
   }
 
   /** The service sees only `env` and PATH, so that none of the user's credentials or proxies reach it. */
   start(name: string, argv: string[], env: Env = {}): void {
     const logFile = join(this.#dir, `${name}.log`)
     const log = openSync(logFile, 'a')
-    const child = spawn('setpriv', ['--pdeathsig', 'KILL', ...argv], {
+    const [program = '', ...args] = [...this.#wrapper, ...argv]
+    const child = spawn(program, args, {
       cwd: this.#dir,
       env: { PATH: process.env.PATH, HOME: this.#dir, ...env },
       stdio: ['ignore', log, log],
@@ -31,6 +39,7 @@ export class Services implements AsyncDisposable {
       detached: true,
     })
     closeSync(log)
+    if (child.pid) recordProcess(join(this.#dir, `${name}.pid`), child.pid)
     const ended = exitCode(child).then(
       (code) => this.#failure.abort(new Error(`${name} exited with ${code}:\n${tail(logFile)}`)),
       (error: unknown) => this.#failure.abort(error),

@@ -3,6 +3,9 @@ import { interrupted, messageOf } from './main.ts'
 
 const POLL_MS = 100
 
+/** For waits that are part of a clean-up, and so must go on after an interruption. */
+export const NEVER: AbortSignal = new AbortController().signal
+
 /** Repeats `probe` until it neither throws nor returns false. `cancel` ends the wait early, with its reason. */
 export async function waitFor(
   what: string,

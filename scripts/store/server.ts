@@ -1,6 +1,7 @@
 import { CreateBucketCommand, DeleteObjectCommand, HeadBucketCommand, PutObjectCommand } from '@aws-sdk/client-s3'
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
+import { existsSync, readFileSync, rmSync } from 'node:fs'
 import { mkdir, writeFile } from 'node:fs/promises'
 import { createServer, type AddressInfo } from 'node:net'
 import { join } from 'node:path'
@@ -32,7 +33,8 @@ export interface StoreOptions {
 }
 
 const PUBLIC_BUCKET = 'public'
-const SEAWEED_PORTS = ['master', 'volume', 'filer', 's3'].flatMap((server) => [`${server}.port`, `${server}.port.grpc`])
+const SEAWEED_SERVERS = ['master', 'volume', 'filer', 's3']
+const SEAWEED_PORTS = SEAWEED_SERVERS.flatMap((server) => [`${server}.port`, `${server}.port.grpc`])
 
 /** All are held open until the last is known, so that no two are the same. */
 async function freePorts(names: string[]): Promise<Record<string, number>> {
@@ -72,6 +74,13 @@ function seaweedSettings(env: StoreEnv): object {
   }
 }
 
+/** SeaweedFS makes sockets in /tmp, whatever its flags say. Call this once the store in `dir` has stopped. */
+export function removeStraySockets(dir: string): void {
+  const list = join(dir, 'sockets.json')
+  if (!existsSync(list)) return
+  for (const socket of JSON.parse(readFileSync(list, 'utf8')) as string[]) rmSync(socket, { force: true })
+}
+
 /** Starts SeaweedFS as S3, over TLS, with moto as its KMS. Returns once it has stored an object. */
 export async function startStore(services: Services, { bin, dir, address }: StoreOptions): Promise<StoreEnv> {
   const data = join(dir, 'data')
@@ -94,6 +103,9 @@ export async function startStore(services: Services, { bin, dir, address }: Stor
   }
   const settings = join(dir, 's3.json')
   await writeFile(settings, JSON.stringify(seaweedSettings(env)), { mode: 0o600 })
+
+  const sockets = SEAWEED_SERVERS.map((name) => `/tmp/seaweedfs-${name}-grpc-${ports[`${name}.port.grpc`]}.sock`)
+  await writeFile(join(dir, 'sockets.json'), JSON.stringify(sockets))
 
   const flags = {
     ...ports,

@@ -1,0 +1,29 @@
+# One image holds all four programs. For two architectures:
+#   docker buildx build --platform linux/amd64,linux/arm64 --tag REPOSITORY:TAG --push .
+ARG GO_IMAGE=golang:1.26
+ARG NODE_IMAGE=node:24-trixie-slim
+
+# Both build stages run on the builder's own architecture, and the last stage runs nothing, so no emulator is needed.
+FROM --platform=$BUILDPLATFORM $GO_IMAGE AS go
+WORKDIR /build
+COPY src/fs/go.mod src/fs/go.sum ./
+RUN go mod download
+COPY src/fs ./
+ARG TARGETARCH
+RUN --mount=type=cache,target=/root/.cache/go-build \
+    CGO_ENABLED=0 GOARCH=$TARGETARCH go build -trimpath -ldflags='-s -w' -o /out/ ./cmd/...
+
+FROM --platform=$BUILDPLATFORM $NODE_IMAGE AS bundle
+WORKDIR /build
+COPY package.json package-lock.json .npmrc ./
+RUN npm ci --ignore-scripts --loglevel=error
+COPY . ./
+RUN node scripts/bundle.ts
+
+FROM $NODE_IMAGE
+# Node brings its own CA roots. Go reads the system's, which the slim image lacks.
+COPY --from=go /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
+COPY --from=go /out/ /app/
+COPY --from=bundle /build/dist/ /app/
+USER 65532:65532
+CMD ["node", "/app/controller.mjs"]

@@ -1,0 +1,4 @@
+import { main } from './host/main.ts'
+import { buildDist } from './image/dist.ts'
+
+await main(buildDist)

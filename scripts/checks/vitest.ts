@@ -1,0 +1,39 @@
+import { mkdtempDisposable, readFile } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { join, relative } from 'node:path'
+import { foreground, type Env } from '../host/command.ts'
+import { checkout } from '../host/paths.ts'
+import { judged, type Outcome } from './tally.ts'
+
+export interface VitestReport {
+  testResults: { name: string; status: string; assertionResults: { fullName: string; status: string }[] }[]
+}
+
+/** A skipped test fails, unless the user `filtered` the run: vitest reports the tests left out as skipped. */
+export function readVitestReport(report: VitestReport, filtered: boolean): Outcome {
+  const outcome: Outcome = { passed: 0, failures: [] }
+  for (const { name, status, assertionResults: tests } of report.testResults) {
+    const file = relative(checkout, name)
+    const failed = tests.filter((test) => (filtered ? test.status === 'failed' : test.status !== 'passed'))
+    outcome.passed += tests.filter((test) => test.status === 'passed').length
+    outcome.failures.push(...failed.map((test) => `${file}: ${test.fullName} (${test.status})`))
+    if (status === 'failed' && failed.length === 0) outcome.failures.push(file)
+  }
+  return outcome
+}
+
+export async function runVitest(
+  project: 'local' | 'cluster',
+  args: string[],
+  { prefix = [], env }: { prefix?: string[]; env: Env },
+): Promise<Outcome> {
+  await using dir = await mkdtempDisposable(join(tmpdir(), 's3mount-vitest-'))
+  const report = join(dir.path, 'report.json')
+  const reporters = ['--reporter=default', '--reporter=json', `--outputFile.json=${report}`]
+  const code = await foreground([...prefix, 'vitest', 'run', `--project=${project}`, ...reporters, ...args], {
+    cwd: checkout,
+    env,
+  })
+  const outcome = readVitestReport(JSON.parse(await readFile(report, 'utf8')) as VitestReport, args.length > 0)
+  return judged('vitest', code, outcome)
+}

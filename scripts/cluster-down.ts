@@ -1,0 +1,4 @@
+import { down } from './cluster/lifecycle.ts'
+import { main } from './host/main.ts'
+
+await main(down)

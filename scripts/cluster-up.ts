@@ -1,0 +1,10 @@
+import { parseArgs } from 'node:util'
+import { up } from './cluster/lifecycle.ts'
+import { main } from './host/main.ts'
+import { say } from './host/progress.ts'
+
+await main(async (args) => {
+  const { values } = parseArgs({ args, options: { 'no-install': { type: 'boolean' } } })
+  await up({ withChart: !values['no-install'] })
+  say('The cluster is running. Try: npm run -s cluster:exec -- kubectl get pods -A')
+})

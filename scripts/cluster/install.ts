@@ -1,0 +1,57 @@
+import { writeFile } from 'node:fs/promises'
+import { join } from 'node:path'
+import { attempt, capture } from '../host/command.ts'
+import { interrupted } from '../host/main.ts'
+import { checkout } from '../host/paths.ts'
+import { say, step } from '../host/progress.ts'
+import { contentTag } from '../image/tag.ts'
+import type { Access } from './access.ts'
+import type { Backend } from './backend.ts'
+import { state } from './state.ts'
+import { clusterStoreEnv } from './store.ts'
+import { chartValues } from './values.ts'
+
+const REPOSITORY = 'localhost/s3mount'
+const RELEASE = ['s3mount', '--namespace=s3mount-system']
+
+async function printDiagnosis({ prefix, env }: Access): Promise<void> {
+  const kubectl = async (...args: string[]): Promise<string> => {
+    const { stdout, stderr } = await attempt([...prefix, 'kubectl', '--namespace=s3mount-system', ...args], { env })
+    return stdout + stderr
+  }
+  const pods = (await kubectl('get', 'pods', '--output=name')).match(/^pod\/.*/gm) ?? []
+  for (const args of [
+    ['get', 'pods', '--output=wide'],
+    ['get', 'events', '--sort-by=.lastTimestamp'],
+    ...pods.map((pod) => ['logs', pod, '--all-containers', '--tail=40']),
+  ]) {
+    say(`kubectl ${args.join(' ')}`)
+    console.error(await kubectl(...args))
+  }
+}
+
+/** A killed Helm leaves its revision pending, and Helm then refuses every upgrade. */
+async function dropPendingRevision({ prefix, env }: Access): Promise<void> {
+  const selector = '--selector=owner=helm,name=s3mount,status in (pending-install,pending-upgrade)'
+  await capture([...prefix, 'kubectl', 'delete', 'secrets', '--namespace=s3mount-system', selector], { env })
+}
+
+/** Builds the checkout's image, and installs or upgrades the chart with it. */
+export async function install(backend: Backend, access: Access): Promise<void> {
+  const tag = contentTag(checkout)
+  await backend.loadProductImage(`${REPOSITORY}:${tag}`)
+  await writeFile(state.values, JSON.stringify(chartValues({ repository: REPOSITORY, tag }, clusterStoreEnv())))
+
+  await dropPendingRevision(access)
+  const upgrade = ['helm', 'upgrade', '--install', ...RELEASE, join(checkout, 'charts/s3mount'), '--create-namespace']
+  // Tests scale and edit what the chart made, and the next install must take those fields back.
+  const flags = [`--values=${state.values}`, '--wait', '--timeout=2m', '--force-conflicts']
+  try {
+    await step('Installing the chart with Helm', () =>
+      capture([...access.prefix, ...upgrade, ...flags], { env: access.env }),
+    )
+  } catch (error) {
+    if (!interrupted.aborted) await printDiagnosis(access)
+    throw error
+  }
+}

@@ -1,0 +1,98 @@
+import { existsSync, readFileSync } from 'node:fs'
+import { mkdir, writeFile } from 'node:fs/promises'
+import { attempt, isOnPath } from '../host/command.ts'
+import { lock } from '../host/lock.ts'
+import { removeTree } from '../host/mounts.ts'
+import { say, step } from '../host/progress.ts'
+import { installStore } from '../store/install.ts'
+import { removeStraySockets } from '../store/server.ts'
+import { helmDir } from '../tools/catalog.ts'
+import { kubectlDir } from '../tools/kubernetes.ts'
+import { accessTo, type Access } from './access.ts'
+import type { Backend } from './backend.ts'
+import { install } from './install.ts'
+import { kind } from './kind.ts'
+import { local } from './local/backend.ts'
+import { state } from './state.ts'
+
+function recordedBackend(): Backend | undefined {
+  if (!existsSync(state.backend)) return undefined
+  return readFileSync(state.backend, 'utf8') === 'kind' ? kind : local
+}
+
+async function runningBackend(): Promise<Backend | undefined> {
+  const backend = recordedBackend()
+  return existsSync(state.started) && (await backend?.isRunning()) ? backend : undefined
+}
+
+async function destroy(): Promise<void> {
+  await recordedBackend()?.destroy()
+  removeStraySockets(state.store)
+  await removeTree(state.dir)
+}
+
+async function create(): Promise<Backend> {
+  if (existsSync(state.dir)) await step('Removing what is left of a cluster that has stopped', destroy)
+  const hasDocker = isOnPath('docker') && (await attempt(['docker', 'info'])).code === 0
+  const backend = hasDocker ? kind : local
+  await backend.prepare()
+  for (const need of [installStore, kubectlDir, helmDir]) await need()
+
+  await mkdir(state.dir, { recursive: true, mode: 0o700 })
+  await writeFile(state.backend, hasDocker ? 'kind' : 'local')
+  try {
+    await step(`Starting ${hasDocker ? 'kind' : 'Kubernetes'}, S3 and KMS`, () => backend.create())
+    await writeFile(state.started, '')
+  } catch (error) {
+    await destroy()
+    throw error
+  }
+  return backend
+}
+
+async function update(backend: Backend, { withChart }: { withChart: boolean }): Promise<Access> {
+  const access = await accessTo(backend)
+  const ping = await attempt([...access.prefix, 'kubectl', 'get', '--raw=/version', '--request-timeout=30s'], access)
+  if (ping.code !== 0) throw new Error(`the cluster does not answer. Run: npm run cluster:down\n${ping.stderr}`)
+  await backend.loadTestImage()
+  if (withChart) await install(backend, access)
+  return access
+}
+
+/** Leaves a cluster running, with the current build installed unless `withChart` is false. */
+export async function up(options: { withChart: boolean }): Promise<void> {
+  using _ = await lock(state.dir)
+  const backend = (await runningBackend()) ?? (await create())
+  await writeFile(state.kept, '')
+  await update(backend, options)
+}
+
+export async function down(): Promise<void> {
+  using _ = await lock(state.dir)
+  if (existsSync(state.dir)) await step('Removing the cluster', destroy)
+  else say('There is no cluster')
+}
+
+export async function runningCluster(): Promise<Access> {
+  const backend = await runningBackend()
+  if (!backend) throw new Error('no cluster is running. Start one with: npm run cluster:up')
+  return accessTo(backend)
+}
+
+/** Runs `work` on a cluster with the current build. A cluster that this has to make is removed afterwards. */
+export async function withCluster<T>(work: (access: Access) => Promise<T>): Promise<T> {
+  await using cleanUp = new AsyncDisposableStack()
+  let access: Access
+  {
+    using _ = await lock(state.dir)
+    let backend = await runningBackend()
+    if (backend) {
+      say('Using the running cluster')
+    } else {
+      backend = await create()
+      cleanUp.defer(() => (existsSync(state.kept) ? undefined : down()))
+    }
+    access = await update(backend, { withChart: true })
+  }
+  return await work(access)
+}

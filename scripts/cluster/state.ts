@@ -1,0 +1,19 @@
+import { join } from 'node:path'
+import { cacheRoot } from '../host/paths.ts'
+
+const dir = join(cacheRoot, 'cluster')
+
+/** All that a cluster keeps on disk. */
+export const state = {
+  dir,
+  /** Names the backend. Written first, so that a half-made cluster can be removed. */
+  backend: join(dir, 'backend'),
+  /** Written last. A cluster without it never finished starting. */
+  started: join(dir, 'started'),
+  /** Present once `cluster:up` has asked for the cluster. Only `cluster:down` ends it then. */
+  kept: join(dir, 'kept'),
+  kubeconfig: join(dir, 'kubeconfig'),
+  store: join(dir, 'store'),
+  storeEnv: join(dir, 'store/env.json'),
+  values: join(dir, 'values.json'),
+}

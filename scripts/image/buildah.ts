@@ -1,0 +1,139 @@
+// Builds images with no registry and no daemon. The base images are made from this machine's own programs.
+import { existsSync, realpathSync } from 'node:fs'
+import { mkdir, mkdtempDisposable, writeFile } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { dirname, join } from 'node:path'
+import { digest } from '../host/cache.ts'
+import { attempt, capture } from '../host/command.ts'
+import { cacheRoot, checkout, goModule } from '../host/paths.ts'
+import { step } from '../host/progress.ts'
+import { needGo } from '../tools/go.ts'
+import { makeRootfs, type Contents } from './rootfs.ts'
+import { SLEEP, TEST_IMAGE_NAME } from './shell.ts'
+
+interface Base extends Contents {
+  name: string
+  /** Dockerfile instructions. */
+  settings: string[]
+}
+
+const CA_ROOTS = '/etc/ssl/certs/ca-certificates.crt'
+const SHELL = ['bash', 'dash', 'coreutils']
+const PATH = '/usr/local/bin:/usr/bin:/bin'
+
+const TEST_BASE: Base = {
+  name: TEST_IMAGE_NAME,
+  packages: [...SHELL, 'diffutils', 'findutils', 'grep', 'gzip', 'sed', 'tar'],
+  settings: [`ENV PATH=${PATH}`, `CMD ${JSON.stringify(SLEEP)}`],
+}
+
+// Go and npm are not copied in. They are mounted under /host for the build, with their caches.
+const GO_BASE: Base = {
+  name: 'localhost/s3mount-go',
+  packages: SHELL,
+  files: { [CA_ROOTS]: CA_ROOTS },
+  settings: [
+    `ENV PATH=/host/GOROOT/bin:${PATH} GOROOT=/host/GOROOT GOMODCACHE=/host/GOMODCACHE GOCACHE=/host/GOCACHE`,
+    'ENV GOPROXY=off GOTOOLCHAIN=local',
+  ],
+}
+const NODE_BASE: Base = {
+  name: 'localhost/s3mount-node',
+  packages: SHELL,
+  files: { '/usr/local/bin/node': process.execPath },
+  settings: [`ENV PATH=${PATH}:/host/bin`],
+}
+
+/** Its own mount namespace takes with it whatever a killed buildah leaves mounted. */
+const BUILDAH = [
+  'unshare',
+  '--mount',
+  'buildah',
+  '--storage-driver=overlay',
+  `--root=${join(cacheRoot, 'images/storage')}`,
+  `--runroot=${join(cacheRoot, 'images/run')}`,
+]
+const BUILD = [...BUILDAH, 'build', '--pull-never', '--isolation=chroot']
+
+function nameOf(base: Base): string {
+  return `${base.name}:h${digest([base.packages, Object.keys(base.files ?? {}), base.settings, process.version])}`
+}
+
+async function exists(image: string): Promise<boolean> {
+  return (await attempt([...BUILDAH, 'inspect', '--type=image', image])).code === 0
+}
+
+async function buildBase(base: Base): Promise<string> {
+  const image = nameOf(base)
+  if (await exists(image)) return image
+  await step(`Making the image ${base.name}`, async () => {
+    await using context = await mkdtempDisposable(join(tmpdir(), 's3mount-image-'))
+    await makeRootfs(join(context.path, 'root'), base)
+    await writeFile(join(context.path, 'Dockerfile'), ['FROM scratch', 'COPY root/ /', ...base.settings].join('\n'))
+    await capture([...BUILD, '--tag', image, context.path])
+  })
+  return image
+}
+
+/** Mounts that lend the build this machine's Go, with every module that it needs already downloaded. */
+async function goMounts(): Promise<string[]> {
+  await needGo()
+  await capture(['go', 'mod', 'download'], { cwd: goModule })
+  const dirs = JSON.parse(await capture(['go', 'env', '-json', 'GOROOT', 'GOMODCACHE', 'GOCACHE'])) as object
+  return Object.entries(dirs).map(([name, dir]) => `${dir}:/host/${name}`)
+}
+
+/** Mounts that lend the build this machine's npm, with its cache, registry and CA roots. */
+async function npmMounts(): Promise<string[]> {
+  const setting = async (name: string): Promise<string> => (await capture(['npm', 'config', 'get', name])).trim()
+  const [cache, registry, cafile] = await Promise.all([setting('cache'), setting('registry'), setting('cafile')])
+  const cli = realpathSync((await capture(['sh', '-c', 'command -v npm'])).trim())
+
+  const bin = join(cacheRoot, 'images/bin')
+  await mkdir(bin, { recursive: true })
+  await mkdir(cache, { recursive: true })
+  await writeFile(
+    join(bin, 'npm'),
+    '#!/bin/sh\nexec node /host/npm/bin/npm-cli.js --userconfig=/host/bin/npmrc "$@"\n',
+    {
+      mode: 0o755,
+    },
+  )
+  const npmrc = [`registry=${registry}`, 'cache=/host/npm-cache', 'cafile=/host/ca.crt', 'prefer-offline=true']
+  await writeFile(join(bin, 'npmrc'), [...npmrc, 'update-notifier=false'].join('\n'), { mode: 0o600 })
+  return [
+    `${bin}:/host/bin:ro`,
+    `${dirname(dirname(cli))}:/host/npm:ro`,
+    `${cache}:/host/npm-cache`,
+    `${existsSync(cafile) ? cafile : CA_ROOTS}:/host/ca.crt:ro`,
+  ]
+}
+
+export const testImage = nameOf(TEST_BASE)
+
+export async function buildTestImage(): Promise<void> {
+  await buildBase(TEST_BASE)
+}
+
+/** Builds the project's Dockerfile. */
+export async function buildProductImage(image: string): Promise<void> {
+  if (await exists(image)) return
+  const bases = [`GO_IMAGE=${await buildBase(GO_BASE)}`, `NODE_IMAGE=${await buildBase(NODE_BASE)}`]
+  await step(`Building ${image} from the Dockerfile`, async () => {
+    const mounts = (await Promise.all([goMounts(), npmMounts()])).flat()
+    await capture([
+      ...BUILD,
+      '--layers',
+      '--jobs=2',
+      '--tag',
+      image,
+      ...bases.map((base) => `--build-arg=${base}`),
+      ...mounts.map((mount) => `--volume=${mount}`),
+      checkout,
+    ])
+  })
+}
+
+export async function saveImage(image: string, archive: string): Promise<void> {
+  await capture([...BUILDAH, 'push', '--disable-compression', image, `docker-archive:${archive}:${image}`])
+}
