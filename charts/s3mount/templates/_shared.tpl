@@ -1,0 +1,61 @@
+{{/* Names are fixed, not derived from the release: a cluster has one CSI driver of a name, so one release. */}}
+
+{{- define "s3mount.selector" -}}
+app.kubernetes.io/name: s3mount
+app.kubernetes.io/component: {{ . }}
+{{- end }}
+
+{{- define "s3mount.labels" -}}
+app.kubernetes.io/name: s3mount
+app.kubernetes.io/instance: {{ .Release.Name | quote }}
+app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
+app.kubernetes.io/managed-by: {{ .Release.Service }}
+{{- end }}
+
+{{/* Takes (list $ name). */}}
+{{- define "s3mount.metadata" -}}
+{{- $root := index . 0 -}}
+name: {{ index . 1 }}
+namespace: {{ $root.Release.Namespace | quote }}
+labels: {{- include "s3mount.labels" $root | nindent 2 }}
+{{- end }}
+
+{{/* Takes (list $ tag). */}}
+{{- define "s3mount.image" -}}
+{{- $root := index . 0 -}}
+image: {{ printf "%s:%s" $root.Values.image.repository (index . 1 | default $root.Chart.AppVersion) | quote }}
+imagePullPolicy: {{ $root.Values.image.pullPolicy }}
+{{- end }}
+
+{{/* Takes (list $ values), where values has nodeSelector, tolerations and priorityClassName. */}}
+{{- define "s3mount.placement" -}}
+{{- $values := index . 1 -}}
+priorityClassName: {{ $values.priorityClassName | quote }}
+{{- with $values.nodeSelector }}
+nodeSelector: {{- toYaml . | nindent 2 }}
+{{- end }}
+{{- with $values.tolerations }}
+tolerations: {{- toYaml . | nindent 2 }}
+{{- end }}
+{{- with (index . 0).Values.imagePullSecrets }}
+imagePullSecrets: {{- toYaml . | nindent 2 }}
+{{- end }}
+{{- end }}
+
+{{- define "s3mount.probes" -}}
+startupProbe:
+  httpGet: { path: /healthz, port: health }
+  periodSeconds: 1
+  failureThreshold: 120
+readinessProbe:
+  httpGet: { path: /readyz, port: health }
+  periodSeconds: 2
+  timeoutSeconds: 5
+{{- end }}
+
+{{- define "s3mount.liveness" -}}
+livenessProbe:
+  httpGet: { path: /healthz, port: health }
+  timeoutSeconds: 5
+  failureThreshold: 6
+{{- end }}

@@ -1,0 +1,76 @@
+{{- $kubelet := clean .Values.kubeletDir }}
+apiVersion: apps/v1
+kind: DaemonSet
+metadata: {{- include "s3mount.metadata" (list $ "s3mount-agent") | nindent 2 }}
+spec:
+  selector:
+    matchLabels: {{- include "s3mount.selector" "agent" | nindent 6 }}
+  updateStrategy:
+    rollingUpdate: { maxUnavailable: 25% }
+  template:
+    metadata:
+      labels: {{- include "s3mount.selector" "agent" | nindent 8 }}
+      {{- with .Values.agent.podAnnotations }}
+      annotations: {{- toYaml . | nindent 8 }}
+      {{- end }}
+    spec:
+      serviceAccountName: s3mount-agent
+      {{- include "s3mount.placement" (list $ .Values.nodes) | nindent 6 }}
+      containers:
+        - name: agent
+          {{- include "s3mount.image" (list $ .Values.image.tag) | nindent 10 }}
+          command: [node, /app/agent.mjs]
+          args:
+            - --node=$(NODE_NAME)
+            - --version={{ .Chart.AppVersion }}
+            - --controller=s3mount-controller.{{ .Release.Namespace }}.svc:9444
+            - --ca-file=/etc/s3mount/ca.crt
+            - --token-file=/etc/s3mount/token
+            - {{ printf "--kubelet-dir=%s" $kubelet | quote }}
+            - --mounter-socket=/run/s3mount/mounter/mounter.sock
+            - --state-dir=/run/s3mount/agent
+            - --engine-dir=/var/lib/s3mount/engines
+            - --engine-memory-mib={{ int64 .Values.engine.memoryMiB }}
+            - --engine-spool-mib={{ int64 .Values.engine.spoolMiB }}
+            - --grace-seconds={{ int64 .Values.engine.removalGraceSeconds }}
+          env:
+            - { name: LOG_LEVEL, value: {{ .Values.logLevel }} }
+            - { name: NODE_NAME, valueFrom: { fieldRef: { fieldPath: spec.nodeName } } }
+          ports:
+            - { name: health, containerPort: 8081 }
+          {{- include "s3mount.probes" . | nindent 10 }}
+          {{- include "s3mount.liveness" . | nindent 10 }}
+          resources: {{- toYaml .Values.agent.resources | nindent 12 }}
+          # Root, since kubelet's directories are root's, but with no capability: the mounter makes every mount call.
+          securityContext:
+            runAsUser: 0
+            runAsGroup: 0
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: { drop: [ALL] }
+            seccompProfile: { type: RuntimeDefault }
+            seLinuxOptions: { type: spc_t }
+          volumeMounts:
+            - { name: controller, mountPath: /etc/s3mount, readOnly: true }
+            - { name: pods, mountPath: {{ printf "%s/pods" $kubelet | quote }}, mountPropagation: HostToContainer }
+            - { name: plugin, mountPath: {{ printf "%s/plugins/s3mount.dev" $kubelet | quote }} }
+            - { name: registry, mountPath: {{ printf "%s/plugins_registry" $kubelet | quote }} }
+            - { name: run, mountPath: /run/s3mount }
+            - { name: engines, mountPath: /var/lib/s3mount/engines }
+      volumes:
+        - name: controller
+          projected:
+            sources:
+              - serviceAccountToken: { path: token, audience: s3mount.dev, expirationSeconds: 3600 }
+              # The controller writes it.
+              - configMap: { name: s3mount-ca }
+        - name: pods
+          hostPath: { path: {{ printf "%s/pods" $kubelet | quote }}, type: Directory }
+        - name: plugin
+          hostPath: { path: {{ printf "%s/plugins/s3mount.dev" $kubelet | quote }}, type: DirectoryOrCreate }
+        - name: registry
+          hostPath: { path: {{ printf "%s/plugins_registry" $kubelet | quote }}, type: Directory }
+        - name: run
+          hostPath: { path: {{ clean .Values.runDir | quote }}, type: DirectoryOrCreate }
+        - name: engines
+          hostPath: { path: {{ printf "%s/engines" (clean .Values.dataDir) | quote }}, type: DirectoryOrCreate }

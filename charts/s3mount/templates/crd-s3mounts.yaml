@@ -1,0 +1,474 @@
+{{- if .Values.crds.enabled }}
+# Written by `npm run crds` from src/api.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: s3mounts.s3mount.dev
+  {{- if .Values.crds.keep }}
+  annotations:
+    helm.sh/resource-policy: keep
+  {{- end }}
+spec:
+  group: s3mount.dev
+  scope: Namespaced
+  names:
+    kind: S3Mount
+    listKind: S3MountList
+    plural: s3mounts
+    singular: s3mount
+    shortNames:
+      - s3m
+  versions:
+    - name: v1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: Source
+          type: string
+          jsonPath: .spec.source
+        - name: Path
+          type: string
+          jsonPath: .status.applied.settings.mountName
+          priority: 1
+        - name: Identity
+          type: string
+          jsonPath: .spec.auth.type
+          priority: 1
+        - name: Read-only
+          type: boolean
+          jsonPath: .spec.readOnly
+          priority: 1
+        - name: Ready
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].status
+        - name: Reason
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].reason
+        - name: Pods
+          type: integer
+          jsonPath: .status.pods.mounted
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+        - name: Message
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].message
+      schema:
+        openAPIV3Schema:
+          type: object
+          required:
+            - spec
+          x-kubernetes-validations:
+            - rule: has(self.spec.mountName) || self.metadata.name != 'secrets'
+              message: "/mnt/secrets is reserved for Spark: choose another name, or set spec.mountName"
+          description: An S3 bucket or prefix that appears below /mnt in the labelled pods of this namespace.
+          properties:
+            apiVersion:
+              type: string
+            kind:
+              type: string
+            metadata:
+              type: object
+            spec:
+              type: object
+              properties:
+                source:
+                  type: string
+                  maxLength: 1024
+                  description: "`s3://`, `s3a://` or `s3n://`, a bucket, and an optional prefix."
+                mountName:
+                  description: "The path below `/mnt`, which may be nested (`raw/sales`). Default: the name of the S3Mount."
+                  type: string
+                  maxLength: 253
+                  x-kubernetes-validations:
+                    - rule: self.matches(r'^[A-Za-z0-9_][A-Za-z0-9._-]*(/[A-Za-z0-9_][A-Za-z0-9._-]*){0,7}$')
+                      message: 'write the path below /mnt, such as sales or raw/sales: up to 8 parts of letters, digits, "_", "-" and ".", none starting with "." or "-"'
+                    - rule: self != 'secrets' && !self.startsWith('secrets/')
+                      message: "/mnt/secrets is reserved for Spark: choose another name"
+                podSelector:
+                  description: "Narrows the labelled pods of the namespace. Default: all."
+                  type: object
+                  properties:
+                    matchLabels:
+                      type: object
+                      additionalProperties:
+                        type: string
+                        maxLength: 63
+                      maxProperties: 32
+                    matchExpressions:
+                      maxItems: 32
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          key:
+                            type: string
+                            minLength: 1
+                            maxLength: 317
+                          operator:
+                            type: string
+                            enum:
+                              - In
+                              - NotIn
+                              - Exists
+                              - DoesNotExist
+                          values:
+                            maxItems: 64
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 63
+                        required:
+                          - key
+                          - operator
+                        x-kubernetes-validations:
+                          - rule: (self.operator in ['In', 'NotIn']) == (has(self.values) && size(self.values) > 0)
+                            message: give values with In and NotIn, and none with Exists and DoesNotExist
+                  x-kubernetes-map-type: atomic
+                readOnly:
+                  description: "Refuse every write with EROFS. Default: false."
+                  type: boolean
+                region:
+                  description: "The bucket's region. Default: discovered."
+                  type: string
+                  maxLength: 64
+                  x-kubernetes-validations:
+                    - rule: self.matches(r'^[A-Za-z0-9][A-Za-z0-9_-]*$')
+                      message: write a region such as eu-west-1
+                endpoint:
+                  description: "The URL of an S3 service that the administrator allows. Default: the cluster's, or else AWS."
+                  type: string
+                  maxLength: 300
+                pathStyle:
+                  description: "Name the bucket in the URL's path, not in its host. Default: true, except on AWS."
+                  type: boolean
+                caSecretRef:
+                  description: More certificate authorities to trust for the endpoint.
+                  type: object
+                  properties:
+                    name:
+                      type: string
+                      maxLength: 253
+                      x-kubernetes-validations:
+                        - rule: self.matches(r'^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$')
+                          message: write the name of a Secret in the same namespace
+                      description: The name of a Secret in the same namespace.
+                    key:
+                      description: "The entry with the certificates, in PEM form. Default: `ca.crt`."
+                      type: string
+                      minLength: 1
+                      maxLength: 253
+                  required:
+                    - name
+                auth:
+                  type: object
+                  properties:
+                    type:
+                      type: string
+                      enum:
+                        - Secret
+                        - Anonymous
+                      description: "`Secret` takes keys from `secretRef`. `Anonymous` sends unsigned requests, for public buckets."
+                    secretRef:
+                      description: The Secret with the keys, such as `AWS_ACCESS_KEY_ID` and `AWS_SECRET_ACCESS_KEY`.
+                      type: object
+                      properties:
+                        name:
+                          type: string
+                          maxLength: 253
+                          x-kubernetes-validations:
+                            - rule: self.matches(r'^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$')
+                              message: write the name of a Secret in the same namespace
+                          description: The name of a Secret in the same namespace.
+                        accessKeyIdKey:
+                          description: The entry with the access key id, if its name is unusual.
+                          type: string
+                          minLength: 1
+                          maxLength: 253
+                        secretAccessKeyKey:
+                          description: The entry with the secret key, if its name is unusual.
+                          type: string
+                          minLength: 1
+                          maxLength: 253
+                        sessionTokenKey:
+                          description: The entry with the session token, if its name is unusual.
+                          type: string
+                          minLength: 1
+                          maxLength: 253
+                      required:
+                        - name
+                  required:
+                    - type
+                  x-kubernetes-validations:
+                    - rule: self.type != 'Secret' || has(self.secretRef)
+                      fieldPath: .secretRef
+                      message: "type Secret needs the Secret with the keys: add secretRef: {name: NAME}"
+                    - rule: self.type == 'Secret' || !has(self.secretRef)
+                      fieldPath: .secretRef
+                      message: "secretRef is used only with type: Secret; set that type, or remove secretRef"
+                  description: The identity that the mount acts as.
+                interval:
+                  default: 10m
+                  description: The time between checks.
+                  type: string
+                  maxLength: 32
+                  x-kubernetes-validations:
+                    - rule: self.matches(r'^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$') && duration(self) >= duration('1s') && duration(self) <= duration('168h')
+                      message: "write a duration from 1s to 168h, with a unit: 30s, 10m or 1h30m"
+                suspend:
+                  description: Stop checking and applying edits, and leave mounts as they are. Taking access away still acts.
+                  type: boolean
+              required:
+                - source
+                - auth
+              x-kubernetes-validations:
+                - rule: "!self.source.matches(r'^[a-zA-Z0-9]+://([^/]*@|[^/]*:.*@)')"
+                  fieldPath: .source
+                  message: "keys do not belong in the URI: write s3://BUCKET/PREFIX, put the keys in a Secret, and set auth: {type: Secret, secretRef: {name: NAME}}"
+                - rule: self.source.matches(r'^[a-zA-Z0-9]+://([^/]*@|[^/]*:.*@)') || self.source.matches(r'^s3[an]?://([a-z0-9][a-z0-9._-]{1,61}[a-z0-9])(/.*)?$')
+                  fieldPath: .source
+                  message: write s3://BUCKET or s3://BUCKET/PREFIX (or s3a://, s3n://); a bucket name has 3 to 63 lower-case letters, digits, dots and hyphens
+                - rule: "!self.source.matches(r'^s3[an]?://([a-z0-9][a-z0-9._-]{1,61}[a-z0-9])(/.*)?$') || !self.source.matches(r'://.*(//|/\\.\\.?(/|$)|[\\x00-\\x1f\\x7f])|\\s$')"
+                  fieldPath: .source
+                  message: 'write the prefix as a plain path, a/b: no "//", "." or "..", no control character, no space at the end'
+                - rule: "!has(self.endpoint) || self.endpoint.matches(r'^https?://([A-Za-z0-9]([A-Za-z0-9._-]*[A-Za-z0-9])?|\\[[0-9A-Fa-f:]+\\])(:[0-9]{1,5})?/?$')"
+                  fieldPath: .endpoint
+                  message: write a URL with no user, bucket or path, such as https://s3.example.com:9000
+            status:
+              default:
+                observedGeneration: -1
+              type: object
+              properties:
+                observedGeneration:
+                  type: integer
+                  description: The generation that this status describes.
+                applied:
+                  description: The last settings that passed their checks. Pods have these.
+                  type: object
+                  properties:
+                    settings:
+                      type: object
+                      properties:
+                        source:
+                          type: string
+                          maxLength: 1024
+                          description: "`s3://`, `s3a://` or `s3n://`, a bucket, and an optional prefix."
+                        mountName:
+                          description: "The path below `/mnt`, which may be nested (`raw/sales`). Default: the name of the S3Mount."
+                          type: string
+                          maxLength: 253
+                          x-kubernetes-validations:
+                            - rule: self.matches(r'^[A-Za-z0-9_][A-Za-z0-9._-]*(/[A-Za-z0-9_][A-Za-z0-9._-]*){0,7}$')
+                              message: 'write the path below /mnt, such as sales or raw/sales: up to 8 parts of letters, digits, "_", "-" and ".", none starting with "." or "-"'
+                            - rule: self != 'secrets' && !self.startsWith('secrets/')
+                              message: "/mnt/secrets is reserved for Spark: choose another name"
+                        podSelector:
+                          description: "Narrows the labelled pods of the namespace. Default: all."
+                          type: object
+                          properties:
+                            matchLabels:
+                              type: object
+                              additionalProperties:
+                                type: string
+                                maxLength: 63
+                              maxProperties: 32
+                            matchExpressions:
+                              maxItems: 32
+                              type: array
+                              items:
+                                type: object
+                                properties:
+                                  key:
+                                    type: string
+                                    minLength: 1
+                                    maxLength: 317
+                                  operator:
+                                    type: string
+                                    enum:
+                                      - In
+                                      - NotIn
+                                      - Exists
+                                      - DoesNotExist
+                                  values:
+                                    maxItems: 64
+                                    type: array
+                                    items:
+                                      type: string
+                                      maxLength: 63
+                                required:
+                                  - key
+                                  - operator
+                                x-kubernetes-validations:
+                                  - rule: (self.operator in ['In', 'NotIn']) == (has(self.values) && size(self.values) > 0)
+                                    message: give values with In and NotIn, and none with Exists and DoesNotExist
+                          x-kubernetes-map-type: atomic
+                        readOnly:
+                          description: "Refuse every write with EROFS. Default: false."
+                          type: boolean
+                        region:
+                          description: "The bucket's region. Default: discovered."
+                          type: string
+                          maxLength: 64
+                          x-kubernetes-validations:
+                            - rule: self.matches(r'^[A-Za-z0-9][A-Za-z0-9_-]*$')
+                              message: write a region such as eu-west-1
+                        endpoint:
+                          description: "The URL of an S3 service that the administrator allows. Default: the cluster's, or else AWS."
+                          type: string
+                          maxLength: 300
+                        pathStyle:
+                          description: "Name the bucket in the URL's path, not in its host. Default: true, except on AWS."
+                          type: boolean
+                        caSecretRef:
+                          description: More certificate authorities to trust for the endpoint.
+                          type: object
+                          properties:
+                            name:
+                              type: string
+                              maxLength: 253
+                              x-kubernetes-validations:
+                                - rule: self.matches(r'^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$')
+                                  message: write the name of a Secret in the same namespace
+                              description: The name of a Secret in the same namespace.
+                            key:
+                              description: "The entry with the certificates, in PEM form. Default: `ca.crt`."
+                              type: string
+                              minLength: 1
+                              maxLength: 253
+                          required:
+                            - name
+                        auth:
+                          type: object
+                          properties:
+                            type:
+                              type: string
+                              enum:
+                                - Secret
+                                - Anonymous
+                              description: "`Secret` takes keys from `secretRef`. `Anonymous` sends unsigned requests, for public buckets."
+                            secretRef:
+                              description: The Secret with the keys, such as `AWS_ACCESS_KEY_ID` and `AWS_SECRET_ACCESS_KEY`.
+                              type: object
+                              properties:
+                                name:
+                                  type: string
+                                  maxLength: 253
+                                  x-kubernetes-validations:
+                                    - rule: self.matches(r'^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$')
+                                      message: write the name of a Secret in the same namespace
+                                  description: The name of a Secret in the same namespace.
+                                accessKeyIdKey:
+                                  description: The entry with the access key id, if its name is unusual.
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 253
+                                secretAccessKeyKey:
+                                  description: The entry with the secret key, if its name is unusual.
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 253
+                                sessionTokenKey:
+                                  description: The entry with the session token, if its name is unusual.
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 253
+                              required:
+                                - name
+                          required:
+                            - type
+                          x-kubernetes-validations:
+                            - rule: self.type != 'Secret' || has(self.secretRef)
+                              fieldPath: .secretRef
+                              message: "type Secret needs the Secret with the keys: add secretRef: {name: NAME}"
+                            - rule: self.type == 'Secret' || !has(self.secretRef)
+                              fieldPath: .secretRef
+                              message: "secretRef is used only with type: Secret; set that type, or remove secretRef"
+                          description: The identity that the mount acts as.
+                      required:
+                        - source
+                        - mountName
+                        - auth
+                      description: The spec as it was checked, with the cluster's defaults filled in.
+                    region:
+                      type: string
+                      description: The region in which the bucket was found.
+                    secrets:
+                      maxItems: 2
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          name:
+                            type: string
+                          uid:
+                            type: string
+                          resourceVersion:
+                            type: string
+                        required:
+                          - name
+                          - uid
+                          - resourceVersion
+                      description: The versions of the Secrets that were checked.
+                    refresh:
+                      description: A digest of the refresh annotation at that time.
+                      type: string
+                    claimedAt:
+                      type: string
+                      description: Since when the mount has had this path. Of two claims, the older wins.
+                  required:
+                    - settings
+                    - region
+                    - secrets
+                    - claimedAt
+                pods:
+                  type: object
+                  properties:
+                    selected:
+                      type: integer
+                      description: Labelled pods that the mount selects.
+                    mounted:
+                      type: integer
+                      description: Those of them that have it.
+                  required:
+                    - selected
+                    - mounted
+                conditions:
+                  maxItems: 16
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      type:
+                        type: string
+                        maxLength: 316
+                      status:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                          - Unknown
+                      reason:
+                        type: string
+                        maxLength: 128
+                      message:
+                        type: string
+                        maxLength: 2048
+                      observedGeneration:
+                        type: integer
+                      lastTransitionTime:
+                        type: string
+                        format: date-time
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - lastTransitionTime
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
+              required:
+                - observedGeneration
+{{- end }}

@@ -1,0 +1,46 @@
+{{- $pods := printf "%s/pods" (clean .Values.kubeletDir) }}
+# Keep the release's version out of this pod template: a change to it restarts every engine.
+apiVersion: apps/v1
+kind: DaemonSet
+metadata: {{- include "s3mount.metadata" (list $ "s3mount-mounter") | nindent 2 }}
+spec:
+  selector:
+    matchLabels: {{- include "s3mount.selector" "mounter" | nindent 6 }}
+  template:
+    metadata:
+      labels: {{- include "s3mount.selector" "mounter" | nindent 8 }}
+    spec:
+      serviceAccountName: s3mount-mounter
+      {{- include "s3mount.placement" (list $ .Values.nodes) | nindent 6 }}
+      containers:
+        - name: mounter
+          {{- include "s3mount.image" (list $ .Values.mounter.image.tag) | nindent 10 }}
+          command: [/app/s3mount-mounter]
+          args:
+            - --socket=/run/s3mount/mounter/mounter.sock
+            - {{ printf "--pods-dir=%s" $pods | quote }}
+            - --spool-dir=/var/lib/s3mount/spool
+            - --engine-dir=/var/lib/s3mount/engines
+            - --health-port=8081
+          ports:
+            - { name: health, containerPort: 8081 }
+          # No liveness probe: on a busy node, a slow answer must not cost every pod its open files.
+          {{- include "s3mount.probes" . | nindent 10 }}
+          resources: {{- toYaml .Values.mounter.resources | nindent 12 }}
+          securityContext:
+            # Kubernetes lets mounts propagate to the node only from a privileged container.
+            privileged: true
+            runAsUser: 0
+            runAsGroup: 0
+            readOnlyRootFilesystem: true
+          volumeMounts:
+            - { name: pods, mountPath: {{ quote $pods }}, mountPropagation: Bidirectional }
+            - { name: run, mountPath: /run/s3mount/mounter }
+            - { name: data, mountPath: /var/lib/s3mount }
+      volumes:
+        - name: pods
+          hostPath: { path: {{ quote $pods }}, type: Directory }
+        - name: run
+          hostPath: { path: {{ printf "%s/mounter" (clean .Values.runDir) | quote }}, type: DirectoryOrCreate }
+        - name: data
+          hostPath: { path: {{ clean .Values.dataDir | quote }}, type: DirectoryOrCreate }

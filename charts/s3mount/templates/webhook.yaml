@@ -1,0 +1,23 @@
+apiVersion: admissionregistration.k8s.io/v1
+kind: MutatingWebhookConfiguration
+metadata:
+  name: s3mount
+  labels: {{- include "s3mount.labels" . | nindent 4 }}
+webhooks:
+  - name: pods.s3mount.dev
+    admissionReviewVersions: [v1]
+    # The controller sets caBundle. Rendering one would make GitOps tools see drift.
+    clientConfig:
+      service: { namespace: {{ .Release.Namespace | quote }}, name: s3mount-controller, path: /pods, port: 443 }
+    rules:
+      - { apiGroups: [''], apiVersions: [v1], resources: [pods], operations: [CREATE], scope: Namespaced }
+    # Unlabelled pods, our own among them, never wait for this webhook.
+    objectSelector:
+      matchExpressions:
+        - { key: s3mount.dev/cluster, operator: Exists }
+    # A pod that started without its mounts would write to its own disk.
+    failurePolicy: Fail
+    # For containers that other webhooks add.
+    reinvocationPolicy: IfNeeded
+    sideEffects: None
+    timeoutSeconds: 10

@@ -1,0 +1,79 @@
+image:
+  # Where you pushed the image that you built from the Dockerfile.
+  repository: s3mount
+  # Default: the chart's appVersion.
+  tag: ''
+  pullPolicy: IfNotPresent
+imagePullSecrets: []
+
+crds:
+  # False if you apply crds/ yourself.
+  enabled: true
+  # Keep the CRDs, and so everybody's S3Mounts, on uninstall.
+  keep: true
+
+aws:
+  # Where the search for a bucket's region starts.
+  region: us-east-1
+  endpoints:
+    # The S3 service for mounts that name no endpoint. Default: AWS.
+    s3: ''
+  # More certificate authorities to trust, in PEM form.
+  extraCAs: ''
+
+trust:
+  # Endpoints other than AWS's that an S3Mount may name, such as https://s3.example.com:9000.
+  allowedEndpoints: []
+
+# Kubelet's --root-dir. For example, k0s has /var/lib/k0s/kubelet.
+kubeletDir: /var/lib/kubelet
+# On each node's disk: engine binaries, and files while they are being written.
+dataDir: /var/lib/s3mount
+# On a tmpfs of each node: sockets, and the keys of running pods.
+runDir: /run/s3mount
+
+# debug, info, warn or error.
+logLevel: info
+
+# One engine serves all the mounts of one pod.
+engine:
+  # The most memory that it uses.
+  memoryMiB: 256
+  # The most disk that its files take while they are being written.
+  spoolMiB: 10240
+  # How long files that are open for writing may take to finish when their mount is removed.
+  removalGraceSeconds: 30
+
+controller:
+  replicas: 2
+  resources:
+    requests: { cpu: 50m, memory: 128Mi }
+    limits: { memory: 512Mi }
+  priorityClassName: system-cluster-critical
+  nodeSelector:
+    kubernetes.io/os: linux
+  tolerations: []
+  podAnnotations: {}
+
+# Where the agent and the mounter run. A labelled pod cannot start on any other node.
+nodes:
+  nodeSelector:
+    kubernetes.io/os: linux
+  tolerations:
+    - operator: Exists
+  priorityClassName: system-node-critical
+
+agent:
+  resources:
+    requests: { cpu: 20m, memory: 96Mi }
+    limits: { memory: 384Mi }
+  podAnnotations: {}
+
+# Any change to the mounter's pods restarts every engine, which breaks files that are open.
+mounter:
+  image:
+    # Moves only when the mounter's own code does, so that an upgrade leaves it running.
+    tag: 0.1.0
+  # The engines run in this container. A memory limit would let one pod's engine take down all the others.
+  resources:
+    requests: { cpu: 100m, memory: 256Mi }

@@ -1,0 +1,55 @@
+import { readFile } from 'node:fs/promises'
+import { join } from 'node:path'
+import { format, resolveConfig } from 'prettier'
+import { stringify } from 'yaml'
+import { customResourceDefinition, KINDS, openApiSchema, type JsonSchema, type Kind } from '../src/api/crd.ts'
+
+const ROOT = join(import.meta.dirname, '..')
+const NOTICE = '# Written by `npm run crds` from src/api.\n'
+const FIELDS = /(<!-- fields: written by npm run crds -->\n)[^]*?(<!-- end of fields -->)/
+
+const KEEP = `  {{- if .Values.crds.keep }}
+  annotations:
+    helm.sh/resource-policy: keep
+  {{- end }}
+`
+
+/** The files that follow from the schemas, by absolute path. */
+export async function generatedFiles(): Promise<Map<string, string>> {
+  const files = new Map<string, string>()
+  for (const kind of KINDS) {
+    const crd = stringify(customResourceDefinition(kind), { aliasDuplicateObjects: false, lineWidth: 0 })
+    const manifest = join(ROOT, 'crds', `${kind.plural}.yaml`)
+    files.set(manifest, await formatted(manifest, NOTICE + crd))
+    files.set(
+      join(ROOT, 'charts/s3mount/templates', `crd-${kind.plural}.yaml`),
+      `{{- if .Values.crds.enabled }}\n${NOTICE}${crd.replace(/^spec:/m, `${KEEP}spec:`)}{{- end }}\n`,
+    )
+    const page = join(ROOT, 'docs', `${kind.kind.toLowerCase()}.md`)
+    const text = await readFile(page, 'utf8')
+    const filled = text.replace(FIELDS, (_, start: string, end: string) => `${start}\n${fieldTable(kind)}\n${end}`)
+    files.set(page, await formatted(page, filled))
+  }
+  return files
+}
+
+async function formatted(filepath: string, text: string): Promise<string> {
+  return format(text, { ...(await resolveConfig(filepath)), filepath })
+}
+
+function fieldTable({ schema }: Kind): string {
+  const spec = openApiSchema(schema).properties?.spec as JsonSchema
+  return ['| `spec.` | Type | Meaning |', '| - | - | - |', ...fieldRows(spec, ''), ''].join('\n')
+}
+
+function fieldRows({ properties = {}, required = [] }: JsonSchema, parent: string): string[] {
+  return Object.entries(properties as Record<string, JsonSchema>).flatMap(([name, field]) => {
+    if (!field.description) return []
+    const type = `${String(field.type)}${required.includes(name) ? ', required' : ''}`
+    const fallback = typeof field.default === 'string' ? ` Default: \`${field.default}\`.` : ''
+    return [
+      `| \`${parent}${name}\` | ${type} | ${field.description}${fallback} |`,
+      ...fieldRows(field, `${parent}${name}.`),
+    ]
+  })
+}

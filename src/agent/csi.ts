@@ -1,0 +1,99 @@
+import { Server, ServerCredentials, status, type handleUnaryCall } from '@grpc/grpc-js'
+import { rm } from 'node:fs/promises'
+import { join, relative } from 'node:path'
+import { promisify } from 'node:util'
+import type { Logger } from 'pino'
+import { CSI_DRIVER, VOLUME_NAME } from '../api/names.ts'
+import { messageOf } from '../api/problem.ts'
+import { identityService, nodeService, registrationService } from './kubelet-protocol.ts'
+import type { PublishRequest, RegistrationStatus, UnpublishRequest } from './kubelet-protocol.ts'
+import type { VolumeIdentity } from './volume-record.ts'
+
+const TARGET = /^([0-9a-f-]+)\/volumes\/kubernetes\.io~csi\/([a-z0-9-]+)\/mount$/
+const VOLUME_ID = /^[\w-]{1,128}$/
+
+export interface CsiOptions {
+  kubeletDir: string
+  node: string
+  version: string
+  volumes: {
+    publish(identity: VolumeIdentity): Promise<void>
+    unpublish(id: string, target: string): Promise<void>
+  }
+  onRegistration: (registered: boolean) => void
+  log: Logger
+}
+
+class InvalidRequest extends Error {}
+
+/** Serves kubelet: the CSI node calls, and the registration that tells it where they are. */
+export async function serveCsi(options: CsiOptions): Promise<Server[]> {
+  const { kubeletDir, node, version, volumes, onRegistration, log } = options
+  const endpoint = join(kubeletDir, 'plugins', CSI_DRIVER, 'csi.sock')
+  const podsDir = join(kubeletDir, 'pods')
+
+  const csi = new Server()
+  csi.addService(identityService, {
+    GetPluginInfo: unary(() => ({ name: CSI_DRIVER, vendorVersion: version })),
+    GetPluginCapabilities: unary(() => ({})),
+    Probe: unary(() => ({})),
+  })
+  csi.addService(nodeService, {
+    NodeGetInfo: unary(() => ({ nodeId: node })),
+    NodeGetCapabilities: unary(() => ({})),
+    NodePublishVolume: unary((request: PublishRequest) => volumes.publish(identify(request, podsDir))),
+    NodeUnpublishVolume: unary((request: UnpublishRequest) => {
+      locate(request, podsDir)
+      return volumes.unpublish(request.volumeId, request.targetPath)
+    }),
+  })
+  await listen(csi, endpoint)
+
+  const registration = new Server()
+  registration.addService(registrationService, {
+    GetInfo: unary(() => ({ type: 'CSIPlugin', name: CSI_DRIVER, endpoint, supportedVersions: ['1.0.0'] })),
+    NotifyRegistrationStatus: unary(({ pluginRegistered, error }: RegistrationStatus) => {
+      if (pluginRegistered) log.info('registered with kubelet')
+      else log.error({ error }, 'kubelet refused the registration')
+      onRegistration(pluginRegistered)
+    }),
+  })
+  await listen(registration, join(kubeletDir, 'plugins_registry', `${CSI_DRIVER}-reg.sock`))
+  return [csi, registration]
+}
+
+/** Uses only what kubelet supplies. A pod's author can write any other attribute. */
+function identify(request: PublishRequest, podsDir: string): VolumeIdentity {
+  const { podUid, volumeName } = locate(request, podsDir)
+  const field = (name: string): string => request.volumeContext[`csi.storage.k8s.io/pod.${name}`] ?? ''
+  const pod = { uid: field('uid'), namespace: field('namespace'), name: field('name') }
+  if (pod.uid !== podUid || !pod.namespace || !pod.name) {
+    throw new InvalidRequest('the request does not name the pod that owns the target; is podInfoOnMount set?')
+  }
+  return { id: request.volumeId, target: request.targetPath, pod, ours: volumeName === VOLUME_NAME && request.readonly }
+}
+
+function locate({ volumeId, targetPath }: UnpublishRequest, podsDir: string): { podUid: string; volumeName: string } {
+  if (!VOLUME_ID.test(volumeId)) throw new InvalidRequest('the volume id is missing or malformed')
+  const [, podUid, volumeName] = TARGET.exec(relative(podsDir, targetPath)) ?? []
+  if (podUid && volumeName) return { podUid, volumeName }
+  throw new InvalidRequest(`${targetPath} is no pod's volume in ${podsDir}; check the chart value kubeletDir`)
+}
+
+function unary<Request>(handle: (request: Request) => object | void | Promise<void>): handleUnaryCall<Request, object> {
+  return (call, reply) => {
+    Promise.try(handle, call.request).then(
+      (response) => reply(null, response ?? {}),
+      (error: unknown) => {
+        // After a final error kubelet would never call unpublish, and what was mounted so far would stay.
+        const code = error instanceof InvalidRequest ? status.INVALID_ARGUMENT : status.UNAVAILABLE
+        reply({ code, details: messageOf(error) })
+      },
+    )
+  }
+}
+
+async function listen(server: Server, socket: string): Promise<void> {
+  await rm(socket, { force: true })
+  await promisify(server.bindAsync.bind(server))(`unix:${socket}`, ServerCredentials.createInsecure())
+}

@@ -1,0 +1,64 @@
+import { mkdir, readdir, readFile, rm, statfs } from 'node:fs/promises'
+import { join } from 'node:path'
+import type { Logger } from 'pino'
+import type { PlannedMount, PodPlan } from '../plan/messages.ts'
+import { replaceFile } from './replace-file.ts'
+
+const TMPFS_MAGIC = 0x01021994
+
+export interface VolumeIdentity {
+  id: string
+  target: string
+  pod: { uid: string; namespace: string; name: string }
+  /** False for a volume of our driver that the webhook would not have written. It stays empty. */
+  ours: boolean
+}
+
+/** One pod's share of a plan. */
+export interface Desired {
+  pod: PodPlan
+  mounts: PlannedMount[]
+  extraCAs: string
+}
+
+/** What the agent needs to serve a volume again after a restart, with the controller down. It holds keys. */
+export interface VolumeRecord extends VolumeIdentity {
+  format: 1
+  /** Whether kubelet was told that the volume is ready. */
+  published: boolean
+  desired?: Desired | undefined
+}
+
+export interface RecordStore {
+  load(): Promise<VolumeRecord[]>
+  save(record: VolumeRecord): Promise<void>
+  remove(id: string): Promise<void>
+}
+
+export async function isTmpfs(path: string): Promise<boolean> {
+  return (await statfs(path)).type === TMPFS_MAGIC
+}
+
+/** One file for each volume, for root alone, and only ever in memory. */
+export async function openRecordStore(directory: string, log: Logger): Promise<RecordStore> {
+  await mkdir(directory, { recursive: true, mode: 0o700 })
+  if (!(await isTmpfs(directory))) {
+    throw new Error(`${directory} would keep keys on the node's disk. Set the chart value runDir to a path on a tmpfs.`)
+  }
+  const fileOf = (id: string): string => join(directory, `${id}.json`)
+  return {
+    async load() {
+      const records: VolumeRecord[] = []
+      for (const name of (await readdir(directory)).filter((entry) => entry.endsWith('.json'))) {
+        try {
+          records.push(JSON.parse(await readFile(join(directory, name), 'utf8')) as VolumeRecord)
+        } catch {
+          log.error({ file: name }, 'cannot read the record of a volume; its mounts stay as they are')
+        }
+      }
+      return records
+    },
+    save: (record) => replaceFile(fileOf(record.id), JSON.stringify(record), 0o600),
+    remove: (id) => rm(fileOf(id), { force: true }),
+  }
+}

@@ -1,0 +1,110 @@
+import { EventEmitter, once } from 'node:events'
+import type { Logger } from 'pino'
+import { KeyedQueue } from '../kube/queue.ts'
+import type { NodePlan, Notice, PodReport } from '../plan/messages.ts'
+import type { MounterEvent } from './mounter.ts'
+import type { VolumeIdentity, VolumeRecord } from './volume-record.ts'
+import { Volume, type VolumeParts } from './volume.ts'
+
+/** How long a pod waits for mounts that it does not require. */
+const PATIENCE_MS = 30_000
+// Kubelet shows a failed call's message as an Event, so the first fails soon. It backs off between calls, and a mount
+// that arrives then would be noticed late, so the later ones wait long.
+const FIRST_CALL_MS = 5000
+const LATER_CALL_MS = 60_000
+
+/** The volumes of this node. */
+export class Volumes extends EventEmitter<{ change: []; notice: [Notice] }> {
+  readonly #parts: VolumeParts
+  readonly #volumes = new Map<string, Volume>()
+  readonly #firstAsked = new WeakMap<Volume, number>()
+  readonly #queue: KeyedQueue
+  #plan: NodePlan | undefined
+
+  constructor(records: readonly VolumeRecord[], parts: VolumeParts, log: Logger) {
+    super()
+    this.#parts = parts
+    const sync = async (id: string): Promise<'done'> => {
+      await this.#volumes.get(id)?.sync()
+      return 'done'
+    }
+    this.#queue = new KeyedQueue(sync, { concurrency: 16, backoff: { firstMs: 200, longestMs: 10_000 }, log })
+    for (const record of records) this.#add(record)
+  }
+
+  get hasPlan(): boolean {
+    return this.#plan !== undefined
+  }
+
+  report(): PodReport[] {
+    return [...this.#volumes.values()].flatMap((volume) => volume.report() ?? [])
+  }
+
+  adopt(plan: NodePlan): void {
+    this.#plan = plan
+    for (const [id, volume] of this.#volumes) if (volume.adopt(plan)) this.#queue.add(id)
+  }
+
+  hear(event: MounterEvent): void {
+    if (event.type === 'hello') {
+      for (const id of this.#volumes.keys()) this.#queue.add(id)
+      return
+    }
+    const volume = this.#volumes.get(event.id)
+    if (!volume) return
+    // Asking again, in turn, is simpler than ordering this news among the answers to our own calls.
+    if (event.type === 'state' && volume.differsFrom(event)) this.#queue.add(event.id)
+    if (event.type === 'notice') {
+      const place = event.path ? `${volume.record.desired?.pod.root}/${event.path}: ` : ''
+      const message = `${place}${event.message}`.slice(0, 1024)
+      this.emit('notice', { pod: volume.record.pod, reason: event.reason, message })
+    }
+  }
+
+  /** Returns when the pod may start. Once it has, it never fails again: older kubelets would drop the volume. */
+  async publish(identity: VolumeIdentity): Promise<void> {
+    const volume = this.#volumes.get(identity.id) ?? this.#add({ format: 1, ...identity, published: false })
+    if (volume.record.published) return
+    const now = performance.now()
+    const firstAsked = this.#firstAsked.get(volume)
+    this.#firstAsked.set(volume, firstAsked ?? now)
+    const patientUntil = (firstAsked ?? now) + PATIENCE_MS
+    const deadline = now + (firstAsked === undefined ? FIRST_CALL_MS : LATER_CALL_MS)
+
+    for (;;) {
+      const patient = performance.now() < patientUntil
+      const obstacle = volume.obstacle(patient)
+      if (obstacle === undefined) return volume.markPublished()
+      if (performance.now() >= deadline || volume.record.desired?.pod.terminating) throw new Error(obstacle)
+      const wakeMs = Math.min(deadline, patient ? patientUntil : deadline) - performance.now()
+      await once(volume, 'change', { signal: AbortSignal.timeout(Math.max(1, Math.ceil(wakeMs))) }).catch(
+        () => undefined,
+      )
+    }
+  }
+
+  async unpublish(id: string, target: string): Promise<void> {
+    const volume = this.#volumes.get(id)
+    try {
+      await (volume ? volume.remove() : this.#parts.mounter.remove(id, target))
+    } finally {
+      // Also if it failed: kubelet will ask again, and may publish the volume anew before that.
+      this.#volumes.delete(id)
+      this.emit('change')
+    }
+    await this.#parts.store.remove(id)
+  }
+
+  stop(): void {
+    this.#queue.stop()
+  }
+
+  #add(record: VolumeRecord): Volume {
+    const volume = new Volume(record, this.#parts)
+    volume.on('change', () => this.emit('change'))
+    if (this.#plan) volume.adopt(this.#plan)
+    this.#volumes.set(record.id, volume)
+    this.#queue.add(record.id)
+    return volume
+  }
+}

@@ -1,0 +1,17 @@
+import { z } from 'zod'
+
+const url = z.url({ protocol: /^https?$/ })
+
+/** What the administrator sets in chart values. */
+export const clusterConfigSchema = z.object({
+  aws: z.object({
+    region: z.string().min(1),
+    endpoints: z.object({ s3: url.optional() }),
+    extraCAs: z.string(),
+  }),
+  trust: z.object({
+    allowedEndpoints: z.array(url),
+  }),
+})
+
+export type ClusterConfig = z.infer<typeof clusterConfigSchema>

@@ -1,0 +1,103 @@
+import type { V1Container, V1PodSpec, V1Volume, V1VolumeMount } from '@kubernetes/client-node'
+import { findCondition, type Condition } from './conditions.ts'
+import { annotation, CLUSTER_LABEL, CSI_DRIVER, DEFAULT_ROOT, listedNames, MOUNTS_READY, VOLUME_NAME } from './names.ts'
+import type { ObjectMeta } from './object.ts'
+import { below, cleanPath } from './paths.ts'
+import type { Labels } from './selector.ts'
+
+export interface RawPod {
+  metadata: ObjectMeta & { namespace: string }
+  spec: V1PodSpec
+  status?: { phase?: string; conditions?: Condition[] }
+}
+
+/** A place below the root where the pod mounts a volume of its own. The root is read-only, so we must make it. */
+export interface MountPoint {
+  path: string
+  kind: 'directory' | 'file'
+}
+
+/** The little that we keep of a pod. */
+export interface Pod {
+  namespace: string
+  name: string
+  uid: string
+  labels: Labels
+  labelled: boolean
+  node: string | undefined
+  phase: 'starting' | 'running' | 'terminating' | 'finished'
+  /** False if the pod was created without the label, and so without our volume. */
+  injected: boolean
+  root: string
+  mountPoints: MountPoint[]
+  required: string[]
+  refresh: string | undefined
+  mountsReady: Condition | undefined
+}
+
+export function summarisePod(raw: RawPod): Pod {
+  const { namespace, name, uid, labels = {}, annotations = {} } = raw.metadata
+  const containers = [...raw.spec.containers, ...(raw.spec.initContainers ?? [])]
+  // Annotations can change after admission, so the root is read from the containers.
+  const root = containers.map(rootOf).find((path) => path !== undefined) ?? DEFAULT_ROOT
+  return {
+    namespace,
+    name,
+    uid,
+    labels,
+    labelled: CLUSTER_LABEL in labels,
+    node: raw.spec.nodeName,
+    phase: phaseOf(raw),
+    injected: raw.spec.volumes?.some(isOurVolume) ?? false,
+    root,
+    mountPoints: containers.flatMap((container) => mountPointsOf(container, raw.spec.volumes ?? [])),
+    required: listedNames(annotations[annotation.require]).map(
+      (entry) => below(root, cleanPath(entry)) ?? cleanPath(entry).slice(1),
+    ),
+    refresh: annotations[annotation.refresh],
+    mountsReady: findCondition(raw.status?.conditions, MOUNTS_READY),
+  }
+}
+
+/** A writable copy of our volume does not count: the pod could plant links in it for the agent to follow. */
+export function isOurVolume({ name, csi }: V1Volume): boolean {
+  return name === VOLUME_NAME && csi?.driver === CSI_DRIVER && csi.readOnly === true
+}
+
+function phaseOf({ metadata, status }: RawPod): Pod['phase'] {
+  if (status?.phase === 'Succeeded' || status?.phase === 'Failed') return 'finished'
+  if (metadata.deletionTimestamp) return 'terminating'
+  return status?.phase === 'Running' ? 'running' : 'starting'
+}
+
+function rootOf(container: V1Container): string | undefined {
+  const mount = container.volumeMounts?.find(({ name, subPath }) => name === VOLUME_NAME && !subPath)
+  return mount && cleanPath(mount.mountPath)
+}
+
+function mountPointsOf(container: V1Container, volumes: V1Volume[]): MountPoint[] {
+  const root = rootOf(container)
+  if (root === undefined) return []
+  const points: MountPoint[] = []
+  const add = (absolute: string, kind: MountPoint['kind']): void => {
+    const path = below(root, cleanPath(absolute))
+    if (path !== undefined) points.push({ path, kind })
+  }
+  for (const mount of container.volumeMounts ?? []) {
+    const volume = volumes.find(({ name }) => name === mount.name)
+    add(mount.mountPath, volume && isFile(mount, volume) ? 'file' : 'directory')
+  }
+  for (const device of container.volumeDevices ?? []) add(device.devicePath, 'file')
+  return points
+}
+
+/** Where the spec does not tell, as for a `subPath` of a claim, a directory is the likelier. */
+function isFile(mount: V1VolumeMount, volume: V1Volume): boolean {
+  const subPath = mount.subPath ?? mount.subPathExpr
+  if (!subPath) return /^(File|Socket|CharDevice|BlockDevice)/.test(volume.hostPath?.type ?? '')
+  const sources = volume.projected?.sources ?? [volume]
+  const projections = sources.map(({ configMap, secret, downwardAPI }) => configMap ?? secret ?? downwardAPI)
+  if (!volume.projected && projections[0] === undefined) return false
+  const items = projections.flatMap((projection): { path: string }[] => projection?.items ?? [])
+  return !items.some(({ path }) => below(cleanPath(subPath), cleanPath(path)) !== undefined)
+}

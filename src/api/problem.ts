@@ -1,0 +1,43 @@
+/** Why a mount does not work. docs/s3mount.md explains each. */
+export const FAULTS = [
+  'AccessDenied',
+  'BucketNotFound',
+  'CheckFailed',
+  'EndpointUnreachable',
+  'InvalidCredentials',
+  'InvalidSecret',
+  'MountFailed',
+  'MountPathConflict',
+  'NotAllowed',
+  'SecretNotFound',
+  'TooManyMounts',
+  'UntrustedCertificate',
+  'WrongRegion',
+] as const
+
+export type Fault = (typeof FAULTS)[number]
+
+export interface Problem {
+  reason: Fault
+  /** Names the thing, the cause and the remedy. Never holds a secret. */
+  message: string
+}
+
+/** Thrown where a user can mend the cause; the status shows it as it is. */
+export class ProblemError extends Error {
+  readonly problem: Problem
+
+  constructor(reason: Fault, message: string) {
+    super(message)
+    this.problem = { reason, message }
+  }
+}
+
+/** Whether only an edit helps, so that trying again is no use. */
+export function needsEdit({ reason }: Problem): boolean {
+  return reason === 'MountPathConflict' || reason === 'NotAllowed' || reason === 'WrongRegion'
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error)
+}

@@ -1,0 +1,164 @@
+import { z } from 'zod'
+import { conditionsSchema } from './conditions.ts'
+import { durationSchema } from './duration.ts'
+import type { ObjectMeta } from './object.ts'
+import { matches, rules } from './rules.ts'
+import { selectorSchema } from './selector.ts'
+import { sourceRules } from './source.ts'
+
+const MOUNT_NAME = /^[A-Za-z0-9_][A-Za-z0-9._-]*(\/[A-Za-z0-9_][A-Za-z0-9._-]*){0,7}$/
+const ENDPOINT = /^https?:\/\/([A-Za-z0-9]([A-Za-z0-9._-]*[A-Za-z0-9])?|\[[0-9A-Fa-f:]+\])(:[0-9]{1,5})?\/?$/
+const OBJECT_NAME = /^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$/
+
+const secretName = z
+  .string()
+  .max(253)
+  .meta(rules({ rule: matches('self', OBJECT_NAME), message: 'write the name of a Secret in the same namespace' }))
+  .describe('The name of a Secret in the same namespace.')
+
+const secretKey = z.string().min(1).max(253)
+
+const authSchema = z
+  .object({
+    type: z
+      .enum(['Secret', 'Anonymous'])
+      .describe('`Secret` takes keys from `secretRef`. `Anonymous` sends unsigned requests, for public buckets.'),
+    secretRef: z
+      .object({
+        name: secretName,
+        accessKeyIdKey: secretKey.optional().describe('The entry with the access key id, if its name is unusual.'),
+        secretAccessKeyKey: secretKey.optional().describe('The entry with the secret key, if its name is unusual.'),
+        sessionTokenKey: secretKey.optional().describe('The entry with the session token, if its name is unusual.'),
+      })
+      .optional()
+      .describe('The Secret with the keys, such as `AWS_ACCESS_KEY_ID` and `AWS_SECRET_ACCESS_KEY`.'),
+  })
+  .meta(
+    rules(
+      {
+        rule: "self.type != 'Secret' || has(self.secretRef)",
+        fieldPath: '.secretRef',
+        message: 'type Secret needs the Secret with the keys: add secretRef: {name: NAME}',
+      },
+      {
+        rule: "self.type == 'Secret' || !has(self.secretRef)",
+        fieldPath: '.secretRef',
+        message: 'secretRef is used only with type: Secret; set that type, or remove secretRef',
+      },
+    ),
+  )
+
+/** The fields that a check must pass before pods get them. */
+const settingsShape = {
+  source: z.string().max(1024).describe('`s3://`, `s3a://` or `s3n://`, a bucket, and an optional prefix.'),
+  mountName: z
+    .string()
+    .max(253)
+    .meta(
+      rules(
+        {
+          rule: matches('self', MOUNT_NAME),
+          message:
+            'write the path below /mnt, such as sales or raw/sales: up to 8 parts of letters, digits, "_", "-" and ".", none starting with "." or "-"',
+        },
+        {
+          rule: "self != 'secrets' && !self.startsWith('secrets/')",
+          message: '/mnt/secrets is reserved for Spark: choose another name',
+        },
+      ),
+    )
+    .optional()
+    .describe('The path below `/mnt`, which may be nested (`raw/sales`). Default: the name of the S3Mount.'),
+  podSelector: selectorSchema.optional().describe('Narrows the labelled pods of the namespace. Default: all.'),
+  readOnly: z.boolean().optional().describe('Refuse every write with EROFS. Default: false.'),
+  region: z
+    .string()
+    .max(64)
+    .meta(rules({ rule: matches('self', /^[A-Za-z0-9][A-Za-z0-9_-]*$/), message: 'write a region such as eu-west-1' }))
+    .optional()
+    .describe("The bucket's region. Default: discovered."),
+  endpoint: z
+    .string()
+    .max(300)
+    .optional()
+    .describe("The URL of an S3 service that the administrator allows. Default: the cluster's, or else AWS."),
+  pathStyle: z
+    .boolean()
+    .optional()
+    .describe("Name the bucket in the URL's path, not in its host. Default: true, except on AWS."),
+  caSecretRef: z
+    .object({
+      name: secretName,
+      key: secretKey.optional().describe('The entry with the certificates, in PEM form. Default: `ca.crt`.'),
+    })
+    .optional()
+    .describe('More certificate authorities to trust for the endpoint.'),
+  auth: authSchema.describe('The identity that the mount acts as.'),
+}
+
+const specSchema = z
+  .object({
+    ...settingsShape,
+    interval: durationSchema('1s', '168h').default('10m').describe('The time between checks.'),
+    suspend: z
+      .boolean()
+      .optional()
+      .describe('Stop checking and applying edits, and leave mounts as they are. Taking access away still acts.'),
+  })
+  .meta(
+    rules(...sourceRules, {
+      // On spec, like the source's rules: a URL can hold a password.
+      rule: `!has(self.endpoint) || ${matches('self.endpoint', ENDPOINT)}`,
+      fieldPath: '.endpoint',
+      message: 'write a URL with no user, bucket or path, such as https://s3.example.com:9000',
+    }),
+  )
+
+const settingsSchema = z.object(settingsShape).required({ mountName: true })
+
+const secretVersionSchema = z.object({ name: z.string(), uid: z.string(), resourceVersion: z.string() })
+
+const appliedSchema = z.object({
+  settings: settingsSchema.describe("The spec as it was checked, with the cluster's defaults filled in."),
+  region: z.string().describe('The region in which the bucket was found.'),
+  secrets: z.array(secretVersionSchema).max(2).describe('The versions of the Secrets that were checked.'),
+  refresh: z.string().optional().describe('A digest of the refresh annotation at that time.'),
+  claimedAt: z.string().describe('Since when the mount has had this path. Of two claims, the older wins.'),
+})
+
+const statusSchema = z.object({
+  observedGeneration: z.int().describe('The generation that this status describes.'),
+  applied: appliedSchema.optional().describe('The last settings that passed their checks. Pods have these.'),
+  pods: z
+    .object({
+      selected: z.int().describe('Labelled pods that the mount selects.'),
+      mounted: z.int().describe('Those of them that have it.'),
+    })
+    .optional(),
+  conditions: conditionsSchema.optional(),
+})
+
+export const s3MountSchema = z
+  .object({
+    spec: specSchema,
+    // Without the default, kstatus would call a new object current before the controller has seen it.
+    status: statusSchema.default({ observedGeneration: -1 }),
+  })
+  .meta(
+    rules({
+      rule: "has(self.spec.mountName) || self.metadata.name != 'secrets'",
+      message: '/mnt/secrets is reserved for Spark: choose another name, or set spec.mountName',
+    }),
+  )
+  .describe('An S3 bucket or prefix that appears below /mnt in the labelled pods of this namespace.')
+
+export type S3Mount = z.infer<typeof s3MountSchema> & { metadata: ObjectMeta & { namespace: string } }
+export type S3MountStatus = z.infer<typeof statusSchema>
+export type Settings = z.infer<typeof settingsSchema>
+export type Applied = z.infer<typeof appliedSchema>
+export type Auth = z.infer<typeof authSchema>
+export type SecretVersion = z.infer<typeof secretVersionSchema>
+
+export function mountNameOf({ spec, metadata }: S3Mount): string {
+  return spec.mountName ?? metadata.name
+}

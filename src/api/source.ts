@@ -1,0 +1,45 @@
+import { matches, type Rule } from './rules.ts'
+
+// An unescaped secret key may hold a slash, so the "@" need not come before the first one.
+const WITH_KEYS = /^[a-zA-Z0-9]+:\/\/([^/]*@|[^/]*:.*@)/
+const SOURCE = /^s3[an]?:\/\/([a-z0-9][a-z0-9._-]{1,61}[a-z0-9])(\/.*)?$/
+// oxlint-disable-next-line no-control-regex
+const ODD_PREFIX = /:\/\/.*(\/\/|\/\.\.?(\/|$)|[\x00-\x1f\x7f])|\s$/
+
+/** These rules sit on `spec`, because a rule on the string itself would print it, keys and all. */
+export const sourceRules: Rule[] = [
+  {
+    rule: `!${matches('self.source', WITH_KEYS)}`,
+    fieldPath: '.source',
+    message:
+      'keys do not belong in the URI: write s3://BUCKET/PREFIX, put the keys in a Secret, and set auth: {type: Secret, secretRef: {name: NAME}}',
+  },
+  {
+    rule: `${matches('self.source', WITH_KEYS)} || ${matches('self.source', SOURCE)}`,
+    fieldPath: '.source',
+    message:
+      'write s3://BUCKET or s3://BUCKET/PREFIX (or s3a://, s3n://); a bucket name has 3 to 63 lower-case letters, digits, dots and hyphens',
+  },
+  {
+    rule: `!${matches('self.source', SOURCE)} || !${matches('self.source', ODD_PREFIX)}`,
+    fieldPath: '.source',
+    message: 'write the prefix as a plain path, a/b: no "//", "." or "..", no control character, no space at the end',
+  },
+]
+
+export interface Source {
+  bucket: string
+  /** Empty, or ending in a slash. Taken as written: "%20" is three characters of the key. */
+  prefix: string
+}
+
+/** Splits a source that has passed `sourceRules`. */
+export function parseSource(source: string): Source {
+  const [, bucket = '', path = ''] = SOURCE.exec(source) ?? []
+  const prefix = path.slice(1)
+  return { bucket, prefix: prefix === '' || prefix.endsWith('/') ? prefix : `${prefix}/` }
+}
+
+export function formatSource({ bucket, prefix }: Source): string {
+  return `s3://${bucket}/${prefix}`
+}

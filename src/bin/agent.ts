@@ -1,0 +1,73 @@
+import { join } from 'node:path'
+import { parseArgs } from 'node:util'
+import { ControllerLink } from '../agent/controller-link.ts'
+import { serveCsi } from '../agent/csi.ts'
+import { installEngine } from '../agent/engine-binary.ts'
+import { MounterClient } from '../agent/mounter.ts'
+import { writePodFiles } from '../agent/pod-files.ts'
+import { openRecordStore } from '../agent/volume-record.ts'
+import { Volumes } from '../agent/volumes.ts'
+import { required, runProcess, serveHealth } from './process.ts'
+
+const HEALTH_PORT = 8081
+const MIB = 1024 * 1024
+
+const text = { type: 'string' } as const
+const OPTIONS = {
+  node: text,
+  version: text,
+  controller: text,
+  'ca-file': text,
+  'token-file': text,
+  'kubelet-dir': text,
+  'mounter-socket': text,
+  'state-dir': text,
+  'engine-dir': text,
+  'engine-memory-mib': text,
+  'engine-spool-mib': text,
+  'grace-seconds': text,
+}
+
+runProcess('agent', async (log, stopping) => {
+  const { values } = parseArgs({ options: OPTIONS })
+  const flag = (name: keyof typeof OPTIONS): string => required(values, name)
+
+  const mounter = new MounterClient(flag('mounter-socket'))
+  const store = await openRecordStore(flag('state-dir'), log)
+  const engine = {
+    engine: await installEngine(join(import.meta.dirname, 's3mount-fs'), flag('engine-dir')),
+    limits: {
+      memoryBytes: Number(flag('engine-memory-mib')) * MIB,
+      spoolBytes: Number(flag('engine-spool-mib')) * MIB,
+    },
+    graceSeconds: Number(flag('grace-seconds')),
+  }
+  const volumes = new Volumes(await store.load(), { mounter, store, engine, writePodFiles }, log)
+  const link = new ControllerLink({
+    address: flag('controller'),
+    caFile: flag('ca-file'),
+    tokenFile: flag('token-file'),
+    report: () => volumes.report(),
+    onPlan: (plan) => volumes.adopt(plan),
+    log,
+  })
+  volumes.on('change', () => link.reportSoon())
+  volumes.on('notice', (notice) => link.notify(notice))
+
+  let registered = false
+  await serveHealth(HEALTH_PORT, () => ({
+    kubelet: registered,
+    'the mounter': mounter.connected,
+    'the controller': volumes.hasPlan,
+  }))
+  // The sockets stay when we exit. Without them kubelet would forget the driver until the next agent is up.
+  await serveCsi({
+    kubeletDir: flag('kubelet-dir'),
+    node: flag('node'),
+    version: flag('version'),
+    volumes,
+    onRegistration: (accepted) => (registered = accepted),
+    log,
+  })
+  await Promise.all([link.run(stopping), mounter.follow((event) => volumes.hear(event), log, stopping)])
+})

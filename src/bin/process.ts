@@ -1,0 +1,41 @@
+import { once } from 'node:events'
+import { createServer } from 'node:http'
+import { pino, type Logger } from 'pino'
+import { messageOf } from '../api/problem.ts'
+
+/** Runs a long-lived process. The signal aborts when Kubernetes asks it to stop. */
+export function runProcess(name: string, main: (log: Logger, stopping: AbortSignal) => Promise<void>): void {
+  const log = pino({
+    name,
+    level: process.env.LOG_LEVEL ?? 'info',
+    base: {},
+    timestamp: pino.stdTimeFunctions.isoTime,
+    formatters: { level: (level) => ({ level }) },
+  })
+  const stopping = new AbortController()
+  for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, () => stopping.abort())
+  main(log, stopping.signal).then(
+    () => process.exit(0),
+    (error: unknown) => {
+      log.fatal(messageOf(error))
+      process.exit(1)
+    },
+  )
+}
+
+export function required<Name extends string>(values: Partial<Record<Name, string>>, name: Name): string {
+  const value = values[name]
+  if (!value) throw new Error(`--${name} is required`)
+  return value
+}
+
+/** `/healthz` answers while the process runs; `/readyz` names what it still lacks. */
+export async function serveHealth(port: number, needs: () => Record<string, boolean>): Promise<void> {
+  const server = createServer(({ url }, response) => {
+    const lacking = Object.entries(needs()).flatMap(([need, met]) => (met ? [] : need))
+    if (url !== '/healthz' && url !== '/readyz') response.writeHead(404).end()
+    else if (url === '/readyz' && lacking.length > 0) response.writeHead(503).end(`waiting for ${lacking.join(', ')}\n`)
+    else response.end('ok\n')
+  })
+  await once(server.listen(port), 'listening')
+}

@@ -1,0 +1,108 @@
+import { EventEmitter } from 'node:events'
+import { isDeepStrictEqual } from 'node:util'
+import type { Pod } from '../api/pod.ts'
+import type { AgentMessage, NodePlan, Notice, PodReport } from '../plan/messages.ts'
+import type { Reach } from '../plan/rollout.ts'
+
+// Long enough for an agent to be rolled, or to find a new leader.
+const PATIENCE_MS = 20_000
+
+/** The controller's end of one agent's stream. */
+export interface Link {
+  send(plan: NodePlan): void
+  close(): void
+}
+
+interface Member {
+  link: Link | undefined
+  sentRevision: string | undefined
+  reports: Map<string, PodReport>
+  giveUp: NodeJS.Timeout | undefined
+}
+
+interface Changes {
+  /** The node needs a plan, or its set of pods may have changed. */
+  node: [node: string]
+  report: [pod: PodReport]
+  /** A node, or all that never connected, became reachable or unreachable. */
+  reach: []
+  notice: [node: string, notice: Notice]
+}
+
+/** The agents: who is connected, and what each last reported. */
+export class Fleet extends EventEmitter<Changes> {
+  readonly #members = new Map<string, Member>()
+  #starting = true
+
+  constructor() {
+    super()
+    setTimeout(() => {
+      this.#starting = false
+      this.emit('reach')
+    }, PATIENCE_MS).unref()
+  }
+
+  join(node: string, link: Link): void {
+    const earlier = this.#members.get(node)
+    clearTimeout(earlier?.giveUp)
+    const reports = earlier?.reports ?? new Map<string, PodReport>()
+    this.#members.set(node, { link, sentRevision: undefined, reports, giveUp: undefined })
+    earlier?.link?.close()
+    this.emit('node', node)
+  }
+
+  leave(node: string, link: Link): void {
+    const member = this.#members.get(node)
+    if (member?.link !== link) return
+    member.link = undefined
+    member.giveUp = setTimeout(() => {
+      this.#members.delete(node)
+      this.emit('node', node)
+      this.emit('reach')
+    }, PATIENCE_MS).unref()
+  }
+
+  receive(node: string, link: Link, message: AgentMessage): void {
+    const member = this.#members.get(node)
+    if (member?.link !== link) return
+    if (message.type === 'notice') {
+      this.emit('notice', node, message.notice)
+      return
+    }
+    const before = member.reports
+    member.reports = new Map(message.pods.map((pod) => [pod.uid, pod]))
+    for (const pod of message.pods) if (!isDeepStrictEqual(pod, before.get(pod.uid))) this.emit('report', pod)
+    const gone = [...before.values()].filter(({ uid }) => !member.reports.has(uid))
+    for (const pod of gone) this.emit('report', pod)
+    if (gone.length > 0 || before.size !== member.reports.size) this.emit('node', node)
+  }
+
+  send(node: string, plan: NodePlan): void {
+    const member = this.#members.get(node)
+    if (!member?.link || member.sentRevision === plan.revision) return
+    member.sentRevision = plan.revision
+    member.link.send(plan)
+  }
+
+  isConnected(node: string): boolean {
+    return this.#members.get(node)?.link !== undefined
+  }
+
+  reach(node: string | undefined): Reach {
+    if (node !== undefined && this.#members.has(node)) return 'connected'
+    return this.#starting ? 'awaited' : 'unreachable'
+  }
+
+  /** Only the pod's own node can speak for it. */
+  reportOn(pod: Pod): PodReport | undefined {
+    return pod.node === undefined ? undefined : this.#members.get(pod.node)?.reports.get(pod.uid)
+  }
+
+  reportsFrom(node: string): PodReport[] {
+    return [...(this.#members.get(node)?.reports.values() ?? [])]
+  }
+
+  close(): void {
+    for (const { link } of this.#members.values()) link?.close()
+  }
+}

@@ -1,0 +1,26 @@
+/** Items in groups, such as pods by node. */
+export class Index<T> {
+  readonly #locate: (item: T) => [group: string, id: string]
+  readonly #groups = new Map<string, Map<string, T>>()
+
+  constructor(locate: (item: T) => [group: string, id: string]) {
+    this.#locate = locate
+  }
+
+  list(group: string): T[] {
+    return [...(this.#groups.get(group)?.values() ?? [])]
+  }
+
+  replace(before: T | undefined, after: T | undefined): void {
+    if (before) {
+      const [group, id] = this.#locate(before)
+      const members = this.#groups.get(group)
+      members?.delete(id)
+      if (members?.size === 0) this.#groups.delete(group)
+    }
+    if (after) {
+      const [group, id] = this.#locate(after)
+      this.#groups.set(group, (this.#groups.get(group) ?? new Map<string, T>()).set(id, after))
+    }
+  }
+}

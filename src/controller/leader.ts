@@ -1,0 +1,157 @@
+import type { Logger } from 'pino'
+import { keyOf } from '../api/object.ts'
+import type { Pod } from '../api/pod.ts'
+import type { S3Mount } from '../api/s3mount.ts'
+import type { Kube } from '../kube/client.ts'
+import { EventRecorder } from '../kube/events.ts'
+import { KeyedQueue, type Next } from '../kube/queue.ts'
+import { nodePlan } from '../plan/node-plan.ts'
+import { refreshOf } from '../plan/settings.ts'
+import { Fleet } from './fleet.ts'
+import type { Inventory } from './inventory.ts'
+import { reconcileMount } from './mount-reconciler.ts'
+import { podSubject, reconcilePod } from './pod-reconciler.ts'
+import { Strays } from './strays.ts'
+import { Verifier, type VerifierOptions } from './verifier.ts'
+
+const BACKOFF = { firstMs: 250, longestMs: 30_000 }
+// Each try of a check is a request that the bucket's owner pays for.
+const CHECK_BACKOFF = { firstMs: 1000, longestMs: 30_000 }
+
+export interface LeaderOptions extends Pick<VerifierOptions, 'checkBucket'> {
+  kube: Kube
+  inventory: Inventory
+  log: Logger
+}
+
+/** The work of the replica that holds the lease: which change wakes which queue. Make it once the caches are full. */
+export class Leader {
+  readonly fleet = new Fleet()
+  readonly #inventory: Inventory
+  readonly #events: EventRecorder
+  readonly #strays: Strays
+  readonly #verifier: Verifier
+  readonly #queues: Record<'checks' | 'mounts' | 'pods' | 'plans' | 'strays', KeyedQueue>
+
+  constructor({ kube, inventory, checkBucket, log }: LeaderOptions) {
+    this.#inventory = inventory
+    this.#events = new EventRecorder(kube, log)
+    this.#strays = new Strays(kube, inventory)
+    this.#verifier = new Verifier({ kube, inventory, checkBucket, onVerdict: (key) => this.#queues.mounts.add(key) })
+    const { fleet } = this
+    const parts = { kube, inventory, fleet, events: this.#events, strays: this.#strays, verifier: this.#verifier }
+    const options = { concurrency: 8, backoff: BACKOFF, log }
+    this.#queues = {
+      // Checks mostly wait, and one that waits for a dead endpoint must not hold up the others.
+      checks: new KeyedQueue((key) => parts.verifier.reconcile(key), {
+        concurrency: Infinity,
+        backoff: CHECK_BACKOFF,
+        log,
+      }),
+      mounts: new KeyedQueue((key) => reconcileMount(key, parts), options),
+      pods: new KeyedQueue((key) => reconcilePod(key, parts), options),
+      plans: new KeyedQueue((node) => Promise.resolve(this.#sendPlan(node)), options),
+      strays: new KeyedQueue((node) => this.#lookUpStrays(node), options),
+    }
+    this.#followInventory()
+    this.#followFleet()
+
+    // Claims to a path are dated by their first check, so those that queued up while nobody led go in order.
+    const byCreation = (a: S3Mount, b: S3Mount): number =>
+      (a.metadata.creationTimestamp ?? '').localeCompare(b.metadata.creationTimestamp ?? '')
+    for (const mount of inventory.mounts().toSorted(byCreation)) this.#mountChanged(undefined, mount)
+    for (const pod of inventory.pods()) this.#queues.pods.add(keyOf(pod))
+  }
+
+  stop(): void {
+    for (const queue of Object.values(this.#queues)) queue.stop()
+    this.fleet.close()
+  }
+
+  #followInventory(): void {
+    this.#inventory.on('mount', (before, after) => this.#mountChanged(before, after))
+    this.#inventory.on('pod', (before, after) => this.#podChanged(before, after))
+    this.#inventory.on('secret', ({ metadata }) => {
+      this.#checkAnew(keyOf(metadata))
+      this.#queues.mounts.add(keyOf(metadata))
+    })
+    this.#inventory.on('grants', (namespace) => {
+      const pods = this.#inventory.podsIn(namespace)
+      // Plans first: pods wait for them.
+      for (const { node } of pods) if (node) this.#queues.plans.add(node)
+      for (const pod of pods) this.#queues.pods.add(keyOf(pod))
+      this.#wakeMountsIn(namespace)
+    })
+  }
+
+  #followFleet(): void {
+    this.fleet.on('node', (node) => {
+      this.#queues.plans.add(node)
+      this.#queues.strays.add(node)
+    })
+    this.fleet.on('report', (pod) => {
+      this.#wakeMountsIn(pod.namespace)
+      this.#queues.pods.add(keyOf(pod))
+    })
+    this.fleet.on('reach', () => {
+      for (const { metadata } of this.#inventory.mounts()) this.#queues.mounts.add(keyOf(metadata))
+    })
+    this.fleet.on('notice', (node, { pod, reason, message }) => {
+      const known = this.#inventory.pod(keyOf(pod))
+      if (known?.uid !== pod.uid || known.node !== node) return
+      this.#events.record(podSubject(pod), { type: 'Warning', reason, message })
+    })
+  }
+
+  #mountChanged(before: S3Mount | undefined, after: S3Mount | undefined): void {
+    const mount = after ?? before
+    if (!mount) return
+    const key = keyOf(mount.metadata)
+    const cause = (copy: S3Mount | undefined): string | undefined =>
+      copy && `${copy.metadata.uid} ${copy.metadata.generation} ${refreshOf(copy)}`
+    if (cause(before) !== cause(after)) this.#checkAnew(key)
+    this.#queues.mounts.add(key)
+  }
+
+  #podChanged(before: Pod | undefined, after: Pod | undefined): void {
+    const pod = after ?? before
+    if (!pod) return
+    for (const node of new Set([before?.node, after?.node])) {
+      if (node === undefined) continue
+      this.#queues.plans.add(node)
+      if (before?.uid !== after?.uid) this.#queues.strays.add(node)
+    }
+    this.#queues.pods.add(keyOf(pod))
+    this.#wakeMountsIn(pod.namespace)
+    if (before && after && before.refresh !== after.refresh) {
+      const { placements } = this.#inventory.assignment(after)
+      for (const { metadata } of this.#inventory.mountsIn(pod.namespace)) {
+        if (placements.has(metadata.uid)) this.#queues.checks.add(keyOf(metadata))
+      }
+    }
+  }
+
+  #checkAnew(key: string): void {
+    this.#verifier.interrupt(key)
+    this.#queues.checks.add(key)
+  }
+
+  #wakeMountsIn(namespace: string): void {
+    for (const { metadata } of this.#inventory.mountsIn(namespace)) this.#queues.mounts.add(keyOf(metadata))
+  }
+
+  #sendPlan(node: string): Next {
+    if (!this.fleet.isConnected(node)) return 'done'
+    const pods = [...this.#inventory.podsOn(node), ...this.#strays.on(node)].filter(({ phase }) => phase !== 'finished')
+    const assignments = pods.map((pod) => this.#inventory.assignment(pod))
+    this.fleet.send(node, nodePlan(assignments, this.#inventory.sources.config))
+    return 'done'
+  }
+
+  async #lookUpStrays(node: string): Promise<Next> {
+    const settled = await this.#strays.lookUp(node, this.fleet.reportsFrom(node))
+    this.#queues.plans.add(node)
+    for (const pod of this.#strays.on(node)) this.#queues.pods.add(keyOf(pod))
+    return settled ? 'done' : 'retry'
+  }
+}

@@ -1,0 +1,36 @@
+import { findCondition, toCondition, type Condition, type Finding } from '../api/conditions.ts'
+import { needsEdit, type Problem } from '../api/problem.ts'
+
+export interface Outcome {
+  /**
+   * `retry`: the fix lies elsewhere, and we keep trying. `stalled`: only an edit helps. `paused`: told not to try.
+   */
+  kind: 'ready' | 'progressing' | 'retry' | 'stalled' | 'paused'
+  reason: string
+  message: string
+}
+
+export function failed(problem: Problem): Outcome {
+  return { kind: needsEdit(problem) ? 'stalled' : 'retry', ...problem }
+}
+
+/** The conditions that kstatus reads, and any others. It takes the first of Reconciling and Stalled, so never both. */
+export function conditionsFor(
+  outcome: Outcome,
+  others: Record<string, Finding | undefined>,
+  context: { previous: Condition[] | undefined; generation: number; now: Date },
+): Condition[] {
+  const { kind, reason, message } = outcome
+  const status = kind === 'ready' ? 'True' : kind === 'progressing' ? 'Unknown' : 'False'
+  const findings: Record<string, Finding | undefined> = {
+    Ready: { status, reason, message },
+    Reconciling: kind === 'progressing' || kind === 'retry' ? { status: 'True', reason, message } : undefined,
+    Stalled: kind === 'stalled' ? { status: 'True', reason, message } : undefined,
+    ...others,
+  }
+  return Object.entries(findings).flatMap(([type, finding]) => {
+    if (!finding) return []
+    const condition = toCondition(type, finding, findCondition(context.previous, type), context.now)
+    return { ...condition, observedGeneration: context.generation }
+  })
+}

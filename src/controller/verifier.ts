@@ -1,0 +1,166 @@
+import { findCondition } from '../api/conditions.ts'
+import { milliseconds } from '../api/duration.ts'
+import { keyOf } from '../api/object.ts'
+import { needsEdit, ProblemError, type Problem } from '../api/problem.ts'
+import type { Applied, S3Mount, Settings } from '../api/s3mount.ts'
+import type { BucketCheck } from '../aws/bucket-check.ts'
+import type { Kube } from '../kube/client.ts'
+import type { Next } from '../kube/queue.ts'
+import { locationOf } from '../plan/location.ts'
+import { forbidden, materialKey, refreshOf, sameSettings, wantedSettings } from '../plan/settings.ts'
+import type { Inventory } from './inventory.ts'
+import { readSecrets } from './secret-reader.ts'
+
+/** Settings that passed, or why they did not. */
+export type CheckResult = { passed: Applied; problem?: undefined } | { passed?: undefined; problem: Problem }
+
+export type Verdict = CheckResult & {
+  uid: string
+  generation: number | undefined
+  /** The applied settings with newer Secrets, for when the spec itself cannot be applied. */
+  renewed?: Applied | undefined
+}
+
+export interface VerifierOptions {
+  kube: Kube
+  inventory: Inventory
+  checkBucket: (check: BucketCheck, signal: AbortSignal) => Promise<string>
+  onVerdict: (key: string) => void
+}
+
+/** Checks S3Mounts against their buckets. It writes nothing: the status reconciler acts on its verdicts. */
+export class Verifier {
+  readonly #options: VerifierOptions
+  readonly #verdicts = new Map<string, Verdict>()
+  readonly #running = new Map<string, AbortController>()
+
+  constructor(options: VerifierOptions) {
+    this.#options = options
+  }
+
+  /** The verdict on the mount's current generation, if there is one yet. */
+  verdictOn({ metadata }: S3Mount): Verdict | undefined {
+    const verdict = this.#verdicts.get(keyOf(metadata))
+    return verdict?.uid === metadata.uid && verdict.generation === metadata.generation ? verdict : undefined
+  }
+
+  /** Ends a check that an edit has made pointless, so that a dead endpoint does not delay its own correction. */
+  interrupt(key: string): void {
+    this.#running.get(key)?.abort()
+  }
+
+  async reconcile(key: string): Promise<Next> {
+    const { inventory, onVerdict } = this.#options
+    const mount = inventory.mount(key)
+    if (!mount) {
+      this.#verdicts.delete(key)
+      return 'done'
+    }
+    const running = new AbortController()
+    this.#running.set(key, running)
+    try {
+      await this.#restoreMaterial(mount)
+      if (mount.spec.suspend) return 'done'
+      const inherited = this.#verdicts.has(key) ? undefined : this.#inherit(mount)
+      const result = inherited ?? (await this.#judge(mount, running.signal))
+      if (running.signal.aborted) return 'done'
+
+      const { uid, generation } = mount.metadata
+      const verdict: Verdict = { ...result, uid, generation }
+      this.#dropUnusedMaterial(mount, verdict)
+      this.#verdicts.set(key, verdict)
+      onVerdict(key)
+      if (verdict.problem && !needsEdit(verdict.problem)) return 'retry'
+      // Spread out, so that mounts made or inherited together are not checked together ever after.
+      const share = inherited ? Math.random() : 0.9 + Math.random() / 10
+      return { afterMs: milliseconds(mount.spec.interval) * share }
+    } finally {
+      this.#running.delete(key)
+    }
+  }
+
+  async #judge(mount: S3Mount, signal: AbortSignal): Promise<CheckResult & Pick<Verdict, 'renewed'>> {
+    const wanted = wantedSettings(mount, this.#options.inventory.sources.config)
+    const { applied } = mount.status
+    // Keys go on rotating while an edit is stuck, or the working mount would die with its old ones.
+    const renew = applied && !sameSettings(applied.settings, wanted) && !this.#hasCurrentSecrets(mount, applied)
+    const [result, renewal] = await Promise.all([
+      this.#check(mount, wanted, signal),
+      renew ? this.#check(mount, applied.settings, signal) : undefined,
+    ])
+    return { ...result, renewed: renewal?.passed }
+  }
+
+  async #check(mount: S3Mount, settings: Settings, signal: AbortSignal): Promise<CheckResult> {
+    const { kube, inventory, checkBucket } = this.#options
+    const { config } = inventory.sources
+    const refusal = forbidden(settings, config)
+    if (refusal) return { problem: refusal }
+    const { applied } = mount.status
+    const claimedAt = applied?.settings.mountName === settings.mountName ? applied.claimedAt : new Date().toISOString()
+    try {
+      const { secrets, material } = await readSecrets(kube, mount.metadata.namespace, settings)
+      const knownRegion = applied?.settings.source === settings.source ? applied.region : undefined
+      const check: BucketCheck = {
+        location: locationOf(settings, settings.region ?? knownRegion ?? config.aws.region),
+        discoverRegion: settings.region === undefined,
+        keys: material.keys,
+        caBundle: config.aws.extraCAs + (material.caBundle ?? ''),
+        principal: settings.auth.secretRef ? `the key in Secret ${settings.auth.secretRef.name}` : 'an anonymous user',
+      }
+      const region = await checkBucket(check, signal)
+      const passed = { settings, region, secrets, refresh: refreshOf(mount), claimedAt }
+      if (!signal.aborted) inventory.materials.add(mount, materialKey(passed), material)
+      return { passed }
+    } catch (error) {
+      if (error instanceof ProblemError) return { problem: error.problem }
+      throw error
+    }
+  }
+
+  /** A new leader takes its predecessor's word for a mount where nothing has changed since. */
+  #inherit(mount: S3Mount): CheckResult | undefined {
+    const { applied, conditions } = mount.status
+    const { config } = this.#options.inventory.sources
+    const stands =
+      applied &&
+      findCondition(conditions, 'AccessVerified')?.status === 'True' &&
+      sameSettings(applied.settings, wantedSettings(mount, config)) &&
+      applied.refresh === refreshOf(mount) &&
+      this.#hasCurrentSecrets(mount, applied) &&
+      !forbidden(applied.settings, config)
+    return stands ? { passed: applied } : undefined
+  }
+
+  /** After a restart, Secrets that are unchanged since they passed need no new check, so S3 need not be up. */
+  async #restoreMaterial(mount: S3Mount): Promise<void> {
+    const { kube, inventory } = this.#options
+    const { applied } = mount.status
+    if (!applied || !this.#hasCurrentSecrets(mount, applied)) return
+    const key = materialKey(applied)
+    if (inventory.materials.get(mount.metadata.uid, key)) return
+    const { secrets, material } = await readSecrets(kube, mount.metadata.namespace, applied.settings)
+    if (materialKey({ settings: applied.settings, secrets }) === key) inventory.materials.add(mount, key, material)
+  }
+
+  #hasCurrentSecrets({ metadata }: S3Mount, { secrets }: Applied): boolean {
+    return secrets.every(({ name, resourceVersion }) => {
+      return this.#options.inventory.secret(metadata.namespace, name)?.resourceVersion === resourceVersion
+    })
+  }
+
+  /** The verdict before this one stays too: its status may be on its way through the API server. */
+  #dropUnusedMaterial({ metadata }: S3Mount, verdict: Verdict): void {
+    const { inventory } = this.#options
+    const key = keyOf(metadata)
+    const earlier = this.#verdicts.get(key)
+    const uses = [
+      inventory.mount(key)?.status.applied,
+      verdict.passed,
+      verdict.renewed,
+      earlier?.passed,
+      earlier?.renewed,
+    ]
+    inventory.materials.keepOnly(metadata.uid, uses.filter((use) => use !== undefined).map(materialKey))
+  }
+}

@@ -1,0 +1,40 @@
+import type { Logger } from 'pino'
+import { annotation, CLUSTER_LABEL } from '../api/names.ts'
+import type { KubeObject } from '../api/object.ts'
+import { summarisePod, type Pod, type RawPod } from '../api/pod.ts'
+import type { S3Mount } from '../api/s3mount.ts'
+import type { Kube } from '../kube/client.ts'
+import { Informer } from '../kube/informer.ts'
+import { pathOf } from '../kube/paths.ts'
+import type { SecretMeta } from './inventory.ts'
+
+export type Watches = {
+  mounts: Informer<S3Mount, S3Mount>
+  pods: Informer<RawPod, Pod>
+  secrets: Informer<KubeObject, SecretMeta>
+}
+
+export function createWatches(kube: Kube, log: Logger): Watches {
+  const labelled = { labelSelector: CLUSTER_LABEL }
+  return {
+    mounts: new Informer(kube, { path: pathOf('s3mounts'), keep: trimMount }, log),
+    pods: new Informer(kube, { path: pathOf('pods'), selectors: labelled, keep: summarisePod }, log),
+    secrets: new Informer(kube, { path: pathOf('secrets'), metadataOnly: true, keep: secretMeta }, log),
+  }
+}
+
+function trimMount({ metadata, spec, status }: S3Mount): S3Mount {
+  const { namespace, name, uid, resourceVersion, generation, creationTimestamp } = metadata
+  const refresh = metadata.annotations?.[annotation.refresh]
+  const annotations = refresh === undefined ? undefined : { [annotation.refresh]: refresh }
+  return {
+    metadata: { namespace, name, uid, resourceVersion, generation, creationTimestamp, annotations },
+    spec,
+    status,
+  }
+}
+
+/** Drops the annotations too: `kubectl apply` copies a Secret's values into one. */
+function secretMeta({ metadata: { namespace = '', name, uid, resourceVersion } }: KubeObject): SecretMeta {
+  return { namespace, name, uid, resourceVersion }
+}

@@ -1,0 +1,132 @@
+import type { KubeConfig } from '@kubernetes/client-node'
+import type { IncomingMessage } from 'node:http'
+import { Agent, request, type RequestOptions } from 'node:https'
+import { createInterface } from 'node:readline'
+import { text } from 'node:stream/consumers'
+
+const REQUEST_TIMEOUT_MS = 20_000
+
+export class KubeError extends Error {
+  readonly code: number
+
+  constructor(code: number, message: string) {
+    super(message)
+    this.code = code
+  }
+}
+
+export function hasCode(error: unknown, ...codes: number[]): boolean {
+  return error instanceof KubeError && codes.includes(error.code)
+}
+
+export interface CallOptions {
+  accept?: string | undefined
+  signal?: AbortSignal
+}
+
+export type PatchType = 'merge-patch' | 'strategic-merge-patch' | 'json-patch'
+
+export interface Kube {
+  get<T>(path: string, options?: CallOptions): Promise<T>
+  create<T>(path: string, body: object, options?: CallOptions): Promise<T>
+  replace<T>(path: string, body: object, options?: CallOptions): Promise<T>
+  patch<T>(path: string, type: PatchType, body: object): Promise<T>
+  /** One value a line, until the server ends the response or the signal aborts it. */
+  stream<T>(path: string, options: CallOptions): AsyncIterable<T>
+}
+
+export async function getIfExists<T>(kube: Kube, path: string, options?: CallOptions): Promise<T | undefined> {
+  try {
+    return await kube.get<T>(path, options)
+  } catch (error) {
+    if (hasCode(error, 404)) return undefined
+    throw error
+  }
+}
+
+/**
+ * Plain JSON over kept-alive connections. The library's own clients open a connection for each request and drop
+ * fields that their models lack, so it supplies authentication and TLS settings only.
+ */
+export class KubeClient implements Kube {
+  readonly #config: KubeConfig
+  readonly #calls = new Agent({ keepAlive: true, maxSockets: 32 })
+  // Watches hold their connections, and must not starve the calls.
+  readonly #watches = new Agent({ keepAlive: true })
+
+  constructor(config: KubeConfig) {
+    this.#config = config
+  }
+
+  get<T>(path: string, options?: CallOptions): Promise<T> {
+    return this.#call('GET', path, options)
+  }
+
+  create<T>(path: string, body: object, options?: CallOptions): Promise<T> {
+    return this.#call('POST', path, options, body)
+  }
+
+  replace<T>(path: string, body: object, options?: CallOptions): Promise<T> {
+    return this.#call('PUT', path, options, body)
+  }
+
+  patch<T>(path: string, type: PatchType, body: object): Promise<T> {
+    return this.#call('PATCH', path, {}, body, `application/${type}+json`)
+  }
+
+  async *stream<T>(path: string, { accept = 'application/json', signal }: CallOptions): AsyncIterable<T> {
+    const response = await this.#send(path, { method: 'GET', agent: this.#watches, headers: { accept }, signal })
+    try {
+      for await (const line of createInterface({ input: response })) {
+        if (line !== '') yield parse<T>(line)
+      }
+    } finally {
+      response.destroy()
+    }
+  }
+
+  async #call<T>(
+    method: string,
+    path: string,
+    { accept = 'application/json', signal = AbortSignal.timeout(REQUEST_TIMEOUT_MS) }: CallOptions = {},
+    body?: object,
+    contentType = 'application/json',
+  ): Promise<T> {
+    const headers = { accept, 'content-type': contentType }
+    const response = await this.#send(path, { method, agent: this.#calls, headers, signal }, JSON.stringify(body))
+    return parse(await text(response))
+  }
+
+  async #send(path: string, options: RequestOptions, body?: string): Promise<IncomingMessage> {
+    const cluster = this.#config.getCurrentCluster()
+    if (!cluster) throw new Error('the kubeconfig names no cluster')
+    const applied = { ...options, headers: { ...(options.headers as object), 'user-agent': 's3mount' } }
+    await this.#config.applyToHTTPSOptions(applied)
+    if (!cluster.proxyUrl) applied.agent = options.agent
+    const response = await new Promise<IncomingMessage>((resolve, reject) => {
+      request(cluster.server.replace(/\/$/, '') + path, applied, resolve)
+        .on('error', reject)
+        .end(body)
+    })
+    const code = response.statusCode ?? 0
+    if (code < 300) return response
+    throw new KubeError(code, `${options.method} ${path.split('?')[0]}: ${code} ${statusMessage(await text(response))}`)
+  }
+}
+
+/** The parser's own error quotes its input, which may be a Secret. */
+function parse<T>(json: string): T {
+  try {
+    return JSON.parse(json) as T
+  } catch {
+    throw new Error('the API server sent an incomplete answer')
+  }
+}
+
+function statusMessage(body: string): string {
+  try {
+    return parse<{ message?: string }>(body).message ?? ''
+  } catch {
+    return body.slice(0, 200)
+  }
+}

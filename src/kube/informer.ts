@@ -1,0 +1,145 @@
+import { isDeepStrictEqual } from 'node:util'
+import type { Logger } from 'pino'
+import { keyOf, type KubeObject } from '../api/object.ts'
+import { messageOf } from '../api/problem.ts'
+import { delayAfter, pause } from './backoff.ts'
+import { hasCode, KubeError, type Kube } from './client.ts'
+
+const PAGE_SIZE = 500
+const WATCH_SECONDS = 300
+// The server sends a bookmark every minute, so a longer silence means a dead connection.
+const SILENCE_MS = 90_000
+const BACKOFF = { firstMs: 200, longestMs: 5000 }
+
+export interface InformerOptions<Raw, T> {
+  path: string
+  selectors?: { labelSelector?: string; fieldSelector?: string }
+  /** Ask for metadata alone, so that the objects' contents never reach this process. */
+  metadataOnly?: boolean
+  /** Reduces an object to what is kept. A change that leaves the result equal is not announced. */
+  keep: (raw: Raw) => T
+}
+
+export type Listener<T> = (before: T | undefined, after: T | undefined) => void
+
+/** What readers need of an informer. */
+export interface Cache<T> {
+  get(key: string): T | undefined
+  values(): Iterable<T>
+  onChange(listener: Listener<T>): void
+}
+
+interface Page<Raw> {
+  metadata: { resourceVersion: string; continue?: string }
+  items: Raw[]
+}
+
+type WatchEvent<Raw> =
+  | { type: 'ADDED' | 'MODIFIED' | 'DELETED' | 'BOOKMARK'; object: Raw }
+  | { type: 'ERROR'; object: { code: number; message: string } }
+
+/** A copy of a collection, kept current through dropped connections and expired versions. */
+export class Informer<Raw extends KubeObject, T> implements Cache<T> {
+  readonly #kube: Kube
+  readonly #options: InformerOptions<Raw, T>
+  readonly #log: Logger
+  readonly #items = new Map<string, T>()
+  readonly #listeners: Listener<T>[] = []
+  readonly #synced = Promise.withResolvers<void>()
+  #version: string | undefined
+
+  constructor(kube: Kube, options: InformerOptions<Raw, T>, log: Logger) {
+    this.#kube = kube
+    this.#options = options
+    this.#log = log.child({ watch: options.path })
+  }
+
+  /** Resolves once the first whole list is in. */
+  get synced(): Promise<void> {
+    return this.#synced.promise
+  }
+
+  get(key: string): T | undefined {
+    return this.#items.get(key)
+  }
+
+  values(): Iterable<T> {
+    return this.#items.values()
+  }
+
+  onChange(listener: Listener<T>): void {
+    this.#listeners.push(listener)
+  }
+
+  async run(signal: AbortSignal): Promise<void> {
+    let failures = 0
+    while (!signal.aborted) {
+      const started = performance.now()
+      try {
+        this.#version ??= await this.#list()
+        this.#synced.resolve()
+        await this.#watch(this.#version, signal)
+      } catch (error) {
+        if (hasCode(error, 410, 504)) this.#version = undefined
+        else if (!signal.aborted) this.#log.warn({ error: messageOf(error) }, 'watch failed; trying again')
+      }
+      // Also a watch that ends at once without an error must not spin.
+      failures = performance.now() - started > BACKOFF.longestMs ? 0 : failures + 1
+      if (failures > 0) await pause(delayAfter(failures, BACKOFF), signal)
+    }
+  }
+
+  /** Changes nothing until the last page is in: half a list would look like deletions. */
+  async #list(): Promise<string> {
+    const listed = new Map<string, T>()
+    let page: Page<Raw> | undefined
+    do {
+      const query = { limit: String(PAGE_SIZE), continue: page?.metadata.continue ?? '' }
+      page = await this.#kube.get<Page<Raw>>(this.#url(query), { accept: this.#accept('PartialObjectMetadataList') })
+      for (const raw of page.items) listed.set(keyOf(raw.metadata), this.#options.keep(raw))
+    } while (page.metadata.continue)
+    for (const key of this.#items.keys()) if (!listed.has(key)) this.#set(key, undefined)
+    for (const [key, item] of listed) this.#set(key, item)
+    return page.metadata.resourceVersion
+  }
+
+  async #watch(resourceVersion: string, signal: AbortSignal): Promise<void> {
+    const silence = new AbortController()
+    const watchdog = setTimeout(() => silence.abort(), SILENCE_MS)
+    const query = { watch: 'true', allowWatchBookmarks: 'true', timeoutSeconds: `${WATCH_SECONDS}`, resourceVersion }
+    const options = { accept: this.#accept('PartialObjectMetadata'), signal: AbortSignal.any([signal, silence.signal]) }
+    try {
+      for await (const { type, object } of this.#kube.stream<WatchEvent<Raw>>(this.#url(query), options)) {
+        watchdog.refresh()
+        if (type === 'ERROR') throw new KubeError(object.code, object.message)
+        if (type === 'DELETED') this.#set(keyOf(object.metadata), undefined)
+        else if (type !== 'BOOKMARK') this.#set(keyOf(object.metadata), this.#options.keep(object))
+        this.#version = object.metadata.resourceVersion
+      }
+    } finally {
+      clearTimeout(watchdog)
+    }
+  }
+
+  #set(key: string, after: T | undefined): void {
+    const before = this.#items.get(key)
+    if (isDeepStrictEqual(before, after)) return
+    if (after === undefined) this.#items.delete(key)
+    else this.#items.set(key, after)
+    for (const listener of this.#listeners) {
+      try {
+        listener(before, after)
+      } catch (error) {
+        this.#log.error({ err: error, key }, 'a listener failed')
+      }
+    }
+  }
+
+  #url(query: Record<string, string>): string {
+    return `${this.#options.path}?${new URLSearchParams({ ...this.#options.selectors, ...query }).toString()}`
+  }
+
+  #accept(kind: string): string | undefined {
+    return this.#options.metadataOnly ? `application/json;as=${kind};g=meta.k8s.io;v=v1` : undefined
+  }
+}

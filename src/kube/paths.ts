@@ -1,0 +1,21 @@
+import { API_VERSION } from '../api/names.ts'
+
+const PREFIXES = {
+  configmaps: '/api/v1',
+  deployments: '/apis/apps/v1',
+  events: '/api/v1',
+  leases: '/apis/coordination.k8s.io/v1',
+  mutatingwebhookconfigurations: '/apis/admissionregistration.k8s.io/v1',
+  pods: '/api/v1',
+  s3mounts: `/apis/${API_VERSION}`,
+  secrets: '/api/v1',
+  tokenreviews: '/apis/authentication.k8s.io/v1',
+}
+
+export type Resource = keyof typeof PREFIXES
+
+/** The API path of a collection or, with a name, of one object. */
+export function pathOf(resource: Resource, { namespace, name }: { namespace?: string; name?: string } = {}): string {
+  const scope = namespace ? `/namespaces/${encodeURIComponent(namespace)}` : ''
+  return `${PREFIXES[resource]}${scope}/${resource}${name ? `/${encodeURIComponent(name)}` : ''}`
+}

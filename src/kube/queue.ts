@@ -1,0 +1,86 @@
+import type { Logger } from 'pino'
+import { messageOf } from '../api/problem.ts'
+import { delayAfter, type Backoff } from './backoff.ts'
+
+/** When to run a key again of the queue's own accord: never, after a growing delay, or after a given one. */
+export type Next = 'done' | 'retry' | { afterMs: number }
+
+export interface QueueOptions {
+  concurrency: number
+  backoff: Backoff
+  log: Logger
+}
+
+/**
+ * Runs work by key. A key waits at most once and has one worker at a time; added while it runs, it runs once more.
+ * Work that throws is retried.
+ */
+export class KeyedQueue {
+  readonly #work: (key: string) => Promise<Next>
+  readonly #options: QueueOptions
+  readonly #waiting = new Set<string>()
+  readonly #running = new Set<string>()
+  readonly #again = new Set<string>()
+  readonly #timers = new Map<string, NodeJS.Timeout>()
+  readonly #failures = new Map<string, number>()
+  #stopped = false
+
+  constructor(work: (key: string) => Promise<Next>, options: QueueOptions) {
+    this.#work = work
+    this.#options = options
+  }
+
+  /** Runs the key soon. Something changed, so earlier failures no longer slow it. */
+  add(key: string): void {
+    this.#failures.delete(key)
+    this.#enqueue(key)
+  }
+
+  stop(): void {
+    this.#stopped = true
+    for (const timer of this.#timers.values()) clearTimeout(timer)
+  }
+
+  #enqueue(key: string): void {
+    clearTimeout(this.#timers.get(key))
+    this.#timers.delete(key)
+    if (this.#running.has(key)) this.#again.add(key)
+    else this.#waiting.add(key)
+    // Not at once: the caller may be halfway through a batch of changes.
+    if (this.#waiting.size === 1) queueMicrotask(() => this.#fill())
+  }
+
+  #fill(): void {
+    for (const key of this.#waiting) {
+      if (this.#stopped || this.#running.size >= this.#options.concurrency) return
+      this.#waiting.delete(key)
+      this.#running.add(key)
+      void this.#run(key)
+    }
+  }
+
+  async #run(key: string): Promise<void> {
+    let next: Next = 'retry'
+    try {
+      next = await this.#work(key)
+    } catch (error) {
+      this.#options.log.warn({ key, error: messageOf(error) }, 'failed; trying again')
+    }
+    this.#running.delete(key)
+    if (this.#again.delete(key)) this.#waiting.add(key)
+    else if (!this.#stopped) this.#schedule(key, next)
+    this.#fill()
+  }
+
+  #schedule(key: string, next: Next): void {
+    const failures = (this.#failures.get(key) ?? 0) + 1
+    if (next === 'retry') this.#failures.set(key, failures)
+    else this.#failures.delete(key)
+    if (next === 'done') return
+    const delay = next === 'retry' ? delayAfter(failures, this.#options.backoff) : next.afterMs
+    this.#timers.set(
+      key,
+      setTimeout(() => this.#enqueue(key), delay),
+    )
+  }
+}

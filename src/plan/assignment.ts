@@ -1,0 +1,84 @@
+import { CLUSTER_LABEL } from '../api/names.ts'
+import { overlap } from '../api/paths.ts'
+import type { Pod } from '../api/pod.ts'
+import type { Problem } from '../api/problem.ts'
+import { grantSelects, type Grant } from './grant.ts'
+import type { PlannedMount, PodPlan } from './messages.ts'
+
+export const MOUNTS_PER_POD = 100
+
+/** What a pod gets from one S3Mount that selects it. */
+export type Placement =
+  | { kind: 'mount'; mount: PlannedMount }
+  /** The S3Mount has nothing to give. */
+  | { kind: 'unready'; message: string }
+  /** Another S3Mount stands in the way. */
+  | { kind: 'displaced'; message: string; reason: Problem['reason'] }
+  /** The pod's own spec stands in the way. */
+  | { kind: 'unfit'; message: string }
+
+export interface Assignment {
+  plan: PodPlan
+  /** By the uid of each S3Mount that selects the pod. */
+  placements: Map<string, Placement>
+}
+
+/** Decides which mounts a pod gets. `grants` are those of its namespace, the oldest claim first. */
+export function assign(pod: Pod, grants: readonly Grant[]): Assignment {
+  const selecting = pod.labelled ? grants.filter((grant) => grantSelects(grant, pod.labels)) : []
+  const placements = new Map<string, Placement>()
+  const mounts: PlannedMount[] = []
+  for (const grant of selecting) {
+    const placement = place(pod, grant, mounts)
+    placements.set(grant.uid, placement)
+    if (placement.kind === 'mount') mounts.push(placement.mount)
+  }
+
+  const required = pod.required.map((wanted) => {
+    const named = ({ path, name }: { path: string; name: string }): boolean => path === wanted || name === wanted
+    const mount = mounts.find(({ path }) => path === wanted) ?? mounts.find(named)
+    if (mount) return { path: mount.path, obstacle: undefined }
+    const placement = placements.get(selecting.find(named)?.uid ?? '')
+    return { path: wanted, obstacle: placement && 'message' in placement ? placement.message : unselected(pod) }
+  })
+
+  const plan: PodPlan = {
+    uid: pod.uid,
+    root: pod.root,
+    mounts: mounts.map(({ uid }) => uid),
+    checking: selecting.some((grant) => grant.checking),
+    required,
+    mountPoints: pod.mountPoints,
+    refresh: pod.refresh,
+    terminating: pod.phase === 'terminating',
+  }
+  return { plan, placements }
+}
+
+function place(pod: Pod, { mount, path, obstacle }: Grant, earlier: readonly PlannedMount[]): Placement {
+  if (!pod.injected) return { kind: 'unfit', message: `pod ${pod.name} was labelled late and needs a restart.` }
+  const own = pod.mountPoints.find((point) => overlap(point.path, path))
+  if (own) return { kind: 'unfit', message: `pod ${pod.name} has a volume of its own at ${pod.root}/${own.path}.` }
+  if (!mount) return { kind: 'unready', message: obstacle ?? '' }
+  const holder = earlier.find((other) => overlap(other.path, path))
+  if (holder) return { kind: 'displaced', ...pathConflict(path, holder) }
+  if (earlier.length >= MOUNTS_PER_POD) {
+    const message = `pod ${pod.name} already has ${MOUNTS_PER_POD} mounts, the limit. Narrow some with spec.podSelector.`
+    return { kind: 'displaced', reason: 'TooManyMounts', message }
+  }
+  return { kind: 'mount', mount }
+}
+
+export function pathConflict(path: string, holder: { name: string; path: string }): Problem {
+  const clash = holder.path === path ? 'belongs to' : `overlaps /mnt/${holder.path} of`
+  return {
+    reason: 'MountPathConflict',
+    message: `/mnt/${path} ${clash} S3Mount ${holder.name}, which had it first. Choose another spec.mountName, or selectors that share no pod.`,
+  }
+}
+
+function unselected(pod: Pod): string {
+  return pod.labelled
+    ? `no S3Mount of that name in namespace ${pod.namespace} selects the pod.`
+    : `the pod lacks the label ${CLUSTER_LABEL}.`
+}

@@ -1,0 +1,23 @@
+import type { Settings } from '../api/s3mount.ts'
+import { parseSource, type Source } from '../api/source.ts'
+
+/** Where a mount's objects are, and how to address them. */
+export interface Location extends Source {
+  region: string
+  endpoint: string | undefined
+  pathStyle: boolean
+}
+
+export function locationOf({ source, endpoint, pathStyle }: Settings, region: string): Location {
+  const onAws = endpoint === undefined || isAwsEndpoint(endpoint)
+  return { ...parseSource(source), region, endpoint, pathStyle: pathStyle ?? !onAws }
+}
+
+// Not all of amazonaws.com: anyone can run a server there, behind a load balancer or an API gateway.
+const AWS_S3_HOST =
+  /^(s3(-fips|-accelerate)?(\.dualstack)?(\.[a-z]{2}(-[a-z]+)+-\d)?|(bucket|accesspoint)\.vpce-[a-z0-9-]+\.s3\.[a-z0-9-]+\.vpce)\.amazonaws\.com(\.cn)?$/
+
+export function isAwsEndpoint(endpoint: string): boolean {
+  const url = URL.parse(endpoint)
+  return url?.protocol === 'https:' && AWS_S3_HOST.test(url.host)
+}

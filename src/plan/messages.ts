@@ -1,0 +1,101 @@
+import { z } from 'zod'
+import type { MountPoint } from '../api/pod.ts'
+import type { Location } from './location.ts'
+
+/** Raised when an older agent would misread a plan. Such an agent gets none, and keeps its mounts until it is rolled. */
+export const PROTOCOL_VERSION = '1'
+
+export interface Keys {
+  accessKeyId: string
+  secretAccessKey: string
+  sessionToken?: string | undefined
+}
+
+/** What a mount takes from Secrets. */
+export interface Material {
+  keys?: Keys | undefined
+  caBundle?: string | undefined
+}
+
+export interface PlannedMount {
+  /** The uid of the S3Mount. */
+  uid: string
+  name: string
+  path: string
+  /** Changes with anything below. Agents report it back. */
+  stamp: string
+  location: Location
+  anonymous: boolean
+  readOnly: boolean
+  refresh: string | undefined
+  /** Absent while the controller has no checked copy: pods then keep what they have. */
+  material: Material | undefined
+}
+
+export interface PodPlan {
+  uid: string
+  root: string
+  /** Uids, of `NodePlan.mounts`. */
+  mounts: string[]
+  /** Whether a mount that selects the pod awaits its first check. */
+  checking: boolean
+  /** The paths that the pod must not start without, each with what stands in its way, if anything. */
+  required: { path: string; obstacle: string | undefined }[]
+  mountPoints: MountPoint[]
+  refresh: string | undefined
+  terminating: boolean
+}
+
+/** All that a node should have. A pod that is not listed keeps its mounts: only an entry takes any away. */
+export interface NodePlan {
+  revision: string
+  extraCAs: string
+  mounts: PlannedMount[]
+  pods: PodPlan[]
+}
+
+const id = z.string().max(253)
+const message = z.string().max(4096)
+
+const mountReportSchema = z.object({
+  uid: id,
+  stamp: id,
+  state: z.enum(['mounted', 'waiting', 'failed']),
+  message: message.optional(),
+})
+
+const podReportSchema = z.object({ uid: id, namespace: id, name: id, mounts: z.array(mountReportSchema).max(1000) })
+
+const noticeSchema = z.object({
+  pod: z.object({ uid: id, namespace: id, name: id }),
+  reason: z.string().regex(/^[A-Za-z]{1,64}$/),
+  message,
+})
+
+/** What an agent sends: the whole state of its node, or one thing that happened to a pod. */
+export const agentMessageSchema = z.discriminatedUnion('type', [
+  z.object({ type: z.literal('report'), pods: z.array(podReportSchema).max(2000) }),
+  z.object({ type: z.literal('notice'), notice: noticeSchema }),
+])
+
+export type MountReport = z.infer<typeof mountReportSchema>
+export type PodReport = z.infer<typeof podReportSchema>
+export type Notice = z.infer<typeof noticeSchema>
+export type AgentMessage = z.infer<typeof agentMessageSchema>
+
+/** The one gRPC method between agent and controller. Both ends are built from this file, so JSON needs no schema file. */
+export const syncMethod = {
+  path: '/s3mount.Planner/Sync',
+  requestStream: true,
+  responseStream: true,
+  requestSerialize: (value: AgentMessage): Buffer => Buffer.from(JSON.stringify(value)),
+  requestDeserialize: (bytes: Buffer): unknown => JSON.parse(bytes.toString()),
+  responseSerialize: (value: NodePlan): Buffer => Buffer.from(JSON.stringify(value)),
+  responseDeserialize: (bytes: Buffer): NodePlan => JSON.parse(bytes.toString()) as NodePlan,
+}
+
+export const CHANNEL_OPTIONS = {
+  'grpc.keepalive_time_ms': 10_000,
+  'grpc.keepalive_timeout_ms': 10_000,
+  'grpc.max_receive_message_length': 64 * 1024 * 1024,
+}

@@ -1,0 +1,15 @@
+import { fingerprint } from '../api/fingerprint.ts'
+import { overlap } from '../api/paths.ts'
+import type { Pod } from '../api/pod.ts'
+import type { Settings } from '../api/s3mount.ts'
+import { selects, selectsEverything } from '../api/selector.ts'
+import { grantSelects, type Grant } from './grant.ts'
+
+/** The first of `others` that holds the path in a pod that `settings` select, or would in any such pod. */
+export function findRival(settings: Settings, others: readonly Grant[], pods: readonly Pod[]): Grant | undefined {
+  const { mountName, podSelector } = settings
+  const sharesPods = (other: Grant): boolean =>
+    other.selectors.every((theirs) => selectsEverything(theirs) || fingerprint(theirs) === fingerprint(podSelector)) ||
+    pods.some(({ labels }) => selects(podSelector, labels) && grantSelects(other, labels))
+  return others.find((other) => other.mount && overlap(other.path, mountName) && sharesPods(other))
+}

@@ -1,0 +1,55 @@
+import type { Pod } from '../api/pod.ts'
+import type { Problem } from '../api/problem.ts'
+import type { Placement } from './assignment.ts'
+import type { MountReport, PodReport } from './messages.ts'
+
+/** `awaited`: not heard from, but too early to give up on. */
+export type Reach = 'connected' | 'awaited' | 'unreachable'
+
+export interface Sighting {
+  pod: Pod
+  placement: Placement | undefined
+  report: PodReport | undefined
+  reach: Reach
+}
+
+/** How far one S3Mount has got in the pods of its namespace. */
+export interface Rollout {
+  selected: number
+  mounted: number
+  /** Pods that have yet to get the mount, or to give it up. */
+  waiting: number
+  /** Whether the counts miss pods whose agents may yet report. */
+  incomplete: boolean
+  /** Why some selected pods are not waited for. */
+  excused: string[]
+  problem: Problem | undefined
+}
+
+export function measureRollout(mountUid: string, sightings: Iterable<Sighting>): Rollout {
+  const rollout: Rollout = { selected: 0, mounted: 0, waiting: 0, incomplete: false, excused: [], problem: undefined }
+  for (const { pod, placement, report, reach } of sightings) {
+    if (pod.phase === 'finished' || pod.phase === 'terminating') continue
+    const reported = report?.mounts.find(({ uid }) => uid === mountUid)
+    if (placement) rollout.selected++
+    if (placement?.kind !== 'mount') {
+      if (reported) rollout.waiting++
+      if (placement?.kind === 'unfit') rollout.excused.push(placement.message)
+      if (placement?.kind === 'displaced') rollout.problem ??= { reason: placement.reason, message: placement.message }
+      continue
+    }
+    // A pod whose volume is yet to be published gets its mounts before it starts.
+    if (pod.phase !== 'running' && !report) continue
+    const current = reported?.stamp === placement.mount.stamp ? reported : undefined
+    if (reach === 'awaited') rollout.incomplete = true
+    if (reach === 'unreachable') rollout.excused.push(`pod ${pod.name} is on node ${pod.node}, whose agent is away.`)
+    else if (current?.state === 'mounted') rollout.mounted++
+    else if (current?.state === 'failed') rollout.problem ??= mountFailed(pod, current)
+    else rollout.waiting++
+  }
+  return rollout
+}
+
+function mountFailed(pod: Pod, { message }: MountReport): Problem {
+  return { reason: 'MountFailed', message: `cannot mount in pod ${pod.name} on node ${pod.node}: ${message}` }
+}

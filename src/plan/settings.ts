@@ -1,0 +1,44 @@
+import type { ClusterConfig } from '../api/cluster-config.ts'
+import { fingerprint } from '../api/fingerprint.ts'
+import { annotation } from '../api/names.ts'
+import type { Problem } from '../api/problem.ts'
+import { mountNameOf, type Applied, type S3Mount, type Settings } from '../api/s3mount.ts'
+import { isAwsEndpoint } from './location.ts'
+
+/** What the spec asks for now, with the cluster's defaults filled in. */
+export function wantedSettings(mount: S3Mount, { aws }: ClusterConfig): Settings {
+  const { interval: _interval, suspend: _suspend, ...settings } = mount.spec
+  const endpoint = (settings.endpoint ?? aws.endpoints.s3)?.replace(/\/$/, '')
+  return { ...settings, mountName: mountNameOf(mount), ...(endpoint ? { endpoint } : {}) }
+}
+
+/** A digest, since the annotation may be of any length. */
+export function refreshOf({ metadata }: S3Mount): string | undefined {
+  const value = metadata.annotations?.[annotation.refresh]
+  return value === undefined ? undefined : fingerprint(value)
+}
+
+export function sameSettings(a: Settings, b: Settings): boolean {
+  return fingerprint(a) === fingerprint(b)
+}
+
+export function secretNamesOf({ auth, caSecretRef }: Pick<Settings, 'auth' | 'caSecretRef'>): string[] {
+  return [...new Set([auth.secretRef?.name, caSecretRef?.name])].filter((name) => name !== undefined)
+}
+
+/** Names the material that these settings took from these versions of their Secrets. */
+export function materialKey({ settings, secrets }: Pick<Applied, 'settings' | 'secrets'>): string {
+  return fingerprint([settings.auth.secretRef, settings.caSecretRef, secrets])
+}
+
+/** What the administrator has not allowed, if anything. */
+export function forbidden({ endpoint }: Settings, { aws, trust }: ClusterConfig): Problem | undefined {
+  if (endpoint === undefined || isAwsEndpoint(endpoint)) return undefined
+  const origin = URL.parse(endpoint)?.origin
+  const allowed = [aws.endpoints.s3, ...trust.allowedEndpoints].some((url) => url && new URL(url).origin === origin)
+  if (allowed) return undefined
+  return {
+    reason: 'NotAllowed',
+    message: `endpoint ${endpoint} is not allowed in this cluster. An administrator can add it to the chart value trust.allowedEndpoints.`,
+  }
+}

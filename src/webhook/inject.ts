@@ -1,0 +1,80 @@
+import type { V1Container, V1Volume, V1VolumeMount } from '@kubernetes/client-node'
+import { annotation, CSI_DRIVER, DEFAULT_ROOT, listedNames, META_DIRECTORY, VOLUME_NAME } from '../api/names.ts'
+import { below, cleanPath, overlap } from '../api/paths.ts'
+import { isOurVolume, type RawPod } from '../api/pod.ts'
+
+export interface Addition {
+  op: 'add'
+  path: string
+  value: unknown
+}
+
+/** The pod cannot have mounts as it is written. */
+export class Refusal extends Error {}
+
+const VOLUME: V1Volume = { name: VOLUME_NAME, csi: { driver: CSI_DRIVER, readOnly: true } }
+const ROOT = /^(\/[\w][\w.-]*)+\/?$/
+// A read-only root at one of these would keep the container from starting.
+const SYSTEM_ROOT = /^\/((proc|sys|dev)(\/.*)?|etc|usr|bin|sbin|lib|lib64|var|run|var\/run)$/
+
+/** The JSON Patch that gives a pod our volume. It only adds, and is empty for a pod that has it all. */
+export function injection(pod: Pick<RawPod, 'spec'> & { metadata?: Partial<RawPod['metadata']> }): Addition[] {
+  const annotations = pod.metadata?.annotations ?? {}
+  const root = readRoot(annotations[annotation.root])
+  const skipped = listedNames(annotations[annotation.skipContainers])
+  const patch: Addition[] = []
+
+  const volume = pod.spec.volumes?.find(({ name }) => name === VOLUME_NAME)
+  if (!volume) patch.push(append('/spec/volumes', pod.spec.volumes, VOLUME))
+  else if (!isOurVolume(volume)) {
+    throw new Refusal(`the volume name ${VOLUME_NAME} is reserved in labelled pods. Rename or remove that volume.`)
+  }
+
+  const mount: V1VolumeMount = {
+    name: VOLUME_NAME,
+    mountPath: root,
+    readOnly: true,
+    mountPropagation: 'HostToContainer',
+  }
+  for (const field of ['initContainers', 'containers'] as const) {
+    for (const [index, container] of (pod.spec[field] ?? []).entries()) {
+      if (skipped.includes(container.name) || hasRoot(container, root)) continue
+      patch.push(append(`/spec/${field}/${index}/volumeMounts`, container.volumeMounts, mount))
+    }
+  }
+  return patch
+}
+
+function readRoot(value: string | undefined): string {
+  const written = value?.trim() ?? DEFAULT_ROOT
+  if (written.length > 253 || !ROOT.test(written) || SYSTEM_ROOT.test(cleanPath(written))) {
+    throw new Refusal(
+      `the annotation ${annotation.root} must be a plain absolute path that the container does not need, such as /s3.`,
+    )
+  }
+  return cleanPath(written)
+}
+
+/** Whether the container already has our volume at the root. Refuses one whose own volumes are in the way. */
+function hasRoot(container: V1Container, root: string): boolean {
+  let found = false
+  for (const { name, mountPath, mountPropagation, subPath } of container.volumeMounts ?? []) {
+    const path = cleanPath(mountPath)
+    const inside = below(root, path)
+    if (name === VOLUME_NAME && path === root && mountPropagation === 'HostToContainer' && !subPath) found = true
+    else if (name === VOLUME_NAME) {
+      throw new Refusal(
+        `container ${container.name} mounts the volume ${VOLUME_NAME} itself. Remove that volumeMount; to move the mounts, set the annotation ${annotation.root}.`,
+      )
+    } else if (path === root || (inside !== undefined && overlap(inside, META_DIRECTORY))) {
+      throw new Refusal(
+        `container ${container.name} mounts the volume ${name} at ${path}, where S3 mounts go. Move them with an annotation such as ${annotation.root}: /s3, or list the container in ${annotation.skipContainers}.`,
+      )
+    }
+  }
+  return found
+}
+
+function append(path: string, list: unknown[] | undefined, value: unknown): Addition {
+  return list ? { op: 'add', path: `${path}/-`, value } : { op: 'add', path, value: [value] }
+}
