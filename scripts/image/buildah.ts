@@ -118,19 +118,15 @@ export async function buildTestImage(): Promise<void> {
 /** Builds the project's Dockerfile. */
 export async function buildProductImage(image: string): Promise<void> {
   if (await exists(image)) return
-  const bases = [`GO_IMAGE=${await buildBase(GO_BASE)}`, `NODE_IMAGE=${await buildBase(NODE_BASE)}`]
+  const args = [
+    `GO_IMAGE=${await buildBase(GO_BASE)}`,
+    `NODE_IMAGE=${await buildBase(NODE_BASE)}`,
+    `TARGETARCH=${process.arch === 'x64' ? 'amd64' : process.arch}`,
+  ]
   await step(`Building ${image} from the Dockerfile`, async () => {
     const mounts = (await Promise.all([goMounts(), npmMounts()])).flat()
-    await capture([
-      ...BUILD,
-      '--layers',
-      '--jobs=2',
-      '--tag',
-      image,
-      ...bases.map((base) => `--build-arg=${base}`),
-      ...mounts.map((mount) => `--volume=${mount}`),
-      checkout,
-    ])
+    const flags = [...args.map((arg) => `--build-arg=${arg}`), ...mounts.map((mount) => `--volume=${mount}`)]
+    await capture([...BUILD, '--layers', '--jobs=2', '--tag', image, ...flags, checkout])
   })
 }
 
