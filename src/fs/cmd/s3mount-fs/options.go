@@ -1,0 +1,152 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"strconv"
+	"strings"
+	"time"
+
+	"s3mount.dev/fs/engine"
+)
+
+const mountUsage = `Usage: s3mount-fs mount s3://BUCKET[/PREFIX] DIR [options]
+
+Mounts the prefix on DIR and stays in the foreground. On SIGINT or SIGTERM it
+lets open files finish, for 30 s or until a second signal, and unmounts.
+
+Options:
+  --endpoint URL           an S3 server other than AWS's
+  --path-style             put the bucket in the URL's path, not in its host name
+  --region NAME            default: AWS_REGION, AWS_DEFAULT_REGION or us-east-1
+  --anonymous              send unsigned requests
+  --read-only              refuse every change
+  --cache-ttl DURATION     how old an answer to stat may be (1s)
+  --memory SIZE            the memory to stay within (256MiB)
+  --spool SIZE             disk space for data that is not yet stored (10GiB)
+  --spool-dir DIR          where that space is (TMPDIR or /var/tmp)
+  --retry-for DURATION     how long a failing request is tried again (30s)
+  --page-cache             read through the kernel's cache, for many tiny reads
+  --no-conditional-writes  for stores that refuse If-Match and If-None-Match on
+                           writes; two writers can then overwrite each other
+  --no-checksums           for stores that refuse CRC32 checksums
+
+Environment (the only source of credentials):
+  AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY, AWS_SESSION_TOKEN
+  AWS_CA_BUNDLE            a PEM file to trust beside the system's roots
+
+Example:
+  s3mount-fs mount s3://acme-data/sales ./sales --endpoint https://localhost:8333 --path-style
+`
+
+type mountOptions struct {
+	dir       string
+	spoolDir  string
+	retryFor  time.Duration
+	pageCache bool
+	limits    engine.Limits
+	settings  engine.Settings
+}
+
+func parseMountOptions(args []string, getenv func(string) string) (mountOptions, error) {
+	var o mountOptions
+	s := &o.settings
+	flags := flag.NewFlagSet("mount", flag.ContinueOnError)
+	flags.SetOutput(io.Discard)
+	flags.StringVar(&s.Endpoint, "endpoint", "", "")
+	flags.BoolVar(&s.PathStyle, "path-style", false, "")
+	flags.StringVar(&s.Region, "region", cmp.Or(getenv("AWS_REGION"), getenv("AWS_DEFAULT_REGION"), "us-east-1"), "")
+	flags.BoolVar(&s.Anonymous, "anonymous", false, "")
+	flags.BoolVar(&s.ReadOnly, "read-only", false, "")
+	ttl := flags.Duration("cache-ttl", engine.DefaultCacheTTL, "")
+	flags.Func("memory", "", sizeInto(&o.limits.MemoryBytes))
+	flags.Func("spool", "", sizeInto(&o.limits.SpoolBytes))
+	// /tmp is often memory.
+	flags.StringVar(&o.spoolDir, "spool-dir", cmp.Or(getenv("TMPDIR"), "/var/tmp"), "")
+	flags.DurationVar(&o.retryFor, "retry-for", engine.DefaultRetryFor, "")
+	flags.BoolVar(&o.pageCache, "page-cache", false, "")
+	unconditional := flags.Bool("no-conditional-writes", false, "")
+	unchecked := flags.Bool("no-checksums", false, "")
+
+	// Package flag stops at the first argument that is no option.
+	var operands []string
+	for ; ; args = flags.Args()[1:] {
+		if err := flags.Parse(args); err != nil {
+			return o, err
+		}
+		if flags.NArg() == 0 {
+			break
+		}
+		operands = append(operands, flags.Arg(0))
+	}
+	if len(operands) != 2 {
+		return o, errors.New("mount takes a source and a directory, as in: mount s3://BUCKET/PREFIX DIR")
+	}
+	if *ttl < 0 || o.retryFor < 0 {
+		return o, errors.New("--cache-ttl and --retry-for cannot be negative")
+	}
+	o.dir = operands[1]
+	s.CacheTTLMs, s.ConditionalWrites, s.Checksums = new(ttl.Milliseconds()), new(!*unconditional), new(!*unchecked)
+	var err error
+	if s.Bucket, s.Prefix, err = parseSource(operands[0]); err != nil {
+		return o, err
+	}
+	return o, readEnvironment(s, getenv)
+}
+
+// parseSource never repeats its input, which may hold keys.
+func parseSource(source string) (bucket, prefix string, err error) {
+	scheme, rest, _ := strings.Cut(source, "://")
+	bucket, prefix, _ = strings.Cut(rest, "/")
+	if scheme != "s3" && scheme != "s3a" && scheme != "s3n" || bucket == "" {
+		return "", "", errors.New("the source must look like s3://BUCKET or s3://BUCKET/PREFIX")
+	}
+	if strings.ContainsAny(bucket, ":@") {
+		return "", "", errors.New("the source must name only a bucket and a prefix: keys go in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, a server in --endpoint")
+	}
+	if prefix = strings.Trim(prefix, "/"); prefix != "" {
+		prefix += "/"
+	}
+	return bucket, prefix, nil
+}
+
+func readEnvironment(s *engine.Settings, getenv func(string) string) error {
+	if path := getenv("AWS_CA_BUNDLE"); path != "" {
+		pem, err := os.ReadFile(path)
+		if err != nil {
+			return fmt.Errorf("AWS_CA_BUNDLE must name a readable PEM file: %w", err)
+		}
+		s.CABundle = strings.TrimPrefix(string(pem), "\ufeff")
+	}
+	if s.Anonymous {
+		return nil
+	}
+	trimmed := func(name string) string { return strings.TrimSpace(getenv(name)) }
+	s.Credentials = &engine.Credentials{
+		AccessKeyID: trimmed("AWS_ACCESS_KEY_ID"), SecretAccessKey: trimmed("AWS_SECRET_ACCESS_KEY"), SessionToken: trimmed("AWS_SESSION_TOKEN"),
+	}
+	if s.Credentials.AccessKeyID == "" || s.Credentials.SecretAccessKey == "" {
+		return errors.New("there are no keys: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or pass --anonymous for a public bucket")
+	}
+	return nil
+}
+
+// sizeInto reads sizes such as 512MiB, 2Gi, 1G or a number of bytes. All units are binary.
+func sizeInto(bytes *int64) func(string) error {
+	return func(text string) error {
+		digits := strings.TrimRight(text, "KMGTiB")
+		unit := strings.TrimSuffix(strings.TrimSuffix(text[len(digits):], "B"), "i")
+		shift, known := map[string]int{"": 0, "K": 10, "M": 20, "G": 30, "T": 40}[unit]
+		n, err := strconv.ParseInt(digits, 10, 64)
+		if err != nil || !known || n <= 0 || n > math.MaxInt64>>shift {
+			return errors.New("write a size such as 512MiB or 2GiB")
+		}
+		*bytes = n << shift
+		return nil
+	}
+}

@@ -1,0 +1,101 @@
+// Package engine serves S3 prefixes as FUSE file systems. It maps the kernel's
+// calls to the packages store (requests), readahead (reads) and draft (writes).
+// docs/file-system.md says what each call does.
+//
+// Locking has three levels, always taken in this order:
+//
+//  1. A claim on a path (claims.go), held across requests. Calls that move or
+//     remove a name claim it alone, with everything beneath it. All others share.
+//  2. A draft's turn, which orders the calls on one file that is being written.
+//  3. Mount.mu, which guards the tree, the open files and the claims. It is
+//     never held across a request or a message to the kernel.
+//
+// Answers from S3 can overtake each other, so each carries the time when it was
+// asked for, and never replaces anything that was learnt later.
+package engine
+
+import (
+	"cmp"
+	"fmt"
+	"sync/atomic"
+	"time"
+
+	"s3mount.dev/fs/readahead"
+	"s3mount.dev/fs/spool"
+	"s3mount.dev/fs/store"
+)
+
+// MaxRead is the largest read or write that the kernel may send.
+const MaxRead = 1 << 20
+
+// The values of limits that are left at zero.
+const (
+	DefaultMemoryBytes = 256 << 20
+	DefaultSpoolBytes  = 10 << 30
+	DefaultRetryFor    = 30 * time.Second
+)
+
+const (
+	minMemoryBytes = 64 << 20
+	minSpoolBytes  = 32 << 20
+	// A node takes about 400 bytes, so this gives the tree a tenth of the memory.
+	memoryPerNode = 4096
+	parallelParts = 16
+)
+
+// Limits bound all mounts of an engine together.
+type Limits struct {
+	MemoryBytes int64 `json:"memoryBytes"`
+	SpoolBytes  int64 `json:"spoolBytes"`
+}
+
+// Notice is something that the owner of a mount should hear of. It holds no secret.
+type Notice struct{ Reason, Code, Message string }
+
+// Engine holds what the mounts of one process share. Set its fields before the first mount.
+type Engine struct {
+	// RetryFor is how long a failing request is tried again.
+	RetryFor time.Duration
+	// PageCache reads through the kernel's page cache even where direct I/O would do.
+	PageCache bool
+
+	pool       *readahead.Pool
+	spool      *spool.Spool
+	slots      chan struct{}
+	transports store.Transports
+	nodes      atomic.Int64
+	maxNodes   int64
+}
+
+// New returns an engine that keeps unsent data in spoolDir.
+func New(spoolDir string, limits Limits) (*Engine, error) {
+	memory, spoolBytes := cmp.Or(limits.MemoryBytes, DefaultMemoryBytes), cmp.Or(limits.SpoolBytes, DefaultSpoolBytes)
+	if memory < minMemoryBytes {
+		return nil, fmt.Errorf("a memory limit of %d bytes is too small: give at least %d MiB", memory, minMemoryBytes>>20)
+	}
+	if spoolBytes < minSpoolBytes {
+		return nil, fmt.Errorf("a spool limit of %d bytes is too small: give at least %d MiB", spoolBytes, minSpoolBytes>>20)
+	}
+	e := &Engine{RetryFor: DefaultRetryFor, slots: make(chan struct{}, parallelParts), maxNodes: memory / memoryPerNode}
+	var err error
+	if e.spool, err = spool.New(spoolDir, spoolBytes); err != nil {
+		return nil, err
+	}
+	// The other half is for the tree, connections, kernel messages and garbage.
+	if e.pool, err = readahead.NewPool(memory / 2); err != nil {
+		return nil, err
+	}
+	return e, nil
+}
+
+func (e *Engine) storeConfig(s Settings) (store.Config, error) {
+	// A stalled connection is given up early enough to leave time for another.
+	client, err := e.transports.Client(s.CABundle, max(e.RetryFor*2/3, time.Second))
+	return store.Config{
+		Bucket: s.Bucket, Region: s.Region, Endpoint: s.Endpoint, PathStyle: s.PathStyle,
+		Anonymous: s.Anonymous, Credentials: s.Credentials, ReadOnly: s.ReadOnly,
+		Conditional: s.ConditionalWrites == nil || *s.ConditionalWrites,
+		Checksums:   s.Checksums == nil || *s.Checksums,
+		RetryFor:    e.RetryFor, HTTP: client,
+	}, err
+}

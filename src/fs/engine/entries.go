@@ -1,0 +1,154 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"path"
+	"slices"
+	"syscall"
+	"time"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"s3mount.dev/fs/draft"
+	"s3mount.dev/fs/store"
+)
+
+// rescueLimit is how much of an open file is downloaded before its object is
+// deleted. The kernel reports a close late, so the file may not be open at all.
+const rescueLimit = 64 << 20
+
+func (m *Mount) unlink(ctx context.Context, parent *node, name string) error {
+	return m.change(ctx, func(paths []string) error {
+		if err := m.keepParent(ctx, parent, paths[0]); err != nil {
+			return err
+		}
+		d := m.rescue(ctx, parent, name)
+		if d == nil || d.State().Base.ETag != "" {
+			if err := m.store.Delete(ctx, m.key(paths[0]), ""); err != nil {
+				return err
+			}
+		}
+		m.removed(parent, name, d)
+		return nil
+	}, target{parent, name})
+}
+
+// rescue prepares a file to outlive its object. It returns nil unless the file is open.
+func (m *Mount) rescue(ctx context.Context, parent *node, name string) *draft.Draft {
+	m.mu.Lock()
+	n := parent.children[name]
+	if n == nil || n.file == nil {
+		m.mu.Unlock()
+		return nil
+	}
+	if n.file.draft == nil {
+		n.file.draft = m.newDraft(n, n.file.object)
+	}
+	d := n.file.draft
+	m.mu.Unlock()
+	// If this fails, reads of the missing bytes will say so.
+	_ = d.Localize(ctx, rescueLimit)
+	return d
+}
+
+// removed records that a name is gone. d is the result of rescue.
+func (m *Mount) removed(parent *node, name string, d *draft.Draft) {
+	if d != nil {
+		d.Orphan()
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	delete(parent.children, name)
+	parent.shrunk = time.Now()
+}
+
+// keepParent writes a marker for a directory that would vanish with the entry at leaving.
+func (m *Mount) keepParent(ctx context.Context, parent *node, leaving string) error {
+	m.mu.Lock()
+	marked := parent.marked
+	m.mu.Unlock()
+	if marked {
+		return nil
+	}
+	marker := m.dirKey(path.Dir(leaving))
+	page, err := m.store.List(ctx, store.Query{Prefix: marker, Shallow: true, Limit: 2})
+	if err != nil {
+		return ctx.Err()
+	}
+	if !hasMarker(page, marker) {
+		for _, object := range page.Objects {
+			if object.Key != m.key(leaving) {
+				return nil
+			}
+		}
+		if slices.ContainsFunc(page.Prefixes, func(prefix string) bool { return prefix != m.dirKey(leaving) }) {
+			return nil
+		}
+		// An identity may be allowed to delete and not to write.
+		if _, err := m.store.Put(ctx, marker, nil, nil, store.Condition{}); err != nil {
+			slog.Warn("an emptied directory gets no marker and will vanish", "key", marker, "error", err)
+			return ctx.Err()
+		}
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	parent.marked = true
+	return nil
+}
+
+func (m *Mount) mkdir(ctx context.Context, parent *node, name string, caller fuse.Owner, out *fuse.EntryOut) error {
+	return m.change(ctx, func(paths []string) error {
+		marker := m.dirKey(paths[0])
+		if err := checkKey(marker); err != nil {
+			return err
+		}
+		_, err := m.store.Put(ctx, marker, nil, nil, store.Condition{Absent: true})
+		if errors.Is(err, store.ErrChanged) {
+			return syscall.EEXIST
+		}
+		if err != nil {
+			return err
+		}
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		m.describeEntry(m.newNode(parent, name, entry{dir: true, marked: true, asked: time.Now()}), caller, out)
+		return nil
+	}, target{parent, name})
+}
+
+func (m *Mount) rmdir(ctx context.Context, parent *node, name string) error {
+	return m.change(ctx, func(paths []string) error {
+		if err := m.requireEmpty(ctx, target{parent, name}, paths[0]); err != nil {
+			return err
+		}
+		if err := m.keepParent(ctx, parent, paths[0]); err != nil {
+			return err
+		}
+		if err := m.store.Delete(ctx, m.dirKey(paths[0]), ""); err != nil {
+			return err
+		}
+		m.removed(parent, name, nil)
+		return nil
+	}, target{parent, name})
+}
+
+func (m *Mount) requireEmpty(ctx context.Context, dir target, path string) error {
+	m.mu.Lock()
+	n := dir.node.children[dir.name]
+	occupied := n != nil && m.holdsUnsent(n)
+	m.mu.Unlock()
+	if occupied {
+		return syscall.ENOTEMPTY
+	}
+	marker := m.dirKey(path)
+	page, err := m.store.List(ctx, store.Query{Prefix: marker, Limit: 2})
+	if err != nil {
+		return err
+	}
+	if slices.ContainsFunc(page.Objects, func(o store.Object) bool { return o.Key != marker }) {
+		return syscall.ENOTEMPTY
+	}
+	return nil
+}

@@ -1,0 +1,96 @@
+package engine
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/url"
+	"strings"
+	"time"
+
+	"s3mount.dev/fs/store"
+)
+
+// DefaultCacheTTL is how old an answer to stat may be, unless settings say otherwise.
+const DefaultCacheTTL = time.Second
+
+// Credentials sign a mount's requests.
+type Credentials = store.Credentials
+
+// Settings describe one mount. A nil pointer stands for the default.
+type Settings struct {
+	Bucket string `json:"bucket"`
+	// Prefix is empty or ends with a slash.
+	Prefix    string `json:"prefix"`
+	Region    string `json:"region"`
+	Endpoint  string `json:"endpoint,omitempty"`
+	PathStyle bool   `json:"pathStyle"`
+	// CABundle is PEM, trusted beside the system's roots.
+	CABundle string `json:"caBundle,omitempty"`
+	// With neither Anonymous nor Credentials, every call gives EACCES.
+	Anonymous   bool         `json:"anonymous,omitempty"`
+	Credentials *Credentials `json:"credentials,omitempty"`
+	ReadOnly    bool         `json:"readOnly"`
+	// Any new value of Refresh drops cached metadata.
+	Refresh           string `json:"refresh,omitempty"`
+	CacheTTLMs        *int64 `json:"cacheTtlMs,omitempty"`
+	ConditionalWrites *bool  `json:"conditionalWrites,omitempty"`
+	Checksums         *bool  `json:"checksums,omitempty"`
+}
+
+// ParseSettings refuses fields that it does not know: to ignore one could mean
+// writing without the protection that it asks for.
+func ParseSettings(raw []byte) (Settings, error) {
+	var s Settings
+	decoder := json.NewDecoder(bytes.NewReader(raw))
+	decoder.DisallowUnknownFields()
+	err := decoder.Decode(&s)
+	if err == nil && decoder.More() {
+		return Settings{}, errors.New("the mount's settings must be one JSON object")
+	}
+	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+		// Its own message quotes the input, which may be a secret.
+		return Settings{}, fmt.Errorf("the mount's settings are not valid JSON at byte %d", syntax.Offset)
+	}
+	if err != nil {
+		if field, unknown := strings.CutPrefix(err.Error(), "json: unknown field "); unknown {
+			return Settings{}, fmt.Errorf("this engine does not know the setting %s: restart the pod to get a newer engine", field)
+		}
+		return Settings{}, fmt.Errorf("the mount's settings cannot be read: %w", err)
+	}
+	return s, s.validate()
+}
+
+func (s Settings) validate() error {
+	switch {
+	case s.Bucket == "":
+		return errors.New("bucket is missing: name the bucket to mount")
+	case s.Prefix != "" && !strings.HasSuffix(s.Prefix, "/"):
+		return fmt.Errorf("prefix %q must end with a slash", s.Prefix)
+	case len(s.Prefix) >= maxKeyLength:
+		return fmt.Errorf("prefix leaves no room for names: keys have at most %d bytes", maxKeyLength)
+	case s.Region == "":
+		return errors.New("region is missing: name the bucket's region, such as us-east-1")
+	case s.Anonymous && s.Credentials != nil:
+		return errors.New("anonymous and credentials exclude each other: give one")
+	case s.Credentials != nil && (s.Credentials.AccessKeyID == "" || s.Credentials.SecretAccessKey == ""):
+		return errors.New("credentials need both accessKeyId and secretAccessKey")
+	case s.CacheTTLMs != nil && (*s.CacheTTLMs < 0 || *s.CacheTTLMs > 365*24*time.Hour.Milliseconds()):
+		return errors.New("the cache TTL must be between 0 and a year")
+	}
+	if s.Endpoint != "" {
+		u, err := url.Parse(s.Endpoint)
+		if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" || u.User != nil || u.RawQuery != "" {
+			return errors.New("endpoint must be a URL such as https://s3.example.com, with no password and no query")
+		}
+	}
+	return nil
+}
+
+func (s Settings) cacheTTL() time.Duration {
+	if s.CacheTTLMs == nil {
+		return DefaultCacheTTL
+	}
+	return time.Duration(*s.CacheTTLMs) * time.Millisecond
+}

@@ -1,0 +1,171 @@
+package engine
+
+import (
+	"time"
+
+	"s3mount.dev/fs/store"
+)
+
+// node is a file or directory that the kernel knows. Everything in this file needs m.mu.
+//
+// A node that is not among its parent's children is detached: its name now
+// stands for something else, as after a rename over it on a local disk. That is
+// how a file that is open keeps its version when another writer replaces it.
+type node struct {
+	id      uint64
+	lookups uint64 // the kernel's references
+	parent  *node
+	name    string
+	asked   time.Time // when we asked for what we know
+
+	// Of files. While the file has a draft, the draft knows better.
+	etag    string
+	size    int64
+	modTime time.Time
+	file    *file // nil unless open
+
+	// Of directories.
+	children map[string]*node
+	marked   bool      // a marker keeps it in being when it is empty
+	shrunk   time.Time // when we last took a name out of it
+}
+
+// entry is what S3 said about a name.
+type entry struct {
+	dir    bool
+	marked bool
+	object store.Object
+	asked  time.Time
+}
+
+// clockSkew is how far S3's time for a write of ours may be from our own.
+const clockSkew = 5 * time.Second
+
+func (n *node) isDir() bool    { return n.children != nil }
+func (n *node) attached() bool { return n.parent == nil || n.parent.children[n.name] == n }
+
+func (n *node) detach() {
+	if n.parent != nil && n.attached() {
+		delete(n.parent.children, n.name)
+	}
+}
+
+func (n *node) attach(parent *node, name string) {
+	n.detach()
+	n.parent, n.name = parent, name
+	parent.children[name] = n
+}
+
+// unsent reports whether the file has changes that S3 lacks.
+func (n *node) unsent() bool {
+	return n.file != nil && n.file.draft != nil && n.file.draft.State().Dirty
+}
+
+// outranks reports whether we know n better than an answer asked for at that time.
+func (n *node) outranks(asked time.Time) bool {
+	if n.file != nil && n.file.draft != nil {
+		if state := n.file.draft.State(); state.Dirty || state.StoredAt.After(asked) {
+			return true
+		}
+	}
+	return n.asked.After(asked)
+}
+
+// learn applies e to n. It returns false if e describes another file.
+func (n *node) learn(e entry) bool {
+	switch {
+	case n.outranks(e.asked):
+		return true
+	case n.isDir() != e.dir:
+		return false
+	case e.dir:
+		n.marked = n.marked || e.marked
+	case n.file != nil:
+		if n.currentETag() != e.object.ETag {
+			return false
+		}
+	default:
+		// A file that we wrote keeps the time that stat has shown for it.
+		if n.etag != e.object.ETag || e.object.ModTime.Sub(n.modTime) > clockSkew {
+			n.modTime = e.object.ModTime
+		}
+		n.etag, n.size = e.object.ETag, e.object.Size
+	}
+	n.asked = e.asked
+	return true
+}
+
+// adopt returns the node for what e says about a name.
+func (m *Mount) adopt(parent *node, name string, e entry) *node {
+	if n := parent.children[name]; n != nil && n.learn(e) {
+		return n
+	}
+	return m.newNode(parent, name, e)
+}
+
+func (m *Mount) newNode(parent *node, name string, e entry) *node {
+	m.lastID++
+	n := &node{id: m.lastID, asked: e.asked, marked: e.marked, etag: e.object.ETag, size: e.object.Size, modTime: e.object.ModTime}
+	if e.dir {
+		n.children = map[string]*node{}
+	}
+	n.attach(parent, name)
+	m.nodes[n.id] = n
+	if m.engine.nodes.Add(1) > m.engine.maxNodes && !m.trimming {
+		m.trimming = true
+		go m.trim()
+	}
+	return n
+}
+
+func (m *Mount) forget(id, lookups uint64) {
+	n := m.nodes[id]
+	if n == nil || n == m.root {
+		return
+	}
+	if n.lookups -= lookups; n.lookups == 0 {
+		n.detach()
+		delete(m.nodes, id)
+		m.engine.nodes.Add(-1)
+	}
+}
+
+// find returns the attached node at the given names beneath n, or nil.
+func (n *node) find(names []string) *node {
+	for _, name := range names {
+		if n = n.children[name]; n == nil {
+			return nil
+		}
+	}
+	return n
+}
+
+// openWithin returns the open files at or beneath n that still have their names.
+func (m *Mount) openWithin(n *node) []*file {
+	var files []*file
+	for f := range m.files {
+		for at := f.node; at != nil && f.node.attached(); at = at.parent {
+			if at == n {
+				files = append(files, f)
+			}
+		}
+	}
+	return files
+}
+
+// holdsUnsent reports whether n exists here even if S3 knows nothing of it.
+func (m *Mount) holdsUnsent(n *node) bool {
+	for _, f := range m.openWithin(n) {
+		if f.node.unsent() {
+			return true
+		}
+	}
+	return false
+}
+
+func (n *node) currentETag() string {
+	if n.file != nil {
+		return n.file.current().ETag
+	}
+	return n.etag
+}

@@ -1,0 +1,219 @@
+package readahead
+
+import (
+	"context"
+	"io"
+	"slices"
+	"sync"
+	"time"
+
+	"s3mount.dev/fs/store"
+)
+
+const (
+	// An object up to smallObject is fetched whole by Open. Of a larger one
+	// Open fetches only firstBytes, since its reader may go straight to a footer.
+	smallObject = 1 << 20
+	firstBytes  = 128 << 10
+	maxChunk    = 8 << 20
+	maxAhead    = 8 * maxChunk
+	// Threads that share a descriptor each read a stream of their own.
+	maxStreams = 16
+)
+
+// Reader reads one version of an object. It is safe for concurrent use.
+type Reader struct {
+	ctx    context.Context
+	pool   *Pool
+	store  *store.Store
+	object store.Object
+	idle   *time.Timer
+
+	mu      sync.Mutex // never held while waiting
+	streams []*stream  // the most recently used is last
+}
+
+// stream is a run of sequential reads and the adjoining chunks that serve it.
+type stream struct {
+	origin, next int64 // where the run began, and where it would go on
+	chunks       []*chunk
+}
+
+// New returns a reader of object whose downloads end with ctx. It makes no request.
+func New(ctx context.Context, pool *Pool, s *store.Store, object store.Object) *Reader {
+	r := &Reader{ctx: ctx, pool: pool, store: s, object: object}
+	r.idle = time.AfterFunc(idleAfter, r.dropAll)
+	return r
+}
+
+// Open returns a reader of the current version of an object. The request that
+// finds the version also brings the first bytes. call bounds only Open itself.
+func Open(ctx, call context.Context, pool *Pool, s *store.Store, key string, likelySize int64) (*Reader, error) {
+	length := int64(firstBytes)
+	if likelySize <= smallObject {
+		length = smallObject
+	}
+	download, cancel := context.WithCancel(ctx)
+	stop := context.AfterFunc(call, cancel)
+	object, body, err := s.Open(download, key, length)
+	stop()
+	if err != nil {
+		cancel()
+		return nil, err
+	}
+	r := New(ctx, pool, s, object)
+	length = min(length, object.Size)
+	blocks := pool.take(length, true)
+	if blocks == nil {
+		body.Close()
+		cancel()
+		return r, nil
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	first := r.streamAt(0)
+	first.chunks = append(first.chunks, startChunk(pool, blocks, 0, length, body, cancel))
+	return r, nil
+}
+
+// Object is the version that r reads.
+func (r *Reader) Object() store.Object { return r.object }
+
+// Data is the result of a read. It is valid until Release.
+type Data struct {
+	Slices [][]byte
+	chunks []*chunk
+}
+
+// Release lets the pool reuse the memory.
+func (d *Data) Release() {
+	for _, c := range d.chunks {
+		c.release()
+	}
+	d.chunks = nil
+}
+
+// Read returns up to len(spare) bytes, fewer only at the object's end. They
+// are not copied; spare is written only when the pool is exhausted.
+func (r *Reader) Read(ctx context.Context, spare []byte, start int64) (*Data, error) {
+	end := min(start+int64(len(spare)), r.object.Size)
+	if start >= end {
+		return &Data{}, nil
+	}
+	data := &Data{chunks: r.plan(start, end)}
+	at := start
+	for _, c := range data.chunks {
+		upTo := min(end, c.end)
+		if err := c.await(ctx, upTo); err != nil {
+			data.Release()
+			return nil, err
+		}
+		data.Slices = c.appendSlices(data.Slices, at, upTo)
+		at = upTo
+	}
+	if at < end {
+		body := r.store.Range(ctx, r.object, at, end)
+		defer body.Close()
+		if _, err := io.ReadFull(body, spare[:end-at]); err != nil {
+			data.Release()
+			return nil, err
+		}
+		data.Slices = append(data.Slices, spare[:end-at])
+	}
+	return data, nil
+}
+
+// plan starts the downloads that a read calls for, and returns, held, the
+// chunks that cover it from its start.
+func (r *Reader) plan(start, end int64) []*chunk {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.idle.Reset(idleAfter)
+	s := r.streamAt(start)
+	// A failure from before this read says nothing about the present.
+	if slices.ContainsFunc(s.chunks, (*chunk).failed) {
+		s.dropBefore(r.object.Size)
+	}
+	s.dropBefore(start)
+	if start < s.origin || start > s.next+blockSize {
+		s.origin = start
+	}
+	s.next = end
+
+	// Reading ahead by no more than the run's length wastes at most as much as
+	// was used. A run from the first byte is likely to go on to the last.
+	ahead := start - s.origin
+	if s.origin == 0 {
+		ahead *= 3
+	}
+	ahead = min(ahead, maxAhead, r.pool.share())
+	length := min(max(ahead/4/blockSize*blockSize, blockSize), maxChunk)
+	if ahead >= smallObject {
+		length = max(length, smallObject)
+	}
+	fetched := start
+	if len(s.chunks) > 0 {
+		fetched = s.chunks[len(s.chunks)-1].end
+	}
+	for fetched < r.object.Size && (fetched < end || fetched+length <= end+ahead) {
+		upTo := min(max(fetched+length, end), r.object.Size)
+		blocks := r.pool.take(upTo-fetched, fetched >= end)
+		if blocks == nil {
+			break
+		}
+		ctx, cancel := context.WithCancel(r.ctx)
+		s.chunks = append(s.chunks, startChunk(r.pool, blocks, fetched, upTo, r.store.Range(ctx, r.object, fetched, upTo), cancel))
+		fetched = upTo
+	}
+
+	var held []*chunk
+	for _, c := range s.chunks {
+		if c.start < end {
+			c.holders.Add(1)
+			held = append(held, c)
+		}
+	}
+	return held
+}
+
+// streamAt returns the stream that a read at offset belongs to, or a new one.
+func (r *Reader) streamAt(offset int64) *stream {
+	for i, s := range slices.Backward(r.streams) {
+		if offset == s.next || len(s.chunks) > 0 && s.chunks[0].start <= offset && offset < s.chunks[len(s.chunks)-1].end {
+			r.streams = append(slices.Delete(r.streams, i, i+1), s)
+			return s
+		}
+	}
+	if len(r.streams) == maxStreams {
+		r.streams[0].dropBefore(r.object.Size)
+		r.streams = slices.Delete(r.streams, 0, 1)
+	} else {
+		r.pool.addStreams(1)
+	}
+	s := &stream{origin: offset, next: offset}
+	r.streams = append(r.streams, s)
+	return s
+}
+
+func (s *stream) dropBefore(offset int64) {
+	for len(s.chunks) > 0 && s.chunks[0].end <= offset {
+		s.chunks[0].release()
+		s.chunks = s.chunks[1:]
+	}
+}
+
+func (r *Reader) dropAll() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, s := range r.streams {
+		s.dropBefore(r.object.Size)
+	}
+	r.pool.addStreams(-len(r.streams))
+	r.streams = nil
+}
+
+// Close returns the reader's blocks. Reads under way finish.
+func (r *Reader) Close() {
+	r.idle.Stop()
+	r.dropAll()
+}

@@ -1,0 +1,76 @@
+package store
+
+import (
+	"context"
+	"errors"
+
+	"github.com/aws/aws-sdk-go-v2/service/s3"
+	"github.com/aws/smithy-go/encoding/httpbinding"
+	"golang.org/x/sync/errgroup"
+)
+
+const (
+	// One request could copy 5 GiB, but slowly and with no sign of life.
+	copyPartSize   = 64 << 20
+	parallelCopies = 8
+	maxParts       = 10_000
+)
+
+// Copy copies one version of an object to key, within the store. It returns
+// ErrChanged if that version is gone or the condition on key fails.
+func (s *Store) Copy(ctx context.Context, source Object, key string, condition Condition) (Object, error) {
+	if source.Size > 2*copyPartSize {
+		return s.copyInParts(ctx, source, key, condition)
+	}
+	ours := func(stored Object) bool {
+		if stored.ETag == source.ETag {
+			return true
+		}
+		original, err := s.Head(ctx, source.Key)
+		return err == nil && original.ETag == source.ETag && original.Headers.sameWrite(stored)
+	}
+	return s.publish(ctx, Object{Key: key, Size: source.Size, Headers: source.Headers}, ours, func(c *client) (*string, error) {
+		input := s3.CopyObjectInput{Bucket: &c.Bucket, Key: &key, CopySource: c.copySource(source), CopySourceIfMatch: &source.ETag}
+		input.IfMatch, input.IfNoneMatch = c.conditions(condition)
+		out, err := c.api.CopyObject(ctx, &input)
+		if err != nil || out.CopyObjectResult == nil {
+			return nil, err
+		}
+		return out.CopyObjectResult.ETag, nil
+	})
+}
+
+func (s *Store) copyInParts(ctx context.Context, source Object, key string, condition Condition) (copied Object, err error) {
+	current, err := s.Head(ctx, source.Key)
+	if err != nil {
+		return Object{}, goneIsChanged(err)
+	}
+	upload, err := s.Begin(ctx, key, current.Headers)
+	if err != nil {
+		return Object{}, err
+	}
+	defer func() {
+		if err != nil {
+			err = errors.Join(err, upload.Abort())
+		}
+	}()
+	partSize := max(copyPartSize, source.Size/maxParts+1)
+	parts := make([]Part, (source.Size+partSize-1)/partSize)
+	group, groupCtx := errgroup.WithContext(ctx)
+	group.SetLimit(parallelCopies)
+	for i := range parts {
+		start := int64(i) * partSize
+		group.Go(func() (err error) {
+			parts[i], err = upload.Copy(groupCtx, i, source, start, min(start+partSize, source.Size))
+			return err
+		})
+	}
+	if err := group.Wait(); err != nil {
+		return Object{}, err
+	}
+	return upload.Complete(ctx, parts, source.Size, condition)
+}
+
+func (c *client) copySource(source Object) *string {
+	return new(httpbinding.EscapePath(c.Bucket+"/"+source.Key, false))
+}

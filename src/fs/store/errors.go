@@ -1,0 +1,99 @@
+package store
+
+import (
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/aws/smithy-go"
+	smithyhttp "github.com/aws/smithy-go/transport/http"
+)
+
+// The kinds of failure, for errors.Is.
+var (
+	ErrNotFound = errors.New("no such object")
+	ErrChanged  = errors.New("another writer changed the object")
+	ErrDenied   = errors.New("access denied")
+	ErrReadOnly = errors.New("the mount is read-only")
+	ErrTooLarge = errors.New("the object is too large")
+)
+
+var (
+	errReadOnly   = &Error{Code: "ReadOnly", kind: ErrReadOnly, text: ErrReadOnly.Error()}
+	errNoIdentity = &Error{Code: "NoCredentials", kind: ErrDenied, text: "the mount has no credentials"}
+	errChanged    = &Error{Code: "PreconditionFailed", kind: ErrChanged, text: ErrChanged.Error()}
+)
+
+// Error is a failed request. Its text holds no credentials.
+type Error struct {
+	// Code is S3's error code, if S3 answered.
+	Code      string
+	kind      error
+	status    int
+	transient bool
+	text      string
+}
+
+func (e *Error) Error() string { return e.text }
+func (e *Error) Unwrap() error { return e.kind }
+
+func (c *client) classify(err error) *Error {
+	if known, ok := errors.AsType[*Error](err); ok {
+		return known
+	}
+	e := &Error{text: err.Error()}
+	if response, ok := errors.AsType[*smithyhttp.ResponseError](err); ok {
+		e.status = response.HTTPStatusCode()
+	}
+	if answer, ok := errors.AsType[smithy.APIError](err); ok {
+		e.Code = answer.ErrorCode()
+		e.text = fmt.Sprintf("S3 answered %s: %s", e.Code, answer.ErrorMessage())
+	} else if transport, ok := errors.AsType[*url.Error](err); ok {
+		e.text = "S3 is unreachable: " + transport.Err.Error()
+	}
+	e.text = c.redact(e.text)
+
+	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
+	switch {
+	case untrusted, e.Code == "NoSuchBucket", e.Code == "NoSuchUpload", e.status == http.StatusNotImplemented:
+	case e.Code == "RequestTimeout", e.Code == "RequestTimeTooSkewed", e.Code == "BadDigest", e.Code == "IncompleteBody",
+		e.Code == "ConditionalRequestConflict", e.Code == "OperationAborted", strings.Contains(e.Code, "Throttling"):
+		e.transient = true
+	case e.status == http.StatusPreconditionFailed, e.Code == "PreconditionFailed":
+		e.kind, e.text = ErrChanged, ErrChanged.Error()
+	case e.status == http.StatusNotFound && !strings.HasPrefix(e.Code, "KMS."), e.Code == "NoSuchKey":
+		e.kind = ErrNotFound
+	case e.status == http.StatusForbidden, e.status == http.StatusUnauthorized, e.Code == "AccessDenied",
+		e.Code == "ExpiredToken", e.Code == "InvalidToken", strings.HasPrefix(e.Code, "KMS."):
+		e.kind = ErrDenied
+	case e.Code == "EntityTooLarge":
+		e.kind = ErrTooLarge
+	default:
+		// Below 300 there was no answer, or one that broke off.
+		e.transient = e.status < 300 || e.status >= 500 || e.status == http.StatusTooManyRequests || e.status == http.StatusRequestTimeout
+	}
+	return e
+}
+
+// redact guards against stores that echo a request in their message.
+func (c *client) redact(text string) string {
+	if keys := c.Credentials; keys != nil {
+		for _, secret := range []string{keys.SessionToken, keys.SecretAccessKey, keys.AccessKeyID} {
+			if secret != "" {
+				text = strings.ReplaceAll(text, secret, "[redacted]")
+			}
+		}
+	}
+	return text
+}
+
+// goneIsChanged is for requests that name a version: its absence is a conflict.
+func goneIsChanged(err error) error {
+	if errors.Is(err, ErrNotFound) {
+		return errChanged
+	}
+	return err
+}

@@ -1,0 +1,126 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"io"
+	"time"
+
+	"github.com/aws/aws-sdk-go-v2/aws"
+	"github.com/aws/aws-sdk-go-v2/service/s3"
+	"github.com/aws/aws-sdk-go-v2/service/s3/types"
+)
+
+// abortTimeout keeps a dead store from holding up a teardown.
+const abortTimeout = 5 * time.Second
+
+// Upload is a multipart upload of ours. End it with Complete or Abort.
+type Upload struct {
+	store     *Store
+	key       string
+	id        *string
+	headers   *Headers
+	checksums bool
+}
+
+// Part is the receipt for a stored part.
+type Part = types.CompletedPart
+
+// Begin starts a multipart upload.
+func (s *Store) Begin(ctx context.Context, key string, headers *Headers) (*Upload, error) {
+	h := stamped(headers)
+	u := &Upload{store: s, key: key, headers: h, checksums: s.client.Load().Checksums}
+	// An upload can be aborted only by its ID, so wait a little for it even when cancelled.
+	lingering, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	defer cancel()
+	defer context.AfterFunc(ctx, func() { time.AfterFunc(abortTimeout, cancel) })()
+	err := s.do(ctx, changing, func(c *client) error {
+		input := s3.CreateMultipartUploadInput{
+			Bucket: &c.Bucket, Key: &key,
+			ContentType: h.ContentType, ContentEncoding: h.ContentEncoding, ContentDisposition: h.ContentDisposition,
+			ContentLanguage: h.ContentLanguage, CacheControl: h.CacheControl, Metadata: h.Metadata,
+		}
+		if u.checksums {
+			input.ChecksumAlgorithm = types.ChecksumAlgorithmCrc32
+		}
+		out, err := c.api.CreateMultipartUpload(lingering, &input)
+		if err == nil {
+			u.id = out.UploadId
+		}
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return u, nil
+}
+
+// Put stores content as the part with the given index, counted from 0.
+func (u *Upload) Put(ctx context.Context, index int, content *io.SectionReader) (Part, error) {
+	sum, err := checksum(content, u.checksums)
+	if err != nil {
+		return Part{}, err
+	}
+	part := Part{PartNumber: new(int32(index + 1)), ChecksumCRC32: sum}
+	err = u.store.do(ctx, changing, func(c *client) error {
+		out, err := c.api.UploadPart(ctx, &s3.UploadPartInput{
+			Bucket: &c.Bucket, Key: &u.key, UploadId: u.id, PartNumber: part.PartNumber,
+			Body: u.store.requestBody(content), ContentLength: new(content.Size()), ChecksumCRC32: sum,
+		}, unsignedPayload)
+		if err == nil {
+			part.ETag = out.ETag
+		}
+		return err
+	})
+	return part, err
+}
+
+// Copy makes bytes start to end of source a part, without downloading them.
+func (u *Upload) Copy(ctx context.Context, index int, source Object, start, end int64) (Part, error) {
+	part := Part{PartNumber: new(int32(index + 1))}
+	err := u.store.do(ctx, changing, func(c *client) error {
+		out, err := c.api.UploadPartCopy(ctx, &s3.UploadPartCopyInput{
+			Bucket: &c.Bucket, Key: &u.key, UploadId: u.id, PartNumber: part.PartNumber,
+			CopySource: c.copySource(source), CopySourceIfMatch: &source.ETag, CopySourceRange: byteRange(start, end),
+		})
+		if err != nil {
+			return err
+		}
+		if out.CopyPartResult == nil || aws.ToString(out.CopyPartResult.ETag) == "" {
+			return errors.New("S3 answered a copy without an ETag")
+		}
+		part.ETag, part.ChecksumCRC32 = out.CopyPartResult.ETag, out.CopyPartResult.ChecksumCRC32
+		return nil
+	})
+	return part, goneIsChanged(err)
+}
+
+// Complete makes the parts, which add up to size, the object.
+func (u *Upload) Complete(ctx context.Context, parts []Part, size int64, condition Condition) (Object, error) {
+	return u.store.publish(ctx, Object{Key: u.key, Size: size, Headers: u.headers}, u.headers.sameWrite, func(c *client) (*string, error) {
+		input := s3.CompleteMultipartUploadInput{
+			Bucket: &c.Bucket, Key: &u.key, UploadId: u.id, MultipartUpload: &types.CompletedMultipartUpload{Parts: parts},
+		}
+		input.IfMatch, input.IfNoneMatch = c.conditions(condition)
+		out, err := c.api.CompleteMultipartUpload(ctx, &input)
+		if err != nil {
+			return nil, err
+		}
+		return out.ETag, nil
+	})
+}
+
+// Abort discards the parts. It needs no live context and is allowed on a
+// mount that has turned read-only, because those are times when it is needed.
+func (u *Upload) Abort() error {
+	ctx, cancel := context.WithTimeout(context.Background(), abortTimeout)
+	defer cancel()
+	err := u.store.do(ctx, reading, func(c *client) error {
+		_, err := c.api.AbortMultipartUpload(ctx, &s3.AbortMultipartUploadInput{Bucket: &c.Bucket, Key: &u.key, UploadId: u.id})
+		return err
+	})
+	if failure, ok := errors.AsType[*Error](err); ok && failure.Code == "NoSuchUpload" {
+		return nil
+	}
+	return err
+}

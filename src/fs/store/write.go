@@ -1,0 +1,161 @@
+package store
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/base64"
+	"errors"
+	"hash/crc32"
+	"io"
+	"maps"
+	"sync"
+	"time"
+
+	v4 "github.com/aws/aws-sdk-go-v2/aws/signer/v4"
+	"github.com/aws/aws-sdk-go-v2/service/s3"
+)
+
+// Condition is what must hold of a key for a write to replace it. The zero
+// value always holds. A write whose condition fails returns ErrChanged.
+type Condition struct {
+	ETag   string
+	Absent bool
+}
+
+func (c *client) conditions(condition Condition) (ifMatch, ifNoneMatch *string) {
+	switch {
+	case !c.Conditional:
+	case condition.Absent:
+		ifNoneMatch = new("*")
+	case condition.ETag != "":
+		ifMatch = &condition.ETag
+	}
+	return ifMatch, ifNoneMatch
+}
+
+// writeIDKey names the metadata that holds a random value for each write.
+// When an answer is lost, the next attempt fails its own condition; the value
+// tells that from a conflict. ETags cannot: they are opaque, and two writers
+// of the same empty lock file may share one.
+const writeIDKey = "s3mount-write"
+
+// stamped copies headers, which may be nil, and gives the copy a new write ID.
+func stamped(headers *Headers) *Headers {
+	var result Headers
+	if headers != nil {
+		result = *headers
+	}
+	metadata := map[string]string{}
+	maps.Copy(metadata, result.Metadata)
+	metadata[writeIDKey] = rand.Text()
+	result.Metadata = metadata
+	return &result
+}
+
+// publish runs the attempts of a request that makes want visible. If a retry
+// fails, and ours recognises what is stored, then an earlier attempt landed.
+func (s *Store) publish(ctx context.Context, want Object, ours func(stored Object) bool, attempt func(*client) (etag *string, err error)) (Object, error) {
+	attempts := 0
+	err := s.do(ctx, changing, func(c *client) error {
+		attempts++
+		etag, err := attempt(c)
+		if err == nil && etag == nil {
+			return errors.New("S3 answered without an ETag")
+		}
+		want.ETag, want.ModTime = quoted(etag), time.Now()
+		return err
+	})
+	if err == nil {
+		return want, nil
+	}
+	if failure, ok := errors.AsType[*Error](err); ok && attempts > 1 && !failure.transient {
+		if stored, err := s.Head(ctx, want.Key); err == nil && stored.Size == want.Size && ours(stored) {
+			return stored, nil
+		}
+	}
+	return Object{}, goneIsChanged(err)
+}
+
+func (h *Headers) sameWrite(stored Object) bool {
+	id := h.Metadata[writeIDKey]
+	return id != "" && stored.Headers.Metadata[writeIDKey] == id
+}
+
+// Put stores content, which is nil for an empty object, in one request.
+func (s *Store) Put(ctx context.Context, key string, content *io.SectionReader, headers *Headers, condition Condition) (Object, error) {
+	if content == nil {
+		content = io.NewSectionReader(nil, 0, 0)
+	}
+	sum, err := checksum(content, s.client.Load().Checksums)
+	if err != nil {
+		return Object{}, err
+	}
+	h := stamped(headers)
+	return s.publish(ctx, Object{Key: key, Size: content.Size(), Headers: h}, h.sameWrite, func(c *client) (*string, error) {
+		input := s3.PutObjectInput{
+			Bucket: &c.Bucket, Key: &key, Body: s.requestBody(content), ContentLength: new(content.Size()), ChecksumCRC32: sum,
+			ContentType: h.ContentType, ContentEncoding: h.ContentEncoding, ContentDisposition: h.ContentDisposition,
+			ContentLanguage: h.ContentLanguage, CacheControl: h.CacheControl, Metadata: h.Metadata,
+		}
+		input.IfMatch, input.IfNoneMatch = c.conditions(condition)
+		out, err := c.api.PutObject(ctx, &input, unsignedPayload)
+		if err != nil {
+			return nil, err
+		}
+		return out.ETag, nil
+	})
+}
+
+// Delete removes key, but only in the version etag unless that is empty.
+// Removing what is not there succeeds.
+func (s *Store) Delete(ctx context.Context, key, etag string) error {
+	err := s.do(ctx, changing, func(c *client) error {
+		input := s3.DeleteObjectInput{Bucket: &c.Bucket, Key: &key}
+		input.IfMatch, _ = c.conditions(Condition{ETag: etag})
+		_, err := c.api.DeleteObject(ctx, &input)
+		return err
+	})
+	if errors.Is(err, ErrNotFound) {
+		return nil
+	}
+	return err
+}
+
+// unsignedPayload spares a SHA-256 pass over the body on plain HTTP, as the
+// SDK does by itself under TLS.
+var unsignedPayload = s3.WithAPIOptions(v4.SwapComputePayloadSHA256ForUnsignedPayloadMiddleware)
+
+// checksumBuffers are small enough to stay in the processor's cache.
+var checksumBuffers = sync.Pool{New: func() any { return new([128 << 10]byte) }}
+
+func checksum(content *io.SectionReader, wanted bool) (*string, error) {
+	if !wanted {
+		return nil, nil
+	}
+	buffer := checksumBuffers.Get().(*[128 << 10]byte)
+	defer checksumBuffers.Put(buffer)
+	sum := crc32.NewIEEE()
+	if _, err := io.CopyBuffer(sum, io.NewSectionReader(content, 0, content.Size()), buffer[:]); err != nil {
+		return nil, err
+	}
+	return new(base64.StdEncoding.EncodeToString(sum.Sum(nil))), nil
+}
+
+// requestBody gives each attempt a position of its own, since the transport
+// may still be reading for the attempt before.
+func (s *Store) requestBody(content *io.SectionReader) io.ReadSeeker {
+	return io.NewSectionReader(progressReader{content, s}, 0, content.Size())
+}
+
+type progressReader struct {
+	content io.ReaderAt
+	store   *Store
+}
+
+func (r progressReader) ReadAt(p []byte, offset int64) (int, error) {
+	// The first bytes fit into the socket's buffer even if nobody listens.
+	if offset > 4<<20 {
+		r.store.noteProgress()
+	}
+	return r.content.ReadAt(p, offset)
+}
