@@ -32,8 +32,9 @@ const IN_POD = ['exec', 'notebook', '--']
 
 /** Shows a kubectl command, runs it, and shows what it printed. */
 async function kubectl(args: string[], options?: Options): Promise<string> {
-  prompt([...KUBECTL, ...args])
-  const text = await capture([...KUBECTL, ...args], options)
+  const argv = args[1] === 'namespace' ? ['kubectl', ...args] : [...KUBECTL, ...args]
+  prompt(argv)
+  const text = await capture(argv, options)
   output(text)
   return text
 }
