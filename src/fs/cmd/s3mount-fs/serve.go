@@ -1,0 +1,161 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"s3mount.dev/fs/engine"
+	"s3mount.dev/fs/link"
+)
+
+// The mounter cannot import the engine, so it has its own constant. This compiles only if they agree.
+var _ = [1]struct{}{}[engine.MaxRead-link.MaxRead]
+
+// serve is the supervised mode: it serves whatever the mounter sends over the inherited link.
+func serve(args []string) error {
+	flags := flag.NewFlagSet("serve", flag.ContinueOnError)
+	pod := flags.String("pod", "", "UID of the pod that this engine serves, for process listings")
+	if err := flags.Parse(args); err != nil {
+		return err
+	}
+	// Without an inherited link, the descriptor may be one of the Go runtime's own.
+	_, notSocket := unix.Getsockname(link.EngineFD)
+	if *pod == "" || flags.NArg() > 0 || notSocket != nil {
+		return errors.New("only s3mount-mounter runs `serve --pod UID`; to mount by hand, use `s3mount-fs mount`")
+	}
+	conn, err := link.Open(os.NewFile(link.EngineFD, "link"))
+	if err != nil {
+		return fmt.Errorf("open the link to the mounter: %w", err)
+	}
+	slog.SetDefault(slog.New(slog.NewJSONHandler(os.Stderr, nil)))
+
+	s := &session{conn: conn, mounts: map[uint64]*servedMount{}}
+	for {
+		request, err := conn.ReceiveRequest()
+		if errors.Is(err, io.EOF) {
+			s.drainAllBut(nil)
+			s.running.Wait()
+			return conn.Close()
+		}
+		if err != nil {
+			return fmt.Errorf("read from the mounter: %w", err)
+		}
+		s.report(link.Report{Reply: s.answer(request)})
+	}
+}
+
+// session is what one engine process serves. Only the request loop changes it.
+type session struct {
+	conn    *link.Conn
+	engine  *engine.Engine
+	grace   time.Duration
+	mounts  map[uint64]*servedMount
+	running sync.WaitGroup
+}
+
+type servedMount struct {
+	*engine.Mount
+	settings json.RawMessage
+}
+
+func (s *session) answer(request link.Request) *link.Reply {
+	s.grace = time.Duration(request.GraceSeconds) * time.Second
+	if !request.CheckOnly {
+		s.drainAllBut(request.Mounts)
+	}
+	reply := &link.Reply{Refused: map[string]string{}}
+	for _, m := range request.Mounts {
+		if err := s.accept(request, m); err != nil {
+			reply.Refused[m.Path] = err.Error()
+		}
+	}
+	return reply
+}
+
+func (s *session) accept(request link.Request, m link.Mount) error {
+	served := s.mounts[m.Key]
+	if served != nil && bytes.Equal(served.settings, m.Settings) {
+		return nil
+	}
+	settings, err := engine.ParseSettings(m.Settings)
+	if err == nil && s.engine == nil {
+		s.engine, err = newEngine(request)
+	}
+	switch {
+	case err != nil && m.New:
+		unix.Close(m.FD)
+		return err
+	case err != nil || request.CheckOnly:
+		return err
+	case m.New:
+		return s.start(m, settings)
+	case served == nil:
+		return errors.New("the engine has no connection for this mount")
+	}
+	if err := served.Update(settings); err != nil {
+		return err
+	}
+	served.settings = m.Settings
+	return nil
+}
+
+func newEngine(request link.Request) (*engine.Engine, error) {
+	var limits engine.Limits
+	if request.Limits != nil {
+		if err := json.Unmarshal(request.Limits, &limits); err != nil {
+			return nil, fmt.Errorf("limits: %w", err)
+		}
+	}
+	return engine.New(request.SpoolDir, limits)
+}
+
+func (s *session) start(m link.Mount, settings engine.Settings) error {
+	mount, err := s.engine.Serve(m.FD, settings, func(n engine.Notice) {
+		s.report(link.Report{Notice: &link.Notice{Path: m.Path, Reason: n.Reason, Code: n.Code, Message: n.Message}})
+	})
+	if err != nil {
+		return err
+	}
+	s.mounts[m.Key] = &servedMount{Mount: mount, settings: m.Settings}
+	s.running.Go(func() {
+		<-mount.Done()
+		s.report(link.Report{Finished: m.Key})
+	})
+	return nil
+}
+
+func (s *session) drainAllBut(keep []link.Mount) {
+	kept := map[uint64]bool{}
+	for _, m := range keep {
+		kept[m.Key] = true
+	}
+	for key, mount := range s.mounts {
+		if kept[key] {
+			continue
+		}
+		delete(s.mounts, key)
+		ctx, cancel := context.WithTimeout(context.Background(), s.grace)
+		s.running.Go(func() {
+			defer cancel()
+			mount.Drain(ctx)
+			s.report(link.Report{Finished: key})
+		})
+	}
+}
+
+func (s *session) report(r link.Report) {
+	if err := s.conn.SendReport(r); err != nil {
+		slog.Error("cannot reach the mounter", "error", err)
+	}
+}

@@ -1,0 +1,65 @@
+package mounter_test
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+)
+
+func TestEnginesAreConfined(t *testing.T) {
+	p, b := running(t)
+	other := p.node.newPod("other")
+	other.mount(b.mount("data", "two/"))
+	equal(t, "the pods share a uid", procStatus(p.engine(), "Uid") == procStatus(other.engine(), "Uid"), false)
+
+	engine := p.engine()
+	uid := strings.Fields(procStatus(engine, "Uid"))[0]
+	ids, none := strings.Join([]string{uid, uid, uid, uid}, "\t"), "0000000000000000"
+	for field, want := range map[string]string{
+		"Uid": ids, "Gid": ids, "Groups": "", "NoNewPrivs": "1", "CapPrm": none, "CapEff": none, "CapBnd": none, "CapAmb": none,
+	} {
+		equal(t, field, procStatus(engine, field), want)
+	}
+	equal(t, "the environment", procFile(engine, "environ"), "")
+	spool, err := os.Stat(p.node.path("spool", "engine-"+uid))
+	check(t, err)
+	equal(t, "the spool", fmt.Sprint(spool.Mode(), " ", spool.Sys().(*syscall.Stat_t).Uid), "drwx------ "+uid)
+	socket, err := os.Stat(p.node.path("mounter.sock"))
+	check(t, err)
+	equal(t, "the socket's mode", socket.Mode().Perm(), 0o600)
+
+	descriptors, err := filepath.Glob(fmt.Sprintf("/proc/%d/fd/*", p.node.process.Process.Pid))
+	check(t, err)
+	for _, descriptor := range descriptors {
+		file, _ := os.Readlink(descriptor)
+		equal(t, "the mounter holds /dev/fuse", file == "/dev/fuse", false)
+	}
+	for _, m := range mountsUnder(t, os.Getpid(), p.table.Target) {
+		equal(t, m.Options, strings.HasPrefix(m.Options, "rw,nosuid,nodev"), true)
+	}
+}
+
+func TestAnEnginesOutputIsLoggedWithItsPod(t *testing.T) {
+	p := newNode(t).newPod("pod")
+	p.table.Engine = "broken"
+	check(t, os.WriteFile(p.node.path("engines", "broken"), []byte("#!/bin/sh\necho '{\"msg\":\"json\"}'; echo plain >&2; exit 3"), 0o755))
+	got := p.put(newBucket(t).mount("data", "")).Mounts[0]
+	equal(t, "the answer", got.State+": "+got.Message, "failed: the engine ended (exit status 3)")
+	eventually(t, "both lines are logged", func() bool {
+		log := p.node.log()
+		return strings.Contains(log, `"msg":"json","podUid":"pod"`) && strings.Contains(log, `"msg":"plain","podUid":"pod"`)
+	})
+	p.delete()
+}
+
+func TestTheMounterLinksNeitherTheEngineNorTheSDK(t *testing.T) {
+	packages, err := exec.Command("go", "list", "-deps", "../cmd/s3mount-mounter").Output()
+	check(t, err)
+	for _, name := range []string{"s3mount.dev/fs/engine", "github.com/aws/", "go-fuse"} {
+		equal(t, name, strings.Contains(string(packages), name), false)
+	}
+}
