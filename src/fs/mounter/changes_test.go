@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/exec"
 	"strings"
 	"syscall"
 	"testing"
@@ -54,6 +55,14 @@ func TestMountsComeAndGoInARunningContainer(t *testing.T) {
 	equal(t, "a", p.read("raw/eu/Sales 2026/a"), "first")
 	p.delete()
 	equal(t, "objects", b.get("one/a")+" "+b.get("two/b"), "first written")
+}
+
+func TestAnyUserOfTheContainerCanUseAMount(t *testing.T) {
+	p, b := running(t)
+	output, err := exec.Command("nsenter", "--mount", "--target", fmt.Sprint(p.container), "--setuid=1001", "--setgid=1001",
+		"cp", p.node.path("mnt/data/a"), p.node.path("mnt/data/b")).CombinedOutput()
+	equal(t, string(output), err, nil)
+	equal(t, "the copy", b.get("one/b"), "first")
 }
 
 func TestTheLargestTableIsServedByOneEngine(t *testing.T) {
