@@ -222,10 +222,10 @@ spec:
                 - rule: "!self.source.matches(r'^[a-zA-Z0-9]+://([^/]*@|[^/]*:.*@)')"
                   fieldPath: .source
                   message: 'keys do not belong in the URI: write s3://BUCKET/PREFIX, put the keys in a Secret, and set auth: {type: Secret, secretRef: {name: NAME}}'
-                - rule: self.source.matches(r'^[a-zA-Z0-9]+://([^/]*@|[^/]*:.*@)') || self.source.matches(r'^s3[an]?://([a-z0-9][a-z0-9._-]{1,61}[a-z0-9])(/.*)?$')
+                - rule: self.source.matches(r'^[a-zA-Z0-9]+://([^/]*@|[^/]*:.*@)') || self.source.matches(r'^s3[an]?://([a-z0-9][a-z0-9._-]{1,61}[a-z0-9])(/[^\n]*)?$')
                   fieldPath: .source
                   message: write s3://BUCKET or s3://BUCKET/PREFIX (or s3a://, s3n://); a bucket name has 3 to 63 lower-case letters, digits, dots and hyphens
-                - rule: "!self.source.matches(r'^s3[an]?://([a-z0-9][a-z0-9._-]{1,61}[a-z0-9])(/.*)?$') || !self.source.matches(r'://.*(//|/\\.\\.?(/|$)|[\\x00-\\x1f\\x7f])|\\s$')"
+                - rule: "!self.source.matches(r'^s3[an]?://([a-z0-9][a-z0-9._-]{1,61}[a-z0-9])(/[^\\n]*)?$') || !self.source.matches(r'://.*(//|/\\.\\.?(/|$)|[\\x00-\\x1f\\x7f])|\\s$')"
                   fieldPath: .source
                   message: 'write the prefix as a plain path, a/b: no "//", "." or "..", no control character, no space at the end'
                 - rule: "!has(self.endpoint) || self.endpoint.matches(r'^https?://([A-Za-z0-9]([A-Za-z0-9._-]*[A-Za-z0-9])?|\\[[0-9A-Fa-f:]+\\])(:[0-9]{1,5})?/?$')"

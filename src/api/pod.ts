@@ -51,9 +51,9 @@ export function summarisePod(raw: RawPod): Pod {
     injected: raw.spec.volumes?.some(isOurVolume) ?? false,
     root,
     mountPoints: containers.flatMap((container) => mountPointsOf(container, raw.spec.volumes ?? [])),
-    required: listedNames(annotations[annotation.require]).map(
-      (entry) => below(root, cleanPath(entry)) ?? cleanPath(entry).slice(1),
-    ),
+    required: listedNames(annotations[annotation.require])
+      .map((entry) => below(root, entry) ?? entry)
+      .map((entry) => cleanPath(entry).slice(1)),
     refresh: annotations[annotation.refresh],
     mountsReady: findCondition(raw.status?.conditions, MOUNTS_READY),
   }

@@ -2,7 +2,7 @@ import { matches, type Rule } from './rules.ts'
 
 // An unescaped secret key may hold a slash, so the "@" need not come before the first one.
 const WITH_KEYS = /^[a-zA-Z0-9]+:\/\/([^/]*@|[^/]*:.*@)/
-const SOURCE = /^s3[an]?:\/\/([a-z0-9][a-z0-9._-]{1,61}[a-z0-9])(\/.*)?$/
+const SOURCE = /^s3[an]?:\/\/([a-z0-9][a-z0-9._-]{1,61}[a-z0-9])(\/[^\n]*)?$/
 // oxlint-disable-next-line no-control-regex
 const ODD_PREFIX = /:\/\/.*(\/\/|\/\.\.?(\/|$)|[\x00-\x1f\x7f])|\s$/
 

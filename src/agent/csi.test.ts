@@ -1,0 +1,68 @@
+import { credentials, makeClientConstructor, status } from '@grpc/grpc-js'
+import { mkdirSync, mkdtempSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { promisify } from 'node:util'
+import { afterAll, expect, test } from 'vitest'
+import { silentLog } from '../../test/support/objects.ts'
+import { serveCsi } from './csi.ts'
+import { nodeService } from './kubelet-protocol.ts'
+import { Volumes } from './volumes.ts'
+
+const kubeletDir = mkdtempSync(join(tmpdir(), 's3mount-csi-'))
+for (const folder of ['plugins/s3mount.dev', 'plugins_registry'])
+  mkdirSync(join(kubeletDir, folder), { recursive: true })
+
+const mounted = new Map()
+const mounter = {
+  down: false,
+  async apply(id, table) {
+    if (this.down) throw new Error('the mounter is away')
+    mounted.set(id, table)
+    return { id, mounts: [] }
+  },
+  remove: async (id) => void mounted.delete(id),
+}
+const store = { save: async () => undefined, remove: async () => undefined }
+const volumes = new Volumes([], { mounter, store, engine: {} }, silentLog)
+const servers = await serveCsi({ kubeletDir, node: 'node', version: '1', volumes, log: silentLog })
+const Client = makeClientConstructor(nodeService, 'Node')
+const client = new Client(`unix:${kubeletDir}/plugins/s3mount.dev/csi.sock`, credentials.createInsecure())
+const publish = promisify(client.NodePublishVolume.bind(client))
+const unpublish = promisify(client.NodeUnpublishVolume.bind(client))
+
+afterAll(() => {
+  client.close()
+  volumes.stop()
+  for (const server of servers) server.forceShutdown()
+  rmSync(kubeletDir, { recursive: true })
+})
+
+const request = (volumeId, uid = 'abc', folder = uid) => ({
+  volumeId,
+  targetPath: `${kubeletDir}/pods/${folder}/volumes/kubernetes.io~csi/own/mount`,
+  volumeContext: Object.fromEntries(['uid', 'name', 'namespace'].map((key) => [`csi.storage.k8s.io/pod.${key}`, uid])),
+})
+
+test('unpublish succeeds for a volume that is unknown or already gone', async () => {
+  await publish(request('v1'))
+  expect(mounted.get('v1')).toMatchObject({ mounts: [] })
+  for (const id of ['v1', 'v1', 'unknown']) await expect(unpublish(request(id))).resolves.toEqual({})
+  expect(mounted.has('v1')).toBe(false)
+})
+
+test('a published volume is never refused afterwards', async () => {
+  await publish(request('v2'))
+  mounter.down = true
+  volumes.hear({ type: 'hello' })
+  await expect(publish(request('v2'))).resolves.toEqual({})
+  mounter.down = false
+})
+
+test.for([
+  ["another pod's folder", request('v3', 'abc', 'def')],
+  ['a path outside the pods', request('v3', 'abc', '../../abc')],
+  ['an id that is a path', request('../v3')],
+])('publish refuses %s', async ([, bad]) => {
+  await expect(publish(bad)).rejects.toMatchObject({ code: status.INVALID_ARGUMENT })
+})

@@ -1,0 +1,76 @@
+import { afterEach, beforeEach, expect, test, vi } from 'vitest'
+import { silentLog } from '../../test/support/objects.ts'
+import { KubeError } from './client.ts'
+import { Informer } from './informer.ts'
+
+beforeEach(() => void vi.useFakeTimers())
+afterEach(() => void vi.useRealTimers())
+
+const object = (name, resourceVersion) => ({ metadata: { name, resourceVersion } })
+const page = (resourceVersion, items, next) => ({ metadata: { resourceVersion, continue: next }, items })
+
+/** Runs an informer against scripted answers. A watch past the script stays open and silent. */
+async function follow({ pages, watches }, forMs = 30_000) {
+  const resumedAt = []
+  const kube = {
+    async get() {
+      const answer = pages.shift()
+      if (answer instanceof Error) throw answer
+      return answer
+    },
+    async *stream(path, { signal }) {
+      resumedAt.push(new URL(path, 'https://api').searchParams.get('resourceVersion'))
+      const events = watches.shift()
+      if (!events)
+        await new Promise((_, reject) => signal.addEventListener('abort', () => reject(new Error('aborted'))))
+      for (const event of events) {
+        if (event instanceof Error) throw event
+        yield event
+      }
+    },
+  }
+  const informer = new Informer(kube, { path: '/things', keep: (raw) => raw.metadata.name }, silentLog)
+  const changes = []
+  informer.onChange((before, after) => changes.push(after ? `+${after}` : `-${before}`))
+  const stop = new AbortController()
+  const running = informer.run(stop.signal)
+  await vi.advanceTimersByTimeAsync(forMs)
+  stop.abort()
+  await vi.advanceTimersByTimeAsync(1)
+  await running
+  return { changes, resumedAt }
+}
+
+test('resumes a dropped watch from the last event or bookmark', async () => {
+  const seen = await follow({
+    pages: [page('1', [object('a', '1')])],
+    watches: [
+      [{ type: 'ADDED', object: object('b', '2') }, new Error('reset')],
+      [{ type: 'BOOKMARK', object: object('', '7') }],
+      [new KubeError(500, 'oops')],
+    ],
+  })
+  expect(seen).toEqual({ changes: ['+a', '+b'], resumedAt: ['1', '2', '7', '7'] })
+})
+
+test('lists again after a 410, and announces only what changed meanwhile', async () => {
+  const seen = await follow({
+    pages: [page('1', [object('a', '1'), object('b', '1')]), page('9', [object('b', '1'), object('c', '8')])],
+    watches: [[{ type: 'ERROR', object: { code: 410, message: 'too old' } }]],
+  })
+  expect(seen).toEqual({ changes: ['+a', '+b', '-a', '+c'], resumedAt: ['1', '9'] })
+})
+
+test('never takes half a list for deletions', async () => {
+  const [a, b] = [object('a', '1'), object('b', '1')]
+  const seen = await follow({
+    pages: [page('1', [a, b]), page('5', [a], 'more'), new Error('reset'), page('6', [a], 'more'), page('6', [b])],
+    watches: [[new KubeError(410, 'gone')]],
+  })
+  expect(seen.changes).toEqual(['+a', '+b'])
+})
+
+test('gives up on a connection that has gone silent', async () => {
+  const seen = await follow({ pages: [page('1', [])], watches: [] }, 100_000)
+  expect(seen.resumedAt).toEqual(['1', '1'])
+})

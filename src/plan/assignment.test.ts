@@ -1,0 +1,70 @@
+import * as fc from 'fast-check'
+import { expect, test } from 'vitest'
+import { anAppliedMount, aPod, clusterConfig, edited, grantSources } from '../../test/support/objects.ts'
+import { overlap } from '../api/paths.ts'
+import { assign, MOUNTS_PER_POD } from './assignment.ts'
+import { byAge, grantOf } from './grant.ts'
+import { nodePlan } from './node-plan.ts'
+
+const assignTo = (pod, mounts, sources = grantSources) =>
+  assign(pod, mounts.map((mount) => grantOf(mount, sources)).toSorted(byAge))
+const mountsOf = (...args) => [...assignTo(...args).placements.values()].flatMap(({ mount }) => mount ?? [])
+
+test('no two mounts of a pod overlap, and a newer claim never displaces one', () => {
+  const paths = fc.array(fc.constantFrom('a', 'a/b', 'a/b/c', 'a/c', 'ab', 'b'), { minLength: 1, maxLength: 8 })
+  const property = fc.property(paths, (names) => {
+    const mounts = names.map((mountName, age) => anAppliedMount(`m${9 - age}`, { mountName }, `2026-01-0${age + 1}`))
+    const given = mountsOf(aPod('p'), mounts.toReversed())
+    for (const mount of given) expect(given.filter(({ path }) => overlap(path, mount.path))).toEqual([mount])
+    expect(given).toEqual(expect.arrayContaining(mountsOf(aPod('p'), mounts.slice(0, -1))))
+    expect(given[0].path).toBe(names[0])
+  })
+  fc.assert(property, { seed: 1 })
+})
+
+test('an edit that has not passed restricts at once, and widens nothing', () => {
+  const gold = { matchLabels: { tier: 'gold' } }
+  const pod = aPod('p')
+  expect(mountsOf(pod, [edited(anAppliedMount('m'), { readOnly: true })])).toMatchObject([{ readOnly: true }])
+  expect(mountsOf(pod, [edited(anAppliedMount('m'), { podSelector: gold })])).toEqual([])
+  const narrow = [anAppliedMount('m', { readOnly: true }), anAppliedMount('n', { podSelector: gold })]
+  const widened = narrow.map((mount) => edited(mount, { readOnly: false, podSelector: undefined }))
+  expect(mountsOf(pod, widened)).toMatchObject([{ name: 'm', readOnly: true }])
+})
+
+test.for([undefined, 'another-uid'])('a Secret whose uid is now %s gives no mount', (uid) => {
+  expect(mountsOf(aPod('p'), [anAppliedMount('m')], { ...grantSources, secretUid: () => uid })).toEqual([])
+})
+
+test.for([
+  ['https://s3.eu-west-1.amazonaws.com', 1],
+  ['https://s3.cn-north-1.amazonaws.com.cn', 1],
+  ['https://allowed.example.com:443', 1],
+  ['http://allowed.example.com', 0],
+  ['https://s3.amazonaws.com.example.com', 0],
+  ['https://mine.execute-api.eu-west-1.amazonaws.com', 0],
+])('the endpoint %s gives %i mounts, even if the status calls it applied', ([endpoint, count]) => {
+  const config = { ...clusterConfig, trust: { allowedEndpoints: ['https://allowed.example.com/'] } }
+  expect(mountsOf(aPod('p'), [anAppliedMount('m', { endpoint })], { ...grantSources, config })).toHaveLength(count)
+})
+
+test('mounts past the limit are refused with a reason', () => {
+  const mounts = Array.from({ length: MOUNTS_PER_POD + 1 }, (_, index) => anAppliedMount(`m${1000 + index}`))
+  const { plan, placements } = assignTo(aPod('p'), mounts)
+  expect(plan.mounts).toHaveLength(MOUNTS_PER_POD)
+  expect(placements.get('uid-m1100')).toMatchObject({ reason: 'TooManyMounts' })
+})
+
+test('a requirement names a path or an S3Mount', () => {
+  const pod = aPod('p', { annotations: { 's3mount.dev/require': 'raw/m,m,absent' } })
+  expect(assignTo(pod, [anAppliedMount('m', { mountName: 'raw/m' })]).plan.required).toEqual([
+    { path: 'raw/m', obstacle: undefined },
+    { path: 'raw/m', obstacle: undefined },
+    { path: 'absent', obstacle: expect.stringContaining('no S3Mount') },
+  ])
+})
+
+test("a node's plan holds only the mounts of its pods", () => {
+  const mounts = [anAppliedMount('here'), anAppliedMount('there', { podSelector: { matchLabels: { a: 'b' } } })]
+  expect(nodePlan([assignTo(aPod('p'), mounts)], clusterConfig).mounts).toMatchObject([{ name: 'here' }])
+})

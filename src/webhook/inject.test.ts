@@ -1,0 +1,72 @@
+import * as fc from 'fast-check'
+import { applyPatch } from 'rfc6902'
+import { expect, test } from 'vitest'
+import { injection } from './inject.ts'
+
+function injected(pod) {
+  const copy = structuredClone(pod)
+  expect(applyPatch(copy, injection(pod)).filter(Boolean)).toEqual([])
+  return copy
+}
+
+const plain = { noNullPrototype: true }
+const ownMount = fc.record({ name: fc.constant('own'), mountPath: fc.constantFrom('/data', '/mnt/a', '/mnt2') }, plain)
+const container = fc.record(
+  { name: fc.constantFrom('a', 'b'), volumeMounts: fc.array(ownMount, { maxLength: 2 }), futureField: fc.string() },
+  { requiredKeys: ['name'], ...plain },
+)
+const spec = fc.record(
+  {
+    containers: fc.array(container, { minLength: 1, maxLength: 3 }),
+    initContainers: fc.array(container, { maxLength: 3 }),
+    volumes: fc.constant([{ name: 'own', emptyDir: {} }]),
+    futureField: fc.string(),
+  },
+  { requiredKeys: ['containers'], ...plain },
+)
+
+test('adds one volume to every container, once, and changes nothing else', () => {
+  const withoutOurs = (pod) =>
+    JSON.parse(JSON.stringify(pod), (key, value) => {
+      if (key !== 'volumes' && key !== 'volumeMounts') return value
+      const others = value.filter(({ name }) => name !== 's3mount')
+      return others.length > 0 ? others : undefined
+    })
+  const property = fc.property(spec, (podSpec) => {
+    const pod = { metadata: {}, spec: podSpec }
+    const result = injected(pod)
+    for (const { volumeMounts } of [...result.spec.containers, ...(result.spec.initContainers ?? [])]) {
+      expect(volumeMounts.filter(({ name }) => name === 's3mount')).toEqual([
+        { name: 's3mount', mountPath: '/mnt', readOnly: true, mountPropagation: 'HostToContainer' },
+      ])
+    }
+    expect(withoutOurs(result)).toEqual(withoutOurs(pod))
+    expect(injection(result)).toEqual([])
+  })
+  fc.assert(property, { seed: 1 })
+})
+
+const podWith = (annotations, volumeMounts, volumes) => ({
+  metadata: { annotations },
+  spec: { volumes, containers: [{ name: 'main' }, { name: 'side', volumeMounts }] },
+})
+
+test('takes another root, and leaves skipped containers alone', () => {
+  const own = [{ name: 'own', mountPath: '/s3' }]
+  const annotations = { 's3mount.dev/root': '/s3/\r\n', 's3mount.dev/skip-containers': 'other, side\n' }
+  const [main, side] = injected(podWith(annotations, own)).spec.containers
+  expect(main.volumeMounts).toMatchObject([{ mountPath: '/s3' }])
+  expect(side.volumeMounts).toEqual(own)
+})
+
+test.for(['/mnt', '/mnt/', '//mnt', 'mnt', '/mnt/.s3mount/x'])('refuses a volume at %s', (mountPath) => {
+  expect(() => injection(podWith({}, [{ name: 'own', mountPath }]))).toThrow('s3mount.dev/root')
+})
+
+test.for(['', '/', 's3', '/a/../b', '/proc/x', '/etc/', '/a b'])('refuses the root "%s"', (root) => {
+  expect(() => injection(podWith({ 's3mount.dev/root': root }))).toThrow('plain absolute path')
+})
+
+test.for([{ emptyDir: {} }, { csi: { driver: 's3mount.dev' } }])('refuses %j under our name', (source) => {
+  expect(() => injection(podWith({}, [], [{ name: 's3mount', ...source }]))).toThrow('reserved')
+})

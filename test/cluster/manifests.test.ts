@@ -1,0 +1,104 @@
+import { readdirSync, readFileSync } from 'node:fs'
+import { afterAll, beforeAll, describe, expect } from 'vitest'
+import { Bucket, uniqueName } from '../support/bucket.ts'
+import { Tenant, test } from './tenant.ts'
+
+describe.concurrent('kubectl apply', () => {
+  const shared = new Tenant()
+  beforeAll(() => shared.create())
+  afterAll(() => shared.remove())
+
+  test.for([
+    [{ source: 's3://' }, 'write s3://BUCKET'],
+    [{ source: 's3:///prefix' }, 'write s3://BUCKET'],
+    [{ source: 'bucket/prefix' }, 'write s3://BUCKET'],
+    [{ source: 'gs://bucket' }, 'write s3://BUCKET'],
+    [{ source: 's3://My-Bucket' }, 'lower-case'],
+    [{ source: 's3://bucket/a/../b' }, 'plain path'],
+    [{ source: 's3://bucket//a' }, 'plain path'],
+    [{ source: 's3://bucket/a\n' }, 'write '],
+    [{ mountName: '..' }, 'such as sales or raw/sales'],
+    [{ mountName: 'a/../b' }, 'such as sales or raw/sales'],
+    [{ mountName: '/mnt/sales' }, 'the path below /mnt'],
+    [{ mountName: '.s3mount' }, 'none starting with "."'],
+    [{ mountName: 'secrets' }, 'reserved'],
+    [{ mountName: 'secrets/x' }, 'reserved'],
+    [{ auth: { type: 'Secret' } }, 'add secretRef: {name: NAME}'],
+    [{ auth: { type: 'Anonymous', secretRef: { name: 'aws' } } }, 'only with type: Secret'],
+    [{ endpoint: 's3.example.com' }, 'such as https://'],
+    [{ interval: '10' }, 'with a unit'],
+    [{ interval: '1ms' }, 'from 1s'],
+    [{ podSelector: { matchExpressions: [{ key: 'a', operator: 'In' }] } }, 'give values'],
+  ])('refuses %j, and says what to write', async ([spec, remedy]) => {
+    expect(await shared.refusal(shared.mountManifest('bad', spec))).toContain(remedy)
+  })
+
+  test('refuses the reserved name as a default too', async () => {
+    expect(await shared.refusal(shared.mountManifest('secrets'))).toContain('set spec.mountName')
+  })
+
+  test.for([
+    [{ source: 's3a://AKIAEXAMPLE:hunter2@bucket/p' }, 'put the keys in a Secret'],
+    [{ source: 's3a://AKIAEXAMPLE:hun/hunter2@bucket' }, 'put the keys in a Secret'],
+    [{ endpoint: 'https://me:hunter2@s3.example.com' }, 'no user'],
+  ])('refuses the keys in %j without echoing them', async ([spec, remedy]) => {
+    const refusal = await shared.refusal(shared.mountManifest('bad', spec))
+    expect(refusal).toContain(remedy)
+    expect(refusal).not.toContain('hunter2')
+  })
+
+  test('takes every spelling of a source', async ({ tenant }) => {
+    const { name } = tenant.bucket
+    await tenant.bucket.put('a b+%20/é@/odd.txt', 'odd')
+    await tenant.pod('job')
+    const sources = [`s3://${name}`, `s3a://${name}/`, `s3://${name}/p/`, `s3n://${name}/p`, `s3://${name}/a b+%20/é@`]
+    await Promise.all(sources.map((source, index) => tenant.mount(`m${index}`, { source })))
+    expect(await tenant.exec('job', 'cat /mnt/m[0-4]/*.txt')).toBe('hellohelloinnerinnerodd')
+  })
+
+  test('takes every example', async ({ tenant }) => {
+    const examples = new URL('../../examples/', import.meta.url).pathname
+    const applied = await tenant.kubectl('apply', '--dry-run=server', '-o', 'name', '-f', examples)
+    expect(applied.split('\n').length).toBeGreaterThanOrEqual(readdirSync(examples).length)
+  })
+})
+
+describe.concurrent('an S3Mount', () => {
+  test('of a missing bucket explains itself in kubectl get, and recovers', async ({ tenant }) => {
+    const bucket = new Bucket()
+    await tenant.apply(tenant.mountManifest('data', { source: `s3://${bucket.name}` }))
+    await tenant.condition('s3mount/data', 'Reconciling', { status: 'True', reason: 'BucketNotFound' })
+    expect(await tenant.kubectl('get', 's3m')).toMatch(/False +BucketNotFound .*does not exist.*Create it/)
+    expect(await tenant.event('data', 'BucketNotFound')).toContain(bucket.name)
+    await bucket.create()
+    await tenant.ready('s3mount/data')
+  })
+
+  test('is checked again at its interval', async ({ tenant }) => {
+    const bucket = await new Bucket().create()
+    await tenant.mount('data', { source: `s3://${bucket.name}`, interval: '1s' })
+    await bucket.remove()
+    await tenant.condition('s3mount/data', 'AccessVerified', { status: 'False', reason: 'BucketNotFound' })
+  })
+
+  test('reads a public bucket anonymously, and no other', async ({ tenant }) => {
+    const key = uniqueName()
+    await new Bucket('public').put(key, 'open')
+    await tenant.pod('job')
+    await tenant.mount('open', { source: 's3://public', auth: { type: 'Anonymous' }, readOnly: true })
+    expect(await tenant.exec('job', `cat /mnt/open/${key}`)).toBe('open')
+    await tenant.apply(tenant.mountManifest('closed', { auth: { type: 'Anonymous' } }))
+    await tenant.condition('s3mount/closed', 'Ready', { status: 'False', reason: 'AccessDenied' })
+  })
+
+  test('may name an allowed endpoint, with its region and authority, and no other', async ({ tenant }) => {
+    await tenant.apply(tenant.secretManifest('ca', { 'ca.crt': readFileSync(process.env.AWS_CA_BUNDLE) }))
+    await tenant.pod('job')
+    const { S3_ENDPOINT: endpoint, AWS_REGION: region } = process.env
+    await tenant.mount('own', { endpoint, region, pathStyle: true, caSecretRef: { name: 'ca' } })
+    expect(await tenant.exec('job', 'cat /mnt/own/hello.txt')).toBe('hello')
+    await tenant.apply(tenant.mountManifest('foreign', { endpoint: 'https://127.0.0.1:1' }))
+    const { message } = await tenant.condition('s3mount/foreign', 'Stalled', { status: 'True', reason: 'NotAllowed' })
+    expect(message).toContain('trust.allowedEndpoints')
+  })
+})

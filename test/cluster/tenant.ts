@@ -1,0 +1,165 @@
+import { expect, test as base } from 'vitest'
+import { adminKeys, Bucket, uniqueName } from '../support/bucket.ts'
+import { attempt, output } from '../support/command.ts'
+import { eventually } from '../support/eventually.ts'
+
+if (!process.env.NODE_EXEC) throw new Error('run this through `npm run test:cluster`')
+
+export const LABEL = 's3mount.dev/cluster'
+
+export const kubectl = (args, input) => output(['kubectl', ...args], input)
+export const system = (...args) => kubectl(['-n', 's3mount-system', ...args])
+export const onNode = (...command) => output([...JSON.parse(process.env.NODE_EXEC), ...command])
+
+export function container(name, script = 'sleep infinity & wait', extra = {}) {
+  return {
+    name,
+    image: process.env.TEST_IMAGE,
+    imagePullPolicy: 'Never',
+    command: ['bash', '-c', `set -e; trap exit TERM; ${script}`],
+    securityContext: { allowPrivilegeEscalation: false, capabilities: { drop: ['ALL'] } },
+    ...extra,
+  }
+}
+
+/** A pod that passes `restricted`. */
+export function podManifest(name, { labels = { [LABEL]: 'etl' }, annotations, securityContext, ...spec } = {}) {
+  return {
+    apiVersion: 'v1',
+    kind: 'Pod',
+    metadata: { name, labels, annotations },
+    spec: {
+      containers: [container('main')],
+      securityContext: {
+        runAsNonRoot: true,
+        runAsUser: 1001,
+        seccompProfile: { type: 'RuntimeDefault' },
+        ...securityContext,
+      },
+      ...spec,
+    },
+  }
+}
+
+/** A namespace that enforces `restricted`, with a bucket and its keys in the Secret `aws`. */
+export class Tenant {
+  namespace = uniqueName()
+  bucket = new Bucket(this.namespace)
+
+  async create() {
+    await this.bucket.create({ 'hello.txt': 'hello', 'p/inner.txt': 'inner' })
+    const labels = { 'pod-security.kubernetes.io/enforce': 'restricted' }
+    await this.apply(
+      { apiVersion: 'v1', kind: 'Namespace', metadata: { name: this.namespace, labels } },
+      this.secretManifest('aws', adminKeys),
+    )
+    await this.kubectl('wait', '--for=create', 'serviceaccount/default')
+    return this
+  }
+
+  remove() {
+    return kubectl(['delete', 'namespace', this.namespace, '--wait=false', '--ignore-not-found'])
+  }
+
+  kubectl(...args) {
+    return kubectl(['-n', this.namespace, ...args])
+  }
+
+  apply(...items) {
+    return kubectl(
+      ['-n', this.namespace, 'apply', '-f', '-'],
+      JSON.stringify({ apiVersion: 'v1', kind: 'List', items }),
+    )
+  }
+
+  /** What kubectl says of a manifest that must be refused. */
+  async refusal(manifest) {
+    const { code, stderr } = await attempt(
+      ['kubectl', '-n', this.namespace, 'apply', '-f', '-'],
+      JSON.stringify(manifest),
+    )
+    expect(code, 'the manifest was accepted').not.toBe(0)
+    return stderr
+  }
+
+  async get(object) {
+    return JSON.parse(await this.kubectl('get', object, '-o', 'json'))
+  }
+
+  secretManifest(name, entries) {
+    const data = Object.fromEntries(
+      Object.entries(entries).map(([key, value]) => [key, Buffer.from(value).toString('base64')]),
+    )
+    return { apiVersion: 'v1', kind: 'Secret', metadata: { name }, data }
+  }
+
+  mountManifest(name, spec = {}) {
+    const usual = { source: `s3://${this.bucket.name}`, auth: { type: 'Secret', secretRef: { name: 'aws' } } }
+    return { apiVersion: 's3mount.dev/v1', kind: 'S3Mount', metadata: { name }, spec: { ...usual, ...spec } }
+  }
+
+  /** Applies an S3Mount and waits as a user would. */
+  async mount(name, spec) {
+    await this.apply(this.mountManifest(name, spec))
+    await this.ready(`s3mount/${name}`)
+  }
+
+  async pod(name, options) {
+    await this.apply(podManifest(name, options))
+    await this.ready(`pod/${name}`)
+  }
+
+  async ready(object) {
+    try {
+      await this.kubectl('wait', '--for=condition=Ready', '--timeout=90s', object)
+    } catch (error) {
+      throw new Error(await this.kubectl('describe', object), { cause: error })
+    }
+  }
+
+  /** Waits for a condition of the object's current generation to match, and returns it. */
+  condition(object, type, expected) {
+    return eventually(async () => {
+      const { metadata, status } = await this.get(object)
+      if (object.startsWith('s3mount/')) expect(status.observedGeneration).toBe(metadata.generation)
+      const condition = status.conditions?.find((entry) => entry.type === type)
+      expect(condition).toMatchObject(expected)
+      return condition
+    })
+  }
+
+  /** Waits for an Event, and returns its message. */
+  event(name, reason) {
+    return eventually(async () => {
+      const { items } = await this.get('events')
+      const event = items.findLast((item) => item.involvedObject.name === name && item.reason === reason)
+      expect(event, `an Event ${reason} on ${name}`).toBeDefined()
+      return event.message
+    })
+  }
+
+  exec(pod, script) {
+    return this.kubectl('exec', pod, '--', 'bash', '-ec', script)
+  }
+
+  /** What a script that must fail prints. */
+  async failure(pod, script) {
+    const { code, stderr } = await attempt(['kubectl', '-n', this.namespace, 'exec', pod, '--', 'bash', '-ec', script])
+    expect(code, `${script} succeeded`).not.toBe(0)
+    return stderr
+  }
+
+  /** Waits until a script prints exactly this. */
+  sees(pod, script, expected) {
+    return eventually(async () => expect(await this.exec(pod, script)).toBe(expected))
+  }
+}
+
+export const test = base.extend({
+  // oxlint-disable-next-line no-empty-pattern
+  tenant: async ({}, use) => {
+    const tenant = await new Tenant().create()
+    await use(tenant)
+    await tenant.remove()
+  },
+})

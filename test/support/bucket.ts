@@ -1,0 +1,60 @@
+import {
+  CreateBucketCommand,
+  DeleteBucketCommand,
+  GetObjectCommand,
+  paginateListObjectsV2,
+  PutObjectCommand,
+} from '@aws-sdk/client-s3'
+import { randomBytes } from 'node:crypto'
+import { storeClient } from '../../scripts/store/client.ts'
+
+if (!process.env.S3_ENDPOINT) throw new Error('run this through `npm test` or `npm run test:cluster`')
+
+export const s3 = storeClient(process.env)
+
+export const adminKeys = {
+  AWS_ACCESS_KEY_ID: process.env.AWS_ACCESS_KEY_ID,
+  AWS_SECRET_ACCESS_KEY: process.env.AWS_SECRET_ACCESS_KEY,
+}
+
+export const readerKeys = {
+  AWS_ACCESS_KEY_ID: process.env.S3_READER_ACCESS_KEY_ID,
+  AWS_SECRET_ACCESS_KEY: process.env.S3_READER_SECRET_ACCESS_KEY,
+}
+
+export const uniqueName = (stem = 'test') => `${stem}-${randomBytes(5).toString('hex')}`
+
+/** A bucket as an independent client sees it. */
+export class Bucket {
+  name: string
+
+  constructor(name = uniqueName()) {
+    this.name = name
+  }
+
+  async create(objects = {}) {
+    await s3.send(new CreateBucketCommand({ Bucket: this.name }))
+    for (const [key, body] of Object.entries(objects)) await this.put(key, body)
+    return this
+  }
+
+  async remove() {
+    await s3.send(new DeleteBucketCommand({ Bucket: this.name }))
+  }
+
+  async put(Key, Body) {
+    await s3.send(new PutObjectCommand({ Bucket: this.name, Key, Body }))
+  }
+
+  async read(Key) {
+    return (await s3.send(new GetObjectCommand({ Bucket: this.name, Key }))).Body.transformToString()
+  }
+
+  async keys() {
+    const keys = []
+    for await (const page of paginateListObjectsV2({ client: s3 }, { Bucket: this.name })) {
+      keys.push(...(page.Contents ?? []).map(({ Key }) => Key))
+    }
+    return keys
+  }
+}
