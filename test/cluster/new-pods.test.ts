@@ -20,7 +20,7 @@ describe.concurrent('a new pod', () => {
   })
 
   test('waits for a required mount, and says why', async ({ tenant }) => {
-    const containers = [container('main', 'cat /mnt/data/hello.txt; sleep infinity & wait')]
+    const containers = [container('main', 'cat /mnt/data/hello.txt; echo; sleep infinity & wait')]
     await tenant.apply(podManifest('job', { annotations: { 's3mount.dev/require': 'data' }, containers }))
     await tenant.condition('pod/job', MOUNTS_READY, { status: 'False', reason: 'RequiredMountMissing' })
     expect(await tenant.event('job', 'FailedMount')).toContain('/mnt/data is required, but no S3Mount')
