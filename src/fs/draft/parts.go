@@ -2,6 +2,7 @@ package draft
 
 import (
 	"context"
+	"errors"
 	"io"
 	"sync"
 
@@ -88,7 +89,10 @@ func (d *Draft) send(ctx context.Context, index int, e extent, gaps extents) (st
 		return store.Part{}, ctx.Err()
 	}
 	if len(gaps) == 1 && gaps[0] == e {
-		return upload.Copy(ctx, index, d.state.Base, e.start, e.end)
+		// Some stores cannot copy parts of encrypted objects.
+		if receipt, err := upload.Copy(ctx, index, d.state.Base, e.start, e.end); !errors.Is(err, errors.ErrUnsupported) {
+			return receipt, err
+		}
 	}
 	// The filling is not charged, so it must not pile up.
 	defer func() {

@@ -38,9 +38,29 @@ func (m *Mount) validity(asked time.Time) time.Duration {
 	return max(m.settings.cacheTTL()-time.Since(asked), 0)
 }
 
-// trim has the kernel forget the older half of the nodes. Left to itself, it
-// would keep them until the whole machine is short of memory.
-func (m *Mount) trim() {
+// trim has the kernel forget nodes until the engine is within its limit. Left
+// to itself, it would keep them until the whole machine is short of memory.
+func (e *Engine) trim() {
+	defer e.trimming.Store(false)
+	for fruitless := 0; fruitless < 10 && e.nodes.Load() > e.maxNodes; {
+		before := e.nodes.Load()
+		e.mounts.Range(func(m, _ any) bool {
+			// Not awaited: a mount whose store hangs can block its invalidations.
+			if m := m.(*Mount); m.dropping.CompareAndSwap(false, true) {
+				go m.dropOlderHalf()
+			}
+			return true
+		})
+		// The kernel's answers take a moment to arrive.
+		time.Sleep(50 * time.Millisecond)
+		if e.nodes.Load() >= before {
+			fruitless++
+		}
+	}
+}
+
+func (m *Mount) dropOlderHalf() {
+	defer m.dropping.Store(false)
 	type victim struct {
 		parent uint64
 		name   string
@@ -70,11 +90,6 @@ func (m *Mount) trim() {
 			m.server.EntryNotify(v.parent, v.name)
 		}
 	}
-	// The kernel's answers take a moment to arrive.
-	time.Sleep(100 * time.Millisecond)
-	m.mu.Lock()
-	m.trimming = false
-	m.mu.Unlock()
 }
 
 // crowded reports that trimming has fallen behind, so that listings must add no nodes.

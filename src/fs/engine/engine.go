@@ -17,6 +17,7 @@ package engine
 import (
 	"cmp"
 	"fmt"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -65,6 +66,8 @@ type Engine struct {
 	transports store.Transports
 	nodes      atomic.Int64
 	maxNodes   int64
+	trimming   atomic.Bool
+	mounts     sync.Map // of *Mount, as keys
 }
 
 // New returns an engine that keeps unsent data in spoolDir.

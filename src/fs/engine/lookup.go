@@ -96,6 +96,9 @@ func (m *Mount) survivesAbsence(n *node, asked time.Time) bool {
 }
 
 func (m *Mount) getAttr(ctx context.Context, n *node, caller fuse.Owner, out *fuse.AttrOut) error {
+	if err := m.store.Allows(false); err != nil && n != m.root {
+		return err
+	}
 	m.mu.Lock()
 	known := n == m.root || n.file != nil || n.attached() && m.validity(n.asked) > 0
 	m.mu.Unlock()
@@ -149,6 +152,9 @@ func (m *Mount) describe(n *node, caller fuse.Owner, attr *fuse.Attr) time.Durat
 	if n.file != nil && n.file.draft != nil {
 		state := n.file.draft.State()
 		size, modTime = state.Size, state.ModTime
+	}
+	if !n.attached() {
+		attr.Nlink = 0
 	}
 	attr.Mode, attr.Size, attr.Blocks = syscall.S_IFREG|0o777, uint64(size), uint64(size+511)/512
 	attr.SetTimes(&modTime, &modTime, &modTime)

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"os"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -26,6 +27,8 @@ type Mount struct {
 	direct  bool // the kernel can map files that bypass its page cache
 	started time.Time
 	done    chan struct{}
+	// dropping is true while the kernel is being asked to forget nodes.
+	dropping atomic.Bool
 	// ctx ends when the mount does, and with it every request.
 	ctx    context.Context
 	cancel context.CancelFunc
@@ -40,7 +43,6 @@ type Mount struct {
 	listings  map[uint64]*listing
 	lastID    uint64 // of nodes and handles; never reused
 	claims    []*claim
-	trimming  bool
 	skipped   int // keys that cannot be paths
 	draining  bool
 	writing   int           // handles that may write, and changes under way
@@ -124,8 +126,10 @@ func (m *Mount) start(mountPoint string, options *fuse.MountOptions) (*Mount, er
 	}
 	m.server = server
 	m.direct = !m.engine.PageCache && server.KernelSettings().Flags64()&fuse.CAP_DIRECT_IO_ALLOW_MMAP != 0
+	m.engine.mounts.Store(m, nil)
 	go func() {
 		defer close(m.done)
+		defer m.engine.mounts.Delete(m)
 		server.Serve()
 		m.end()
 		m.forgetAll()

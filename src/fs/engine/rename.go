@@ -1,12 +1,8 @@
 package engine
 
 import (
-	"bufio"
 	"context"
-	"encoding/gob"
 	"errors"
-	"io"
-	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -16,9 +12,6 @@ import (
 
 	"s3mount.dev/fs/store"
 )
-
-// parallelMoves is how many objects of a directory are copied, or deleted, at once.
-const parallelMoves = 32
 
 // move is one rename.
 type move struct {
@@ -103,97 +96,10 @@ func (m *Mount) moveFile(ctx context.Context, mv *move) error {
 
 // deleteSource leaves alone what another writer has stored since the copy.
 func (m *Mount) deleteSource(ctx context.Context, source store.Object) error {
-	if strings.HasSuffix(source.Key, "/") && source.Size == 0 {
-		source.ETag = ""
-	}
 	if err := m.store.Delete(ctx, source.Key, source.ETag); !errors.Is(err, store.ErrChanged) {
 		return err
 	}
 	return nil
-}
-
-// moveDir copies everything before it deletes anything, so that after a failure
-// one of the two directories is whole. The list of what was copied is kept on
-// disk, because a directory may hold millions of objects.
-func (m *Mount) moveDir(ctx context.Context, mv *move) error {
-	if err := m.requireEmpty(ctx, mv.to, mv.toPath); err != nil {
-		return err
-	}
-	manifest, err := m.engine.spool.Create()
-	if err != nil {
-		return err
-	}
-	defer manifest.Close()
-	if err := m.copyDir(ctx, mv, gob.NewEncoder(manifest)); err != nil {
-		return err
-	}
-	if _, err := manifest.Seek(0, io.SeekStart); err != nil {
-		return err
-	}
-	return m.deleteSources(ctx, gob.NewDecoder(bufio.NewReader(manifest)))
-}
-
-func (m *Mount) copyDir(ctx context.Context, mv *move, manifest *gob.Encoder) error {
-	from, to := m.dirKey(mv.fromPath), m.dirKey(mv.toPath)
-	for query := (store.Query{Prefix: from}); ; {
-		page, err := m.store.List(ctx, query)
-		if err != nil {
-			return err
-		}
-		if page.Empty() && query.Token == "" {
-			return syscall.ENOENT
-		}
-		if err := manifest.Encode(page.Objects); err != nil {
-			return err
-		}
-		err = forEach(ctx, page.Objects, func(ctx context.Context, source store.Object) error {
-			rest := strings.TrimPrefix(source.Key, from)
-			copied, err := m.copyEntry(ctx, source, to+rest)
-			m.mu.Lock()
-			defer m.mu.Unlock()
-			if n := mv.node.find(strings.Split(rest, "/")); err == nil && n != nil && !n.isDir() && n.currentETag() == source.ETag {
-				mv.copies[n] = copied
-			}
-			return err
-		})
-		if query.Token = page.Next; err != nil || query.Token == "" {
-			return err
-		}
-	}
-}
-
-func (m *Mount) copyEntry(ctx context.Context, source store.Object, key string) (store.Object, error) {
-	if len(key) > maxKeyLength {
-		return store.Object{}, syscall.ENAMETOOLONG
-	}
-	// Not every store can copy a marker.
-	if strings.HasSuffix(key, "/") && source.Size == 0 {
-		return m.store.Put(ctx, key, nil, nil, store.Condition{})
-	}
-	return m.store.Copy(ctx, source, key, store.Condition{Absent: true})
-}
-
-func (m *Mount) deleteSources(ctx context.Context, manifest *gob.Decoder) error {
-	for {
-		var sources []store.Object
-		if err := manifest.Decode(&sources); err == io.EOF {
-			return nil
-		} else if err != nil {
-			return err
-		}
-		if err := forEach(ctx, sources, m.deleteSource); err != nil {
-			return err
-		}
-	}
-}
-
-func forEach(ctx context.Context, objects []store.Object, step func(context.Context, store.Object) error) error {
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(parallelMoves)
-	for _, object := range objects {
-		group.Go(func() error { return step(ctx, object) })
-	}
-	return group.Wait()
 }
 
 // moved brings the tree and the open files up to date.

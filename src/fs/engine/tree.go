@@ -111,9 +111,8 @@ func (m *Mount) newNode(parent *node, name string, e entry) *node {
 	}
 	n.attach(parent, name)
 	m.nodes[n.id] = n
-	if m.engine.nodes.Add(1) > m.engine.maxNodes && !m.trimming {
-		m.trimming = true
-		go m.trim()
+	if m.engine.nodes.Add(1) > m.engine.maxNodes && m.engine.trimming.CompareAndSwap(false, true) {
+		go m.engine.trim()
 	}
 	return n
 }

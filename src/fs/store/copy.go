@@ -20,7 +20,10 @@ const (
 // ErrChanged if that version is gone or the condition on key fails.
 func (s *Store) Copy(ctx context.Context, source Object, key string, condition Condition) (Object, error) {
 	if source.Size > 2*copyPartSize {
-		return s.copyInParts(ctx, source, key, condition)
+		// Some stores cannot copy parts of encrypted objects.
+		if copied, err := s.copyInParts(ctx, source, key, condition); !errors.Is(err, errors.ErrUnsupported) {
+			return copied, err
+		}
 	}
 	ours := func(stored Object) bool {
 		if stored.ETag == source.ETag {

@@ -12,7 +12,7 @@ import (
 	smithyhttp "github.com/aws/smithy-go/transport/http"
 )
 
-// The kinds of failure, for errors.Is.
+// The kinds of failure, for errors.Is. errors.ErrUnsupported is one more.
 var (
 	ErrNotFound = errors.New("no such object")
 	ErrChanged  = errors.New("another writer changed the object")
@@ -58,7 +58,9 @@ func (c *client) classify(err error) *Error {
 
 	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
 	switch {
-	case untrusted, e.Code == "NoSuchBucket", e.Code == "NoSuchUpload", e.status == http.StatusNotImplemented:
+	case untrusted, e.Code == "NoSuchBucket", e.Code == "NoSuchUpload":
+	case e.status == http.StatusNotImplemented:
+		e.kind = errors.ErrUnsupported
 	case e.Code == "RequestTimeout", e.Code == "RequestTimeTooSkewed", e.Code == "BadDigest", e.Code == "IncompleteBody",
 		e.Code == "ConditionalRequestConflict", e.Code == "OperationAborted", strings.Contains(e.Code, "Throttling"):
 		e.transient = true

@@ -1,0 +1,71 @@
+package main
+
+import (
+	"bufio"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"s3mount.dev/fs/fstest"
+)
+
+func TestTheCommandMountsAndUnmountsOnASignal(t *testing.T) {
+	bucket := fstest.NewBucket(t)
+	binary := filepath.Join(t.TempDir(), "s3mount-fs")
+	if out, err := exec.Command("go", "build", "-o", binary, ".").CombinedOutput(); err != nil {
+		t.Fatalf("%v: %s", err, out)
+	}
+	dir := t.TempDir()
+	command := func(source string) *exec.Cmd {
+		return exec.Command(binary, "mount", source, dir, "--endpoint", os.Getenv("S3_ENDPOINT"), "--path-style")
+	}
+	if out, err := command("s3://no-such-bucket").CombinedOutput(); err == nil || !strings.Contains(string(out), "NoSuchBucket") {
+		t.Fatalf("a missing bucket gave %v: %s", err, out)
+	}
+
+	cmd := command("s3://" + bucket.Name + "/p")
+	stderr, err := cmd.StderrPipe()
+	fstest.Must(t, err)
+	fstest.Must(t, cmd.Start())
+	t.Cleanup(func() {
+		_ = cmd.Process.Kill()
+		_ = syscall.Unmount(dir, syscall.MNT_DETACH)
+	})
+	if line, _ := bufio.NewReader(stderr).ReadString('\n'); !strings.Contains(line, "is mounted") {
+		t.Fatalf("the command said %q", line)
+	}
+	fstest.Must(t, os.WriteFile(filepath.Join(dir, "f"), []byte("content"), 0o644))
+	bucket.Holds("p/f", []byte("content"))
+	busy, err := os.Open(dir)
+	fstest.Must(t, err)
+	defer busy.Close()
+	fstest.Must(t, cmd.Process.Signal(syscall.SIGTERM))
+	fstest.Must(t, cmd.Wait())
+	if left, err := os.ReadDir(dir); err != nil || len(left) > 0 {
+		t.Fatalf("the directory is not bare: %v, %v", left, err)
+	}
+	bucket.HoldsOnly("p/f")
+}
+
+func TestMistakesOnTheCommandLineAreExplained(t *testing.T) {
+	noEnvironment := func(string) string { return "" }
+	for line, want := range map[string]string{
+		"s3://b":                 "a source and a directory",
+		"b/p dir":                "s3://BUCKET",
+		"s3://id:SECRET@b dir":   "AWS_SECRET_ACCESS_KEY",
+		"s3://b dir":             "--anonymous",
+		"s3://b dir --spool lot": "512MiB",
+		"s3://b dir --fast":      "fast",
+	} {
+		if _, err := parseMountOptions(strings.Fields(line), noEnvironment); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), ":SECRET") {
+			t.Errorf("%q gave %v, want a mention of %s", line, err, want)
+		}
+	}
+	o, err := parseMountOptions(strings.Fields("--anonymous s3a://b/p/ --memory 1Gi dir --spool 64MiB"), noEnvironment)
+	if err != nil || o.settings.Prefix != "p/" || o.dir != "dir" || o.limits.MemoryBytes != 1<<30 || o.limits.SpoolBytes != 64<<20 {
+		t.Errorf("got %+v, %v", o, err)
+	}
+}

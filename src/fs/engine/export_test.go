@@ -1,0 +1,4 @@
+package engine
+
+func (e *Engine) SetMaxNodes(n int64) { e.maxNodes = n }
+func (e *Engine) Nodes() int64        { return e.nodes.Load() }

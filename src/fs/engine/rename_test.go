@@ -1,0 +1,123 @@
+package engine_test
+
+import (
+	"fmt"
+	"os"
+	"syscall"
+	"testing"
+
+	"golang.org/x/sys/unix"
+)
+
+func TestWriteThenRenameManyTimes(t *testing.T) {
+	r := newRig(t)
+	var want []string
+	for i := range 40 {
+		want = append(want, fmt.Sprintf("f%02d", i))
+		must(t, r.write("tmp", want[i]))
+		must(t, os.Rename(r.Path("tmp"), r.Path(want[i])))
+	}
+	r.bucket.HoldsOnly(want...)
+	for _, name := range want {
+		r.stored(name, name)
+	}
+}
+
+func TestOpenFilesFollowARename(t *testing.T) {
+	r := newRig(t)
+	content, victim := string(random(1, 2*mib)), string(random(2, 2*mib))
+	r.put("read", content)
+	r.put("victim", victim)
+	reader, replaced, writer := r.open("read", os.O_RDONLY), r.open("victim", os.O_RDONLY), r.open("written", os.O_WRONLY|os.O_CREATE)
+	r.send(writer, "before ")
+	must(t, os.Rename(r.Path("read"), r.Path("victim")))
+	must(t, os.Rename(r.Path("written"), r.Path("final")))
+	r.send(writer, "after")
+	must(t, writer.Close())
+	r.shows(reader, 0, content)
+	r.shows(replaced, 0, victim)
+	r.bucket.HoldsOnly("final", "victim")
+	r.stored("final", "before after")
+	r.stored("victim", content)
+}
+
+func TestARenamedWorkingDirectoryKeepsWorking(t *testing.T) {
+	r := newRig(t, uncached)
+	r.put("a/deep/f", "kept")
+	out := r.shell(`mkdir a/empty; cd a; exec 3> log; echo 1 >&3; mv ../a ../b; echo 2 >&3; exec 3>&-; echo 3 > new; cat deep/f; ls`)
+	if want := "keptdeep\nempty\nlog\nnew\n"; out != want {
+		t.Fatalf("got %q, want %q", out, want)
+	}
+	r.bucket.HoldsOnly("b/deep/f", "b/empty/", "b/log", "b/new")
+	r.stored("b/log", "1\n2\n")
+	r.lists("", "b/")
+}
+
+func TestADirectoryReplacesOnlyAnEmptyOne(t *testing.T) {
+	r := newRig(t)
+	r.shell("mkdir a full empty; echo 1 > a/f; echo 2 > full/g")
+	fails(t, syscall.Rename(r.Path("a"), r.Path("full")), syscall.ENOTEMPTY)
+	must(t, syscall.Rename(r.Path("a"), r.Path("empty")))
+	r.bucket.HoldsOnly("empty/", "empty/f", "full/", "full/g")
+	r.lists("", "empty/", "full/")
+}
+
+func TestAFailedRenameDeletesNothing(t *testing.T) {
+	r := newRig(t)
+	for i := range 10 {
+		r.put(fmt.Sprint("a/", i), "content")
+	}
+	r.proxy.Once("CopyObject", denied)
+	fails(t, os.Rename(r.Path("a"), r.Path("b")), syscall.EACCES)
+	for i := range 10 {
+		r.stored(fmt.Sprint("a/", i), "content")
+	}
+}
+
+func TestARenameKeepsWhatAnotherWriterStores(t *testing.T) {
+	r := newRig(t)
+	r.put("a", "ours")
+	r.before("DeleteObject", func() { r.put("a", "theirs") })
+	must(t, os.Rename(r.Path("a"), r.Path("b")))
+	r.stored("a", "theirs")
+	r.stored("b", "ours")
+
+	r.before("CopyObject", func() { r.put("c", "theirs too") })
+	fails(t, unix.Renameat2(unix.AT_FDCWD, r.Path("b"), unix.AT_FDCWD, r.Path("c"), unix.RENAME_NOREPLACE), syscall.EEXIST)
+	r.stored("b", "ours")
+	r.stored("c", "theirs too")
+
+	r.put("b", "newer than the cache")
+	must(t, os.Rename(r.Path("b"), r.Path("d")))
+	r.stored("d", "newer than the cache")
+	r.bucket.HoldsOnly("a", "c", "d")
+}
+
+func TestRemovingADirectoryKeepsWhatAnotherWriterStoresInIt(t *testing.T) {
+	r := newRig(t)
+	r.shell("mkdir a empty; echo 1 > a/f")
+	r.before("CopyObject", func() { r.put("a/late", "theirs") })
+	must(t, os.Rename(r.Path("a"), r.Path("b")))
+	r.before("DeleteObject", func() { r.put("empty/late", "theirs") })
+	must(t, syscall.Rmdir(r.Path("empty")))
+	r.bucket.HoldsOnly("a/late", "b/", "b/f", "empty/late")
+}
+
+func TestALargeObjectIsRenamedInParts(t *testing.T) {
+	r := newRig(t)
+	content := make([]byte, 128*mib+1)
+	seams := []int64{0, 64*mib - 1, 128*mib - 1}
+	for i, offset := range seams {
+		copy(content[offset:], fmt.Sprint("x", i))
+	}
+	r.bucket.Put("a", content)
+	must(t, os.Rename(r.Path("a"), r.Path("b")))
+	if made, _ := r.proxy.Take(); made["UploadPartCopy"] != 3 {
+		t.Fatalf("made the requests %v, want three part copies", made)
+	}
+	r.bucket.HoldsOnly("b")
+	f := r.another().open("b", os.O_RDONLY)
+	for i, offset := range seams {
+		r.shows(f, offset, fmt.Sprint("x", i))
+	}
+}
