@@ -22,6 +22,7 @@ func (c *calls) run(signalled <-chan struct{}, patience time.Duration, nodeID ui
 	if c.m.ctx.Err() != nil {
 		return fuse.Status(errGone)
 	}
+	c.m.engine.noteUse()
 	n := c.node(nodeID)
 	if n == nil {
 		return fuse.Status(errOutdated)

@@ -66,6 +66,7 @@ type Engine struct {
 	transports store.Transports
 	nodes      atomic.Int64
 	maxNodes   int64
+	uses       atomic.Int64 // calls since the engine last shrank
 	trimming   atomic.Bool
 	mounts     sync.Map // of *Mount, as keys
 }

@@ -57,7 +57,7 @@ func (e *Engine) Serve(fuseFD int, s Settings, notify func(Notice)) (*Mount, err
 		syscall.Close(fuseFD)
 		return nil, err
 	}
-	return m.start(fmt.Sprintf("/dev/fd/%d", fuseFD), fuseOptions())
+	return m.start(fmt.Sprintf("/dev/fd/%d", fuseFD), e.fuseOptions())
 }
 
 // MountAt mounts dir itself, through fusermount3 if the process is not
@@ -67,7 +67,7 @@ func (e *Engine) MountAt(dir string, s Settings, notify func(Notice)) (*Mount, e
 	if err != nil {
 		return nil, err
 	}
-	options := fuseOptions()
+	options := e.fuseOptions()
 	options.FsName = "s3://" + s.Bucket
 	options.DirectMount, options.AllowOther = true, os.Geteuid() == 0
 	return m.start(dir, options)
@@ -84,10 +84,10 @@ func (e *Engine) Check(ctx context.Context, s Settings) error {
 	return err
 }
 
-func fuseOptions() *fuse.MountOptions {
+func (e *Engine) fuseOptions() *fuse.MountOptions {
 	return &fuse.MountOptions{
 		Name:          "s3mount",
-		MaxWrite:      MaxRead,
+		MaxWrite:      e.messageSize(),
 		MaxBackground: 64,
 		DisableXAttrs: true,
 		DisableSplice: true,
@@ -127,6 +127,7 @@ func (m *Mount) start(mountPoint string, options *fuse.MountOptions) (*Mount, er
 	m.server = server
 	m.direct = !m.engine.PageCache && server.KernelSettings().Flags64()&fuse.CAP_DIRECT_IO_ALLOW_MMAP != 0
 	m.engine.mounts.Store(m, nil)
+	m.engine.noteUse()
 	go func() {
 		defer close(m.done)
 		defer m.engine.mounts.Delete(m)
