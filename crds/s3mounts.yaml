@@ -204,6 +204,23 @@ spec:
                       fieldPath: .secretRef
                       message: 'secretRef is used only with type: Secret; set that type, or remove secretRef'
                   description: The identity that the mount acts as.
+                cache:
+                  description: What pods may remember. The annotation `s3mount.dev/refresh` drops it.
+                  type: object
+                  properties:
+                    ttl:
+                      description: 'How old an answer to `stat` may be. `open` always asks S3. Default: `1s`.'
+                      type: string
+                      maxLength: 32
+                      x-kubernetes-validations:
+                        - rule: self.matches(r'^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$') && duration(self) >= duration('0s') && duration(self) <= duration('168h')
+                          message: 'write a duration from 0s to 168h, with a unit: 30s, 10m or 1h30m'
+                conditionalWrites:
+                  description: False for a store that refuses `If-Match` on writes. Writers can then overwrite each other silently.
+                  type: boolean
+                checksums:
+                  description: False for a store that refuses CRC32 checksums on uploads.
+                  type: boolean
                 interval:
                   default: 10m
                   description: The time between checks.
@@ -381,6 +398,23 @@ spec:
                               fieldPath: .secretRef
                               message: 'secretRef is used only with type: Secret; set that type, or remove secretRef'
                           description: The identity that the mount acts as.
+                        cache:
+                          description: What pods may remember. The annotation `s3mount.dev/refresh` drops it.
+                          type: object
+                          properties:
+                            ttl:
+                              description: 'How old an answer to `stat` may be. `open` always asks S3. Default: `1s`.'
+                              type: string
+                              maxLength: 32
+                              x-kubernetes-validations:
+                                - rule: self.matches(r'^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$') && duration(self) >= duration('0s') && duration(self) <= duration('168h')
+                                  message: 'write a duration from 0s to 168h, with a unit: 30s, 10m or 1h30m'
+                        conditionalWrites:
+                          description: False for a store that refuses `If-Match` on writes. Writers can then overwrite each other silently.
+                          type: boolean
+                        checksums:
+                          description: False for a store that refuses CRC32 checksums on uploads.
+                          type: boolean
                       required:
                         - source
                         - mountName

@@ -11,11 +11,12 @@ import { buildDist } from './image/dist.ts'
 import { withStore } from './store/temporary.ts'
 import { helmDir } from './tools/catalog.ts'
 import { needGo } from './tools/go.ts'
+import { dataToolsDir } from './tools/python.ts'
 
 await main(async (vitestArgs) => {
   await needGo()
   if (!existsSync('/dev/fuse')) throw new Error('the tests need /dev/fuse. In a container, pass --privileged.')
-  await needPackages({ fuse3: 'fusermount3' })
+  await needPackages({ fuse3: 'fusermount3', git: 'git', rsync: 'rsync', sqlite3: 'sqlite3' })
 
   const everything = vitestArgs.length === 0
   const tally = new Tally()
@@ -24,7 +25,7 @@ await main(async (vitestArgs) => {
     for (const [name, lint] of Object.entries(LINTERS)) await tally.check(name, () => step(name, lint))
   }
   await tally.check('set-up', async () => {
-    const PATH = pathWith(await helmDir())
+    const PATH = pathWith(await helmDir(), await dataToolsDir())
     await withStore(async (store) => {
       await tally.check('vitest', () => runVitest('local', vitestArgs, { env: { ...store, PATH } }))
       if (everything) await tally.check('go test', () => runGoTests(store))

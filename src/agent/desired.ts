@@ -23,10 +23,11 @@ function keep(held: PlannedMount, planned: PlannedMount): PlannedMount {
 }
 
 export function tableMounts({ pod, mounts, extraCAs }: Desired): Table['mounts'] {
-  return mounts.flatMap(({ uid, path, location, anonymous, readOnly, refresh, material }) => {
+  return mounts.flatMap(({ uid, path, location, options, anonymous, readOnly, refresh, material }) => {
     if (!material) return []
     const settings = {
       ...location,
+      ...options,
       caBundle: extraCAs + (material.caBundle ?? '') || undefined,
       anonymous: anonymous || undefined,
       credentials: material.keys,

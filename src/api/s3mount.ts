@@ -94,6 +94,19 @@ const settingsShape = {
     .optional()
     .describe('More certificate authorities to trust for the endpoint.'),
   auth: authSchema.describe('The identity that the mount acts as.'),
+  cache: z
+    .object({
+      ttl: durationSchema('0s', '168h')
+        .optional()
+        .describe('How old an answer to `stat` may be. `open` always asks S3. Default: `1s`.'),
+    })
+    .optional()
+    .describe('What pods may remember. The annotation `s3mount.dev/refresh` drops it.'),
+  conditionalWrites: z
+    .boolean()
+    .optional()
+    .describe('False for a store that refuses `If-Match` on writes. Writers can then overwrite each other silently.'),
+  checksums: z.boolean().optional().describe('False for a store that refuses CRC32 checksums on uploads.'),
 }
 
 const specSchema = z

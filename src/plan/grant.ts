@@ -1,5 +1,6 @@
 import type { ClusterConfig } from '../api/cluster-config.ts'
 import { findCondition } from '../api/conditions.ts'
+import { milliseconds } from '../api/duration.ts'
 import { fingerprint } from '../api/fingerprint.ts'
 import type { Problem } from '../api/problem.ts'
 import { mountNameOf, type Applied, type S3Mount } from '../api/s3mount.ts'
@@ -43,6 +44,11 @@ export function grantOf(mount: S3Mount, sources: GrantSources): Grant {
     path: settings.mountName,
     stamp: fingerprint([applied, readOnly]),
     location: locationOf(settings, applied.region),
+    options: {
+      cacheTtlMs: settings.cache?.ttl === undefined ? undefined : milliseconds(settings.cache.ttl),
+      conditionalWrites: settings.conditionalWrites,
+      checksums: settings.checksums,
+    },
     anonymous: settings.auth.type === 'Anonymous',
     readOnly,
     refresh,

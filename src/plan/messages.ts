@@ -17,6 +17,13 @@ export interface Material {
   caBundle?: string | undefined
 }
 
+/** Engine settings that go through unchanged. An absent one has the engine's default. */
+export interface EngineOptions {
+  cacheTtlMs: number | undefined
+  conditionalWrites: boolean | undefined
+  checksums: boolean | undefined
+}
+
 export interface PlannedMount {
   /** The uid of the S3Mount. */
   uid: string
@@ -25,6 +32,7 @@ export interface PlannedMount {
   /** Changes with anything below. Agents report it back. */
   stamp: string
   location: Location
+  options: EngineOptions
   anonymous: boolean
   readOnly: boolean
   refresh: string | undefined

@@ -1,5 +1,5 @@
 import { describe, expect } from 'vitest'
-import { adminKeys, Bucket } from '../support/bucket.ts'
+import { adminKeys, Bucket, readerKeys } from '../support/bucket.ts'
 import { eventually } from '../support/eventually.ts'
 import { LABEL, test } from './tenant.ts'
 
@@ -141,6 +141,38 @@ describe.concurrent('a running pod', () => {
     await tenant.kubectl('delete', 's3mount/inside', 's3mount/data')
     await tenant.ready('s3mount/oldest')
     expect(await tenant.exec('job', 'ls /mnt /mnt/data')).toBe('/mnt:\ndata\n\n/mnt/data:\ninner.txt')
+  })
+
+  test.for(['s3mount/data', 'pod/job'])('sees past cache.ttl when %s is refreshed', async (object, { tenant }) => {
+    await tenant.pod('job')
+    await tenant.mount('data', { cache: { ttl: '1h' } })
+    const size = 'stat -c %s /mnt/data/hello.txt'
+    expect(await tenant.exec('job', size)).toBe('5')
+    await tenant.bucket.put('hello.txt', 'hello again')
+    // Past the default of a second, so that only the longer time explains the old answer.
+    expect(await tenant.exec('job', `sleep 1.5; ${size}`)).toBe('5')
+    await tenant.kubectl('annotate', object, 's3mount.dev/refresh=1')
+    await tenant.sees('job', size, '11')
+  })
+
+  test('gets an Event for an upload that failed, since shells ignore the error', async ({ tenant }) => {
+    await tenant.apply(tenant.secretManifest('aws', readerKeys))
+    await tenant.pod('job')
+    await tenant.mount('data')
+    expect(await tenant.failure('job', 'cp /mnt/data/p/inner.txt /mnt/data/hello.txt')).toContain('Permission denied')
+    expect(await tenant.event('job', 'UploadFailed')).toMatch(/^\/mnt\/data: .*hello\.txt.*AccessDenied/)
+    expect(await tenant.bucket.read('hello.txt')).toBe('hello')
+  })
+
+  test('can do without conditional writes and checksums', async ({ tenant }) => {
+    await tenant.pod('job')
+    const race = 'exec 3>> /mnt/plain/log; echo theirs > /mnt/other/log; cat /mnt/other/hello.txt >&3'
+    await Promise.all([tenant.mount('plain'), tenant.mount('other'), tenant.bucket.put('log', 'old')])
+    await tenant.failure('job', race)
+    expect(await tenant.bucket.read('log')).toBe('theirs\n')
+    await tenant.mount('plain', { conditionalWrites: false, checksums: false })
+    await tenant.exec('job', race)
+    expect(await tenant.bucket.read('log')).toContain('hello')
   })
 
   test.for(['s3mount/data', 'pod/job'])('is checked again when %s is refreshed', async (object, { tenant }) => {

@@ -46,8 +46,14 @@ export class Bucket {
     await s3.send(new PutObjectCommand({ Bucket: this.name, Key, Body }))
   }
 
-  async read(Key) {
-    return (await s3.send(new GetObjectCommand({ Bucket: this.name, Key }))).Body.transformToString()
+  async bytes(Key) {
+    return Buffer.from(
+      await (await s3.send(new GetObjectCommand({ Bucket: this.name, Key }))).Body.transformToByteArray(),
+    )
+  }
+
+  async read(key) {
+    return (await this.bytes(key)).toString()
   }
 
   async keys() {
