@@ -48,7 +48,8 @@ export function summarisePod(raw: RawPod): Pod {
     labelled: CLUSTER_LABEL in labels,
     node: raw.spec.nodeName,
     phase: phaseOf(raw),
-    injected: raw.spec.volumes?.some(isOurVolume) ?? false,
+    // The mirror of a static pod goes through the webhook, but the pod that kubelet runs does not.
+    injected: !('kubernetes.io/config.mirror' in annotations) && (raw.spec.volumes ?? []).some(isOurVolume),
     root,
     mountPoints: containers.flatMap((container) => mountPointsOf(container, raw.spec.volumes ?? [])),
     required: listedNames(annotations[annotation.require])

@@ -10,7 +10,7 @@ const assignTo = (pod, mounts, sources = grantSources) =>
   assign(pod, mounts.map((mount) => grantOf(mount, sources)).toSorted(byAge))
 const mountsOf = (...args) => [...assignTo(...args).placements.values()].flatMap(({ mount }) => mount ?? [])
 
-test('no two mounts of a pod overlap, and a newer claim never displaces one', () => {
+test('no two mounts of a pod overlap, and a newer claim never displaces one', async () => {
   const paths = fc.array(fc.constantFrom('a', 'a/b', 'a/b/c', 'a/c', 'ab', 'b'), { minLength: 1, maxLength: 8 })
   const property = fc.property(paths, (names) => {
     const mounts = names.map((mountName, age) => anAppliedMount(`m${9 - age}`, { mountName }, `2026-01-0${age + 1}`))
@@ -19,7 +19,7 @@ test('no two mounts of a pod overlap, and a newer claim never displaces one', ()
     expect(given).toEqual(expect.arrayContaining(mountsOf(aPod('p'), mounts.slice(0, -1))))
     expect(given[0].path).toBe(names[0])
   })
-  fc.assert(property, { seed: 1 })
+  await fc.assert(property, { seed: 1 })
 })
 
 test('an edit that has not passed restricts at once, and widens nothing', () => {

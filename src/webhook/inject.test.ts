@@ -25,7 +25,7 @@ const spec = fc.record(
   { requiredKeys: ['containers'], ...plain },
 )
 
-test('adds one volume to every container, once, and changes nothing else', () => {
+test('adds one volume to every container, once, and changes nothing else', async () => {
   const withoutOurs = (pod) =>
     JSON.parse(JSON.stringify(pod), (key, value) => {
       if (key !== 'volumes' && key !== 'volumeMounts') return value
@@ -43,7 +43,7 @@ test('adds one volume to every container, once, and changes nothing else', () =>
     expect(withoutOurs(result)).toEqual(withoutOurs(pod))
     expect(injection(result)).toEqual([])
   })
-  fc.assert(property, { seed: 1 })
+  await fc.assert(property, { seed: 1 })
 })
 
 const podWith = (annotations, volumeMounts, volumes) => ({
