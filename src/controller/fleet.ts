@@ -16,7 +16,8 @@ export interface Link {
 interface Member {
   link: Link | undefined
   sentRevision: string | undefined
-  reports: Map<string, PodReport>
+  /** Undefined until the first report. */
+  reports: Map<string, PodReport> | undefined
   giveUp: NodeJS.Timeout | undefined
 }
 
@@ -45,8 +46,7 @@ export class Fleet extends EventEmitter<Changes> {
   join(node: string, link: Link): void {
     const earlier = this.#members.get(node)
     clearTimeout(earlier?.giveUp)
-    const reports = earlier?.reports ?? new Map<string, PodReport>()
-    this.#members.set(node, { link, sentRevision: undefined, reports, giveUp: undefined })
+    this.#members.set(node, { link, sentRevision: undefined, reports: earlier?.reports, giveUp: undefined })
     earlier?.link?.close()
     this.emit('node', node)
   }
@@ -69,12 +69,13 @@ export class Fleet extends EventEmitter<Changes> {
       this.emit('notice', node, message.notice)
       return
     }
-    const before = member.reports
-    member.reports = new Map(message.pods.map((pod) => [pod.uid, pod]))
+    const before = member.reports ?? new Map<string, PodReport>()
+    const after = new Map(message.pods.map((pod) => [pod.uid, pod]))
+    member.reports = after
     for (const pod of message.pods) if (!isDeepStrictEqual(pod, before.get(pod.uid))) this.emit('report', pod)
-    const gone = [...before.values()].filter(({ uid }) => !member.reports.has(uid))
+    const gone = [...before.values()].filter(({ uid }) => !after.has(uid))
     for (const pod of gone) this.emit('report', pod)
-    if (gone.length > 0 || before.size !== member.reports.size) this.emit('node', node)
+    if (gone.length > 0 || before.size !== after.size) this.emit('node', node)
   }
 
   send(node: string, plan: NodePlan): void {
@@ -89,17 +90,18 @@ export class Fleet extends EventEmitter<Changes> {
   }
 
   reach(node: string | undefined): Reach {
-    if (node !== undefined && this.#members.has(node)) return 'connected'
-    return this.#starting ? 'awaited' : 'unreachable'
+    const member = this.#members.get(node ?? '')
+    if (member?.reports) return 'connected'
+    return member || this.#starting ? 'awaited' : 'unreachable'
   }
 
   /** Only the pod's own node can speak for it. */
   reportOn(pod: Pod): PodReport | undefined {
-    return pod.node === undefined ? undefined : this.#members.get(pod.node)?.reports.get(pod.uid)
+    return pod.node === undefined ? undefined : this.#members.get(pod.node)?.reports?.get(pod.uid)
   }
 
   reportsFrom(node: string): PodReport[] {
-    return [...(this.#members.get(node)?.reports.values() ?? [])]
+    return [...(this.#members.get(node)?.reports?.values() ?? [])]
   }
 
   close(): void {

@@ -31,7 +31,7 @@ async function follow({ pages, watches }, forMs = 30_000) {
   }
   const informer = new Informer(kube, { path: '/things', keep: (raw) => raw.metadata.name }, silentLog)
   const changes = []
-  informer.onChange((before, after) => changes.push(after ? ['+', after].join('') : ['-', before].join('')))
+  informer.onChange((before: string, after: string) => changes.push(after ? `+${after}` : `-${before}`))
   const stop = new AbortController()
   const running = informer.run(stop.signal)
   await vi.advanceTimersByTimeAsync(forMs)
