@@ -17,7 +17,8 @@ const AtEnd = -1
 // WriteAt writes all of data.
 func (d *Draft) WriteAt(ctx context.Context, data []byte, offset int64) error {
 	return d.change(ctx, func() error {
-		if offset == AtEnd {
+		appending := offset == AtEnd
+		if appending {
 			offset = d.state.Size
 		}
 		e := extent{offset, offset + int64(len(data))}
@@ -38,6 +39,10 @@ func (d *Draft) WriteAt(ctx context.Context, data []byte, offset int64) error {
 		}
 		if _, err := d.file.WriteAt(data, offset); err != nil {
 			return err
+		}
+		// An append builds on what is stored, even if that is the empty file that we left.
+		if appending && !d.state.Dirty {
+			d.replacing = false
 		}
 		d.local.add(e)
 		d.state.Size = max(d.state.Size, e.end)

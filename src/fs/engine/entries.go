@@ -75,7 +75,7 @@ func (m *Mount) keepParent(ctx context.Context, parent *node, leaving string) er
 	marker := m.dirKey(path.Dir(leaving))
 	page, err := m.store.List(ctx, store.Query{Prefix: marker, Shallow: true, Limit: 2})
 	if err != nil {
-		return ctx.Err()
+		return unlessDenied(err)
 	}
 	if !hasMarker(page, marker) {
 		for _, object := range page.Objects {
@@ -86,16 +86,23 @@ func (m *Mount) keepParent(ctx context.Context, parent *node, leaving string) er
 		if slices.ContainsFunc(page.Prefixes, func(prefix string) bool { return prefix != m.dirKey(leaving) }) {
 			return nil
 		}
-		// An identity may be allowed to delete and not to write.
 		if _, err := m.store.Put(ctx, marker, nil, nil, store.Condition{}); err != nil {
-			slog.Warn("an emptied directory gets no marker and will vanish", "key", marker, "error", err)
-			return ctx.Err()
+			slog.Warn("an emptied directory gets no marker", "key", marker, "error", err)
+			return unlessDenied(err)
 		}
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	parent.marked = true
 	return nil
+}
+
+// unlessDenied lets an identity delete even if it may not list or write.
+func unlessDenied(err error) error {
+	if errors.Is(err, store.ErrDenied) {
+		return nil
+	}
+	return err
 }
 
 func (m *Mount) mkdir(ctx context.Context, parent *node, name string, caller fuse.Owner, out *fuse.EntryOut) error {

@@ -100,7 +100,8 @@ func (m *Mount) getAttr(ctx context.Context, n *node, caller fuse.Owner, out *fu
 		return err
 	}
 	m.mu.Lock()
-	known := n == m.root || n.file != nil || n.attached() && m.validity(n.asked) > 0
+	// A removed directory may still be open, or be a working directory.
+	known := n == m.root || n.file != nil || n.isDir() && !n.attached() || n.attached() && m.validity(n.asked) > 0
 	m.mu.Unlock()
 	if !known {
 		if err := m.revalidate(ctx, n); err != nil {

@@ -185,8 +185,16 @@ func (m *Mount) create(ctx context.Context, parent *node, name string, in *fuse.
 		m.describeEntry(n, in.Owner, out)
 		m.mu.Unlock()
 		if !exclusive && in.Flags&syscall.O_TRUNC != 0 {
-			return h.file.draft.Replace(ctx)
+			err = h.file.draft.Replace(ctx)
 		}
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		if err != nil {
+			m.forget(n.id, 1)
+			return err
+		}
+		// Again, since emptying the file has set its time.
+		m.describe(n, in.Owner, &out.Attr)
 		return nil
 	}, target{parent, name})
 	if err != nil && h != nil {

@@ -24,6 +24,7 @@ type Proxy struct {
 	url    string
 
 	mu       sync.Mutex
+	store    http.Handler
 	faults   map[string]Fault
 	requests map[string]int
 	fetched  int64
@@ -34,7 +35,7 @@ func (b *Bucket) NewProxy() *Proxy {
 	target, err := url.Parse(b.Settings().Endpoint)
 	Must(b.t, err)
 	p := &Proxy{bucket: b, faults: map[string]Fault{}, requests: map[string]int{}}
-	store := &httputil.ReverseProxy{
+	p.store = &httputil.ReverseProxy{
 		// The Host header stays, since it is signed.
 		Rewrite:   func(r *httputil.ProxyRequest) { r.Out.URL.Scheme, r.Out.URL.Host = target.Scheme, target.Host },
 		Transport: b.transport,
@@ -51,7 +52,7 @@ func (b *Bucket) NewProxy() *Proxy {
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		p.mu.Lock()
 		p.requests[operation(r)]++
-		fault := p.faults[operation(r)]
+		fault, store := p.faults[operation(r)], p.store
 		p.mu.Unlock()
 		if fault == nil {
 			store.ServeHTTP(w, r)
@@ -150,4 +151,9 @@ func CutShort(w http.ResponseWriter, r *http.Request, store http.Handler) {
 func Hang(_ http.ResponseWriter, r *http.Request, _ http.Handler) {
 	_, _ = io.Copy(io.Discard, r.Body)
 	<-r.Context().Done()
+}
+
+// Reset breaks the connection before the store hears of the request.
+func Reset(http.ResponseWriter, *http.Request, http.Handler) {
+	panic(http.ErrAbortHandler)
 }
