@@ -116,6 +116,10 @@ func (c *calls) Read(signalled <-chan struct{}, in *fuse.ReadIn, buffer []byte) 
 		}
 		return err
 	})
+	// go-fuse sends any result as a success, and an empty one means the end of the file.
+	if !status.Ok() {
+		return nil, status
+	}
 	return result, status
 }
 

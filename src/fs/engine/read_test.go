@@ -98,3 +98,14 @@ func TestKeysChangeDuringARead(t *testing.T) {
 	must(t, err)
 	same(t, got, content)
 }
+
+func TestAFailedReadOfAWritableFileIsNotTheEndOfTheFile(t *testing.T) {
+	r := newRig(t)
+	r.put("f", "content")
+	f := r.open("f", os.O_RDWR)
+	r.proxy.On("GetObject", denied)
+	_, err := f.Read(make([]byte, 7))
+	fails(t, err, syscall.EACCES)
+	r.proxy.On("GetObject", nil)
+	r.shows(f, 0, "content")
+}
