@@ -139,6 +139,10 @@ func (r *run) start() {
 		if err != nil || !e.IsDir() {
 			return err
 		}
+		// A directory without a marker may vanish when the request for one is denied.
+		if r.faults && name != "." {
+			r.bucket.Put(name+"/", nil)
+		}
 		return os.MkdirAll(r.local.path(name), 0o777)
 	}))
 	for key, content := range r.objects() {
