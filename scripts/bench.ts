@@ -1,0 +1,62 @@
+import { existsSync } from 'node:fs'
+import { mkdtemp } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { dirname, join } from 'node:path'
+import { BUCKET, needBucket } from './bench/lab.ts'
+import { measureIdle, measureTenfold } from './bench/memory.ts'
+import { parseOptions, USAGE, type Options } from './bench/options.ts'
+import { needPrograms } from './bench/programs.ts'
+import type { Results } from './bench/results.ts'
+import { runRow } from './bench/row.ts'
+import { save } from './bench/save.ts'
+import { tables } from './bench/tables.ts'
+import { WORKLOADS } from './bench/workloads.ts'
+import { withCluster } from './cluster/lifecycle.ts'
+import { foreground } from './host/command.ts'
+import { main } from './host/main.ts'
+import { removeTree } from './host/mounts.ts'
+import { step } from './host/progress.ts'
+import { storeClient } from './store/client.ts'
+import type { StoreEnv } from './store/server.ts'
+import { withStore } from './store/temporary.ts'
+
+async function measure(store: StoreEnv, options: Options): Promise<void> {
+  const dir = await mkdtemp(join(tmpdir(), 's3mount-bench-'))
+  await using _ = { [Symbol.asyncDispose]: () => removeTree(dir) }
+  const lab = { programs: await needPrograms(dir), store, s3: storeClient(store), dir }
+  await needBucket(lab, BUCKET)
+  const results: Results = { rows: {} }
+  for (const name of options.work) {
+    if (name === 'idle') {
+      results.idle = await step('Memory of an idle engine', () => measureIdle(lab))
+    } else if (name === 'tenfold') {
+      results.tenfold = await step('Memory at ten times the sizes', () => measureTenfold(lab))
+    } else {
+      for (const network of options.networks) {
+        results.rows[`${name} ${network}`] = await step(`${WORKLOADS[name].title}, ${network}`, () =>
+          runRow(lab, WORKLOADS[name], network, options.tools, options.rounds),
+        )
+      }
+    }
+    if (options.save) await save(results)
+  }
+  console.log(tables(results))
+}
+
+/** The user's own AWS variables must not pass for a test store's. */
+function enclosingStore(): StoreEnv {
+  if (!existsSync(join(dirname(process.env.AWS_CA_BUNDLE ?? ''), 's3.sock'))) {
+    throw new Error('--reuse-store works only inside a store. Run: scripts/run with-store -- bash')
+  }
+  return process.env as StoreEnv
+}
+
+await main(async (args) => {
+  if (args.includes('--help')) return console.log(USAGE)
+  if (args.join() === 'apply') {
+    const script = join(import.meta.dirname, 'bench/apply-to-visible.ts')
+    return withCluster((access) => foreground([...access.prefix, process.execPath, script], access))
+  }
+  const options = parseOptions(args)
+  return options.reuseStore ? measure(enclosingStore(), options) : withStore((store) => measure(store, options))
+})

@@ -1,0 +1,34 @@
+import type { Lab } from './lab.ts'
+import type { Network } from './network.ts'
+import type { Tool } from './tools.ts'
+import { CUT_OFF_SECONDS, runTrial, type Sample } from './trial.ts'
+import type { Workload } from './workloads.ts'
+
+/** One workload on one network. */
+export type Row = Partial<Record<Tool, Sample[]>>
+
+/** The tools take turns, and each round starts with another. */
+export async function runRow(lab: Lab, work: Workload, network: Network, tools: Tool[], rounds: number): Promise<Row> {
+  const row: Row = {}
+  const trial = async (tool: Tool): Promise<void> => {
+    const samples = (row[tool] ??= [])
+    if (samples.some(({ seconds }) => seconds === undefined)) return
+    const sample = await runTrial(lab, await work.prepare(lab), tool, network, CUT_OFF_SECONDS)
+    samples.push(sample)
+    console.error(`    ${tool}: ${sample.seconds?.toFixed(3) ?? `over ${CUT_OFF_SECONDS}`} s`)
+  }
+  for (let round = 0; round < rounds; round++) {
+    const first = round % tools.length
+    const order = [...tools.slice(first), ...tools.slice(0, first)]
+    if (work.waits && network === 'delayed') {
+      // Seeding comes first, and every trial must have unmounted before an error ends the run.
+      await work.prepare(lab)
+      for (const result of await Promise.allSettled(order.map(trial))) {
+        if (result.status === 'rejected') throw result.reason
+      }
+    } else {
+      for (const tool of order) await trial(tool)
+    }
+  }
+  return row
+}

@@ -1,0 +1,94 @@
+import { NETWORKS, type Network } from './network.ts'
+import { formatSeconds, median, ratio, secondsOf, type Results } from './results.ts'
+import type { Row } from './row.ts'
+import { PEERS, TOOLS, type Tool } from './tools.ts'
+import { MIB, WORKLOADS, type Workload, type WorkloadName } from './workloads.ts'
+
+const IDLE_TARGET = 25 * MIB
+const PEAK_TARGET = 256 * MIB
+/** A large write also meets its target within this factor of the limit. */
+const NEAR_LIMIT = 1.1
+
+const tools = Object.keys(TOOLS) as Tool[]
+const workloads = Object.entries(WORKLOADS) as [WorkloadName, Workload][]
+
+const fixed = (value: number, digits = 0): string =>
+  Number.isFinite(value)
+    ? value.toLocaleString('en', { minimumFractionDigits: digits, maximumFractionDigits: digits })
+    : ''
+const verdict = (met: boolean): string => (met ? 'met' : '**missed**')
+
+function table(title: string, head: string[], rows: string[][]): string[] {
+  if (rows.length === 0) return []
+  const lines = [head, head.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`)
+  return [`### ${title}\n\n${lines.join('\n')}`]
+}
+
+function rowsOn({ rows }: Results, network: Network): [WorkloadName, Workload, Row][] {
+  return workloads.flatMap(([name, work]) => {
+    const row = rows[`${name} ${network}`]
+    return row ? [[name, work, row] satisfies [WorkloadName, Workload, Row]] : []
+  })
+}
+
+function judge(name: WorkloadName, { target }: Workload, row: Row): string {
+  const ours = ratio(row, 's3mount')
+  if (target === undefined || Number.isNaN(ours)) return ''
+  const nearLimit = name === 'write' && secondsOf(row, 's3mount') <= NEAR_LIMIT * secondsOf(row, 'limit')
+  if (ours > target && nearLimit) return `${NEAR_LIMIT} of the limit: met`
+  return `${fixed(target, 1)}: ${verdict(ours <= target)}`
+}
+
+function timeTable(results: Results, network: Network): string[] {
+  const rows = rowsOn(results, network).map(([name, work, row]) => [
+    work.title,
+    ...tools.map((tool) => formatSeconds(row, tool)),
+    ...(['s3mount', 's3mount-5m'] as const).map((tool) => fixed(ratio(row, tool), 2)),
+    judge(name, work, row),
+  ])
+  return table(
+    `Seconds: ${NETWORKS[network].toLowerCase().replace('mb', 'MB')}`,
+    ['Work', ...Object.values(TOOLS), 'Ratio', 'Ratio, 5 min', 'Target'],
+    rows,
+  )
+}
+
+function trafficTable(results: Results): string[] {
+  const rows = rowsOn(results, 'delayed').flatMap(([, { title }, row]) => {
+    const requests = [title, ...tools.map((tool) => fixed(median(row, tool, 'requests')))]
+    const excess = tools.map((tool) => fixed(median(row, tool, 'fetchedBytes') / median(row, tool, 'neededBytes'), 2))
+    return excess.some(Boolean) ? [requests, ['The same: bytes fetched per byte needed', ...excess]] : [requests]
+  })
+  return table('Requests, behind the delay', ['Work', ...Object.values(TOOLS)], rows)
+}
+
+function memoryTable({ rows, idle, tenfold = {} }: Results): string[] {
+  const peak = (tool: Tool): number =>
+    Math.max(...Object.values(rows).flatMap((row) => (row[tool] ?? []).flatMap(({ peakBytes }) => peakBytes ?? [])))
+  const line = (title: string, bytes: number, target: number, peers = [NaN, NaN]): string[][] =>
+    Number.isFinite(bytes)
+      ? [
+          [
+            title,
+            ...[bytes, ...peers].map((value) => fixed(value / MIB)),
+            `${target / MIB}: ${verdict(bytes <= target)}`,
+          ],
+        ]
+      : []
+  return table(
+    'Resident memory, MiB',
+    ['When', 's3mount', ...PEERS, 'Target'],
+    [
+      ...line('Idle with 50 new mounts', idle?.fresh ?? NaN, IDLE_TARGET),
+      ...line('Idle with 50 mounts, each used', idle?.used ?? NaN, IDLE_TARGET),
+      ...line('Peak in all trials above', Math.max(peak('s3mount'), peak('s3mount-5m')), PEAK_TARGET, PEERS.map(peak)),
+      ...Object.entries(tenfold).flatMap(([title, bytes]) => line(`Peak: ${title}`, bytes, PEAK_TARGET)),
+    ],
+  )
+}
+
+/** Markdown. */
+export function tables(results: Results): string {
+  const times = [...timeTable(results, 'delayed'), ...timeTable(results, 'loopback')]
+  return [...times, ...trafficTable(results), ...memoryTable(results)].join('\n\n')
+}

@@ -1,0 +1,44 @@
+import { attempt, capture } from '../host/command.ts'
+import { BUCKET, workCommand, type Lab } from './lab.ts'
+import { openRoute, type Network, type Traffic } from './network.ts'
+import { mount, type Tool } from './tools.ts'
+import type { Task } from './workloads.ts'
+
+/** A peer that takes longer than this is stopped, and not run on that row again. */
+export const CUT_OFF_SECONDS = 30
+const TIMED_OUT = 124
+
+export interface Sample extends Partial<Traffic> {
+  /** Absent if the work was cut off. */
+  seconds?: number
+  peakBytes?: number | undefined
+  neededBytes?: number | undefined
+}
+
+/** Does a task once, on a new mount, and checks what it did. */
+export async function runTrial(lab: Lab, task: Task, tool: Tool, network: Network, cutOff: number): Promise<Sample> {
+  await using stack = new AsyncDisposableStack()
+  stack.defer(() => task.cleanUp?.())
+  const bucket = task.bucket ?? BUCKET
+  const route = stack.use(await openRoute(lab, network))
+  const { endpoint } = route
+  const source = { endpoint, bucket, seeks: task.job.do === 'fetch' }
+  const mounted = tool === 'limit' ? undefined : stack.use(await mount(lab, tool, source))
+  const special = mounted && task.onMount
+  const command = special?.command(mounted?.path ?? '') ?? workCommand(lab, mounted?.path ?? `s3://${bucket}`, task.job)
+
+  // A tool is ready once it answers, and what earlier trials wrote must not reach the disk during this one.
+  await capture(['stat', '--file-system', mounted?.path ?? lab.dir])
+  await capture(['sync', '--file-system', lab.dir])
+  await route.traffic()
+  // A call that a peer has taken cannot be interrupted. It ends when the peer does.
+  const timer = setTimeout(() => void mounted?.[Symbol.asyncDispose](), (cutOff + 1) * 1000)
+  const { code, stdout, stderr } = await attempt(['timeout', String(cutOff), ...command], {
+    env: { ...lab.store, S3_ENDPOINT: endpoint },
+  }).finally(() => clearTimeout(timer))
+  if (code === TIMED_OUT) return {}
+  if (code !== 0) throw new Error(`${tool} failed: ${stderr}`)
+  const sample = { ...(await route.traffic()), peakBytes: mounted?.peakBytes(), neededBytes: task.neededBytes }
+  await task.verify?.()
+  return { seconds: special ? special.seconds(stdout) : Number(stdout), ...sample }
+}

@@ -1,0 +1,105 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"path"
+	"strings"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+)
+
+// job is work on the files 000000, 000001... of a directory.
+type job struct {
+	// Do is read, write, list, rename or fetch.
+	Do    string
+	Dir   string
+	Files int
+	Size  int64
+	// AtOnce is how many files are read or written at a time.
+	AtOnce int
+	// Listed has the directory listed before its files are read.
+	Listed bool
+	// To is the new name in a rename.
+	To string
+	// Ranges are the starts and ends that a fetch gets of the first file.
+	Ranges [][2]int64
+}
+
+func (j job) name(file content) string { return path.Join(j.Dir, fmt.Sprintf("%06d", file)) }
+
+// place is a mount, or the bucket itself.
+type place interface {
+	read(name string, file content, size int64) error
+	write(name string, file content, size int64) error
+	// list counts the entries of a directory.
+	list(dir string) (int, error)
+	// listLong also gets their attributes.
+	listLong(dir string) (int, error)
+	rename(from, to string) error
+}
+
+var readBuffers = sync.Pool{New: func() any { return new([callSize]byte) }}
+
+// work times a job.
+func work(where, jobText string) error {
+	var j job
+	err := json.Unmarshal([]byte(jobText), &j)
+	var p place = directory(where)
+	if name, isBucket := strings.CutPrefix(where, "s3://"); isBucket && err == nil {
+		p, err = openBucket(name)
+	}
+	if err != nil {
+		return err
+	}
+	start := time.Now()
+	if err := j.run(p); err != nil {
+		return err
+	}
+	return report(time.Since(start).Seconds())
+}
+
+func (j job) run(p place) error {
+	b, isBucket := p.(bucket)
+	switch {
+	case j.Do == "read" && j.Listed:
+		if err := j.count(p.list); err != nil {
+			return err
+		}
+		return j.each(p.read)
+	case j.Do == "read":
+		return j.each(p.read)
+	case j.Do == "write":
+		return j.each(p.write)
+	case j.Do == "list":
+		return j.count(p.listLong)
+	case j.Do == "rename":
+		return p.rename(j.Dir, j.To)
+	case j.Do == "fetch" && isBucket:
+		return b.fetch(j.name(0), j.Ranges)
+	}
+	return fmt.Errorf("cannot %q here", j.Do)
+}
+
+func (j job) count(list func(string) (int, error)) error {
+	n, err := list(j.Dir)
+	if err == nil && n != j.Files {
+		return fmt.Errorf("%s has %d entries, not %d", j.Dir, n, j.Files)
+	}
+	return err
+}
+
+func (j job) each(step func(string, content, int64) error) error {
+	return inParallel(j.Files, max(j.AtOnce, 1), func(i int) error { return step(j.name(content(i)), content(i), j.Size) })
+}
+
+func inParallel(count, atOnce int, step func(int) error) error {
+	var group errgroup.Group
+	group.SetLimit(atOnce)
+	for i := range count {
+		group.Go(func() error { return step(i) })
+	}
+	return group.Wait()
+}
