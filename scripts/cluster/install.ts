@@ -4,6 +4,7 @@ import { attempt, capture } from '../host/command.ts'
 import { interrupted } from '../host/main.ts'
 import { checkout } from '../host/paths.ts'
 import { say, step } from '../host/progress.ts'
+import { waitFor } from '../host/wait.ts'
 import { contentTag } from '../image/tag.ts'
 import type { Access } from './access.ts'
 import type { Backend } from './backend.ts'
@@ -36,6 +37,14 @@ async function dropPendingRevision({ prefix, env }: Access): Promise<void> {
   await capture([...prefix, 'kubectl', 'delete', 'secrets', '--namespace=s3mount-system', selector], { env })
 }
 
+/** Helm returns while the pods that it replaced, the old leader among them, are still stopping. */
+async function hasSettled({ prefix, env }: Access): Promise<boolean> {
+  const get = (what: string, path: string): Promise<string> =>
+    capture([...prefix, 'kubectl', 'get', what, '--namespace=s3mount-system', `--output=jsonpath=${path}`], { env })
+  const stopping = await get('pods', '{.items[*].metadata.deletionTimestamp}')
+  return stopping === '' && (await get('lease/s3mount-controller', '{.spec.holderIdentity}')) !== ''
+}
+
 /** Builds the checkout's image, and installs or upgrades the chart with it. */
 export async function install(backend: Backend, access: Access): Promise<void> {
   const tag = contentTag(checkout)
@@ -50,6 +59,7 @@ export async function install(backend: Backend, access: Access): Promise<void> {
     await step('Installing the chart with Helm', () =>
       capture([...access.prefix, ...upgrade, ...flags], { env: access.env }),
     )
+    await waitFor('the new controller to lead', () => hasSettled(access))
   } catch (error) {
     if (!interrupted.aborted) await printDiagnosis(access)
     throw error

@@ -7,7 +7,7 @@ import { CHANNEL_OPTIONS, PROTOCOL_VERSION, syncMethod } from '../plan/messages.
 import type { AgentMessage, NodePlan, Notice, PodReport } from '../plan/messages.ts'
 
 // Short: each try reaches a replica by chance, and only the leader answers.
-const BACKOFF = { firstMs: 20, longestMs: 1000 }
+const BACKOFF = { firstMs: 20, longestMs: 500 }
 const FIRST_PLAN_TIMEOUT_MS = 10_000
 const NOTICES_KEPT = 100
 
@@ -53,7 +53,7 @@ export class ControllerLink {
         await this.#converse(signal)
       } catch (error) {
         // Not every failure: reaching the wrong replica a few times is normal.
-        if (failures % 30 === 8) this.#options.log.warn({ error: messageOf(error) }, 'waiting for the controller')
+        if (failures % 120 === 12) this.#options.log.warn({ error: messageOf(error) }, 'waiting for the controller')
       }
       failures = this.#call ? 1 : failures + 1
       this.#call = undefined

@@ -51,6 +51,6 @@ test('a leader that stops hands over without waiting for expiry', async () => {
   const [a, b] = election()
   await vi.advanceTimersByTimeAsync(5000)
   a.stop.abort()
-  await vi.advanceTimersByTimeAsync(2100)
+  await vi.advanceTimersByTimeAsync(600)
   expect([a.leads, b.leads]).toEqual([false, true])
 })

@@ -8,6 +8,8 @@ const DURATION_MS = 15_000
 // Shorter than the duration, so that a cut-off leader stops before another starts.
 const RENEW_DEADLINE_MS = 10_000
 const RETRY_MS = 2000
+// No change reaches a pod between one leader and the next, so a candidate looks often.
+const CANDIDATE_POLL_MS = 500
 
 interface LeaseObject {
   metadata: { name: string; resourceVersion?: string }
@@ -37,7 +39,7 @@ export class Lease {
   async acquire(signal: AbortSignal): Promise<boolean> {
     while (!signal.aborted) {
       if ((await this.#claim(RENEW_DEADLINE_MS)) === 'held') return true
-      await pause(RETRY_MS, signal)
+      await pause(CANDIDATE_POLL_MS, signal)
     }
     return false
   }
