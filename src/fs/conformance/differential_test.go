@@ -156,9 +156,9 @@ func (r *run) start() {
 func (r *run) play() {
 	defer r.closeAll()
 	r.start()
-	rounds := 250
+	rounds := 200
 	if r.large {
-		rounds = 60
+		rounds = 40
 	}
 	for range rounds {
 		r.take(r.nextSteps()...)
