@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"os/signal"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -45,7 +46,11 @@ func idle(program, dir, bucketName, jobsText string) error {
 	if err != nil {
 		return err
 	}
-	serve := exec.Command(program, "serve", "--pod", "bench")
+	defer conn.Close()
+	// A signal ends the engine. The next step then fails, and the mounts are removed.
+	ctx, stop := signal.NotifyContext(background, unix.SIGINT, unix.SIGTERM)
+	defer stop()
+	serve := exec.CommandContext(ctx, program, "serve", "--pod", "bench")
 	serve.ExtraFiles, serve.Stderr = []*os.File{theirs}, os.Stderr
 	if err := errors.Join(serve.Start(), theirs.Close()); err != nil {
 		return err
@@ -64,6 +69,10 @@ func idle(program, dir, bucketName, jobsText string) error {
 	}
 	if err := conn.SendRequest(request); err != nil {
 		return err
+	}
+	// With our copies open, calls on a dead engine would hang.
+	for _, m := range request.Mounts {
+		unix.Close(m.FD)
 	}
 	if answer, err := conn.ReceiveReport(); err != nil || answer.Reply == nil || len(answer.Reply.Refused) > 0 {
 		return fmt.Errorf("the engine did not take the mounts: %v, %v", answer.Reply, err)

@@ -210,6 +210,9 @@ func (m *Mount) readDir(ctx context.Context, in *fuse.ReadIn, out *fuse.DirEntry
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	dir := l.node
+	if dir.walk == nil {
+		dir.walk = &walk{}
+	}
 	moved := m.dirKey(target{node: dir}.path()) != l.prefix
 	if moved && l.first > 0 {
 		// The later pages were asked for under a name that is gone.

@@ -65,6 +65,10 @@ func (m *Mount) lookup(ctx context.Context, parent *node, name string, caller fu
 		n.asked = time.Now()
 		m.describeEntry(n, caller, out)
 		return nil
+	} else if n != nil && m.walkTo(n) {
+		defer m.mu.Unlock()
+		m.describeEntry(n, caller, out)
+		return nil
 	}
 	m.mu.Unlock()
 
@@ -165,6 +169,7 @@ func (m *Mount) describe(n *node, caller fuse.Owner, attr *fuse.Attr) time.Durat
 // describeEntry hands the kernel a reference to n. It needs m.mu.
 func (m *Mount) describeEntry(n *node, caller fuse.Owner, out *fuse.EntryOut) {
 	n.lookups++
+	n.renewed = false
 	out.NodeId = n.id
 	out.SetAttrTimeout(m.describe(n, caller, &out.Attr))
 	out.SetEntryTimeout(m.validity(n.asked))

@@ -45,6 +45,21 @@ func TestReadingColumnsFetchesAtMostTwiceTheirBytes(t *testing.T) {
 	}
 }
 
+func TestColumnsOfOneSizeAreFetchedWithLittleWaste(t *testing.T) {
+	const column, columns = 5 * mib, 4
+	r := newRig(t)
+	content := string(random(5, 50*mib))
+	r.put("f", content)
+	f := r.open("f", os.O_RDONLY)
+	for i := range int64(columns) {
+		start := mib + 7 + i*11*mib
+		r.shows(f, start, content[start:][:column])
+	}
+	if _, fetched := r.proxy.Take(); fetched > columns*column*3/2 {
+		t.Fatalf("fetched %d bytes to read %d", fetched, columns*column)
+	}
+}
+
 func TestAReplacedObjectIsStaleAndNeverMixed(t *testing.T) {
 	bothCacheModes(t, func(t *testing.T, r *rig) {
 		before, after := string(random(3, 4*mib)), string(random(4, 4*mib))

@@ -8,6 +8,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"sync"
 	"syscall"
 
 	"golang.org/x/sync/errgroup"
@@ -15,8 +16,12 @@ import (
 	"s3mount.dev/fs/store"
 )
 
-// parallelMoves is how many objects of a directory are copied, or deleted, at once.
-const parallelMoves = 32
+const (
+	// parallelMoves is how many requests the rename of a directory makes at once.
+	parallelMoves = 64
+	// A store may work through a batch key by key, so a page is split.
+	deleteBatch = 125
+)
 
 // moveDir copies everything before it deletes anything, so that after a failure
 // one of the two directories is whole. The list of what was copied is kept on
@@ -102,7 +107,7 @@ func (m *Mount) deleteSources(ctx context.Context, root string, manifest *gob.De
 			}
 			previous = source.Key
 		}
-		if err := forEach(ctx, slices.DeleteFunc(sources, isMarker), m.deleteSource); err != nil {
+		if err := m.deleteFiles(ctx, slices.DeleteFunc(sources, isMarker)); err != nil {
 			return err
 		}
 		// Keys come in order, so only the directories around the last one can have more.
@@ -121,6 +126,17 @@ func (m *Mount) deleteSources(ctx context.Context, root string, manifest *gob.De
 		}
 	}
 	return nil
+}
+
+// deleteFiles deletes in batches, and then one by one whatever those left.
+func (m *Mount) deleteFiles(ctx context.Context, sources []store.Object) error {
+	batches := slices.Collect(slices.Chunk(sources, deleteBatch))
+	var requests sync.WaitGroup
+	for i, batch := range batches {
+		requests.Go(func() { batches[i] = m.store.DeleteBatch(ctx, batch) })
+	}
+	requests.Wait()
+	return forEach(ctx, slices.Concat(batches...), m.deleteSource)
 }
 
 func isMarker(object store.Object) bool {

@@ -17,6 +17,7 @@ type node struct {
 	parent  *node
 	name    string
 	asked   time.Time // when we asked for what we know
+	renewed bool      // by a repeated listing, of which the kernel has not heard
 
 	// Of files. While the file has a draft, the draft knows better.
 	etag    string
@@ -28,6 +29,7 @@ type node struct {
 	children map[string]*node
 	marked   bool      // a marker keeps it in being when it is empty
 	shrunk   time.Time // when we last took a name out of it
+	walk     *walk     // nil until it is listed
 }
 
 // entry is what S3 said about a name.

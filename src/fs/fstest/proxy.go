@@ -109,6 +109,8 @@ func operation(r *http.Request) string {
 	switch {
 	case query.Has("list-type"):
 		return "ListObjectsV2"
+	case query.Has("delete"):
+		return "DeleteObjects"
 	case query.Has("uploads"):
 		return "CreateMultipartUpload"
 	case multipart && copying:

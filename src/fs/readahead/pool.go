@@ -34,6 +34,8 @@ func NewPool(size int64) (*Pool, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot reserve %d bytes for reading ahead: %w", size, err)
 	}
+	// Huge pages spare page faults, and speed up the copy to the kernel. The pool works without them.
+	_ = unix.Madvise(arena, unix.MADV_HUGEPAGE)
 	p := &Pool{arena: arena}
 	for end := len(arena); end > 0; end -= blockSize {
 		p.free = append(p.free, arena[end-blockSize:end:end])

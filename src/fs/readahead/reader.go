@@ -16,7 +16,9 @@ const (
 	smallObject = 1 << 20
 	firstBytes  = 128 << 10
 	maxChunk    = 8 << 20
-	maxAhead    = 8 * maxChunk
+	maxAhead    = 12 * maxChunk
+	// The kernel splits longer calls into reads of 1 MiB, less if the buffer is not aligned.
+	longRead = 1<<20 - 64<<10
 	// Threads that share a descriptor each read a stream of their own.
 	maxStreams = 16
 )
@@ -37,6 +39,38 @@ type Reader struct {
 type stream struct {
 	origin, next int64 // where the run began, and where it would go on
 	chunks       []*chunk
+	// A long run began with a seek and a long read, as that of a Parquet column does.
+	long      bool
+	likelyEnd int64
+}
+
+// reach is how far to fetch beyond the read that began at start. Reading ahead
+// by no more than the run's length wastes at most as much as was used.
+func (s *stream) reach(start int64) int64 {
+	switch {
+	case s.origin == 0:
+		// A run from the first byte is likely to go on to the last.
+		return 3 * start
+	case !s.long:
+		return start - s.origin
+	case s.next < s.likelyEnd+longRead:
+		return s.likelyEnd + longRead - s.next
+	}
+	return s.next - s.origin
+}
+
+// usualLongRun is the shorter of the last two long runs before s, or 0.
+func (r *Reader) usualLongRun(s *stream) int64 {
+	var lengths []int64
+	for _, other := range r.streams {
+		if other != s && other.long {
+			lengths = append(lengths, other.next-other.origin)
+		}
+	}
+	if len(lengths) == 0 {
+		return 0
+	}
+	return slices.Min(lengths[max(len(lengths)-2, 0):])
 }
 
 // New returns a reader of object whose downloads end with ctx. It makes no request.
@@ -138,17 +172,16 @@ func (r *Reader) plan(start, end int64) []*chunk {
 	if start < s.origin || start > s.next+blockSize {
 		s.origin = start
 	}
+	// Not only at the origin itself: after fadvise, the kernel has begun the run on a page boundary.
+	if start < s.origin+blockSize {
+		s.long = start > 0 && end-start >= longRead
+		s.likelyEnd = start + r.usualLongRun(s)
+	}
 	s.next = end
 
-	// Reading ahead by no more than the run's length wastes at most as much as
-	// was used. A run from the first byte is likely to go on to the last.
-	ahead := start - s.origin
-	if s.origin == 0 {
-		ahead *= 3
-	}
-	ahead = min(ahead, maxAhead, r.pool.share())
+	ahead := min(s.reach(start), maxAhead, r.pool.share())
 	length := min(max(ahead/4/blockSize*blockSize, blockSize), maxChunk)
-	if ahead >= smallObject {
+	if ahead >= smallObject || s.long {
 		length = max(length, smallObject)
 	}
 	fetched := start

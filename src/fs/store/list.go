@@ -17,6 +17,8 @@ type Query struct {
 	Shallow bool
 	// Limit is the size of a page; 0 leaves it to the store.
 	Limit int32
+	// After leaves out the keys up to this one.
+	After string
 	// Token is the Next of the page before.
 	Token string
 }
@@ -52,6 +54,9 @@ func (s *Store) listOnce(ctx context.Context, query Query) (Page, error) {
 	}
 	if query.Limit > 0 {
 		input.MaxKeys = &query.Limit
+	}
+	if query.After != "" {
+		input.StartAfter = &query.After
 	}
 	if query.Token != "" {
 		input.ContinuationToken = &query.Token

@@ -31,7 +31,11 @@ func (s *Store) do(ctx context.Context, change bool, attempt func(*client) error
 		if err := c.allows(change); err != nil {
 			return err
 		}
-		err := attempt(c)
+		// The SDK needs a deep stack. One of FUSE's readers would keep it for
+		// good, since Go cannot shrink the stack of a waiting system call.
+		result := make(chan error, 1)
+		go func() { result <- attempt(c) }()
+		err := <-result
 		if err == nil {
 			s.noteProgress()
 			return nil

@@ -106,21 +106,6 @@ func (s *Store) Put(ctx context.Context, key string, content *io.SectionReader, 
 	})
 }
 
-// Delete removes key, but only in the version etag unless that is empty.
-// Removing what is not there succeeds.
-func (s *Store) Delete(ctx context.Context, key, etag string) error {
-	err := s.do(ctx, changing, func(c *client) error {
-		input := s3.DeleteObjectInput{Bucket: &c.Bucket, Key: &key}
-		input.IfMatch, _ = c.conditions(Condition{ETag: etag})
-		_, err := c.api.DeleteObject(ctx, &input)
-		return err
-	})
-	if errors.Is(err, ErrNotFound) {
-		return nil
-	}
-	return err
-}
-
 // unsignedPayload spares a SHA-256 pass over the body on plain HTTP, as the
 // SDK does by itself under TLS.
 var unsignedPayload = s3.WithAPIOptions(v4.SwapComputePayloadSHA256ForUnsignedPayloadMiddleware)
