@@ -27,6 +27,10 @@ def write(path: str, rows: int) -> dict[str, object]:
 
 
 def read(path: str) -> dict[str, object]:
+    # The first read in a process loads libraries and starts threads.
+    sample = pa.BufferOutputStream()
+    pq.write_table(pa.table({"x": pc.random(1), "y": pc.random(1)}), sample)
+    pq.ParquetFile(pa.BufferReader(sample.getvalue()), pre_buffer=True).read()
     start = time.perf_counter()
     table = pq.ParquetFile(path, pre_buffer=True).read(columns=NAMES)
     return {"seconds": time.perf_counter() - start, "fingerprint": fingerprint(table)}

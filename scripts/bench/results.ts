@@ -11,15 +11,15 @@ export interface Results {
   tenfold?: Record<string, number>
 }
 
-/** NaN if the tool did not run, or did not give that figure. */
+/** NaN if the tool did not run. A sample without that figure, as after a cut-off, counts as infinite. */
 export function median(row: Row, tool: Tool, figure: keyof Sample): number {
-  const sorted = (row[tool] ?? []).map((sample) => sample[figure] ?? NaN).toSorted((a, b) => a - b)
+  const sorted = (row[tool] ?? []).map((sample) => sample[figure] ?? Infinity).toSorted((a, b) => a - b)
   const middle = (sorted.length - 1) / 2
   return ((sorted[Math.floor(middle)] ?? NaN) + (sorted[Math.ceil(middle)] ?? NaN)) / 2
 }
 
 export function wasCutOff(row: Row, tool: Tool): boolean {
-  return row[tool]?.some(({ seconds }) => seconds === undefined) ?? false
+  return median(row, tool, 'seconds') === Infinity
 }
 
 /** A tool that was cut off counts with the time that it had. */

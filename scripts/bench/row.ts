@@ -12,17 +12,20 @@ export async function runRow(lab: Lab, work: Workload, network: Network, tools: 
   const row: Row = {}
   const trial = async (tool: Tool): Promise<void> => {
     const samples = (row[tool] ??= [])
-    if (samples.some(({ seconds }) => seconds === undefined)) return
-    const sample = await runTrial(lab, await work.prepare(lab), tool, network, CUT_OFF_SECONDS)
+    if (samples[0] && samples[0].seconds === undefined) return
+    const sample = await runTrial(lab, await work.prepare(lab), tool, network)
     samples.push(sample)
     console.error(`    ${tool}: ${sample.seconds?.toFixed(3) ?? `over ${CUT_OFF_SECONDS}`} s`)
+  }
+  if (work.reads) {
+    // Otherwise the first tool would wait for the store's disk, and the others would not.
+    await runTrial(lab, await work.prepare(lab), 'limit', 'loopback')
   }
   for (let round = 0; round < rounds; round++) {
     const first = round % tools.length
     const order = [...tools.slice(first), ...tools.slice(0, first)]
     if (work.waits && network === 'delayed') {
-      // Seeding comes first, and every trial must have unmounted before an error ends the run.
-      await work.prepare(lab)
+      // Every trial must have unmounted before an error ends the run.
       for (const result of await Promise.allSettled(order.map(trial))) {
         if (result.status === 'rejected') throw result.reason
       }

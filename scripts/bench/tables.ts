@@ -42,13 +42,14 @@ function judge(name: WorkloadName, { target }: Workload, row: Row): string {
 function timeTable(results: Results, network: Network): string[] {
   const rows = rowsOn(results, network).map(([name, work, row]) => [
     work.title,
+    fixed(row.s3mount?.length ?? NaN),
     ...tools.map((tool) => formatSeconds(row, tool)),
     ...(['s3mount', 's3mount-5m'] as const).map((tool) => fixed(ratio(row, tool), 2)),
     judge(name, work, row),
   ])
   return table(
-    `Seconds: ${NETWORKS[network].toLowerCase().replace('mb', 'MB')}`,
-    ['Work', ...Object.values(TOOLS), 'Ratio', 'Ratio, 5 min', 'Target'],
+    `${NETWORKS[network]}: seconds`,
+    ['Work', 'Runs', ...Object.values(TOOLS), 'Ratio', 'Ratio, 5 min', 'Target'],
     rows,
   )
 }
@@ -56,8 +57,9 @@ function timeTable(results: Results, network: Network): string[] {
 function trafficTable(results: Results): string[] {
   const rows = rowsOn(results, 'delayed').flatMap(([, { title }, row]) => {
     const requests = [title, ...tools.map((tool) => fixed(median(row, tool, 'requests')))]
-    const excess = tools.map((tool) => fixed(median(row, tool, 'fetchedBytes') / median(row, tool, 'neededBytes'), 2))
-    return excess.some(Boolean) ? [requests, ['The same: bytes fetched per byte needed', ...excess]] : [requests]
+    const needed = median(row, 's3mount', 'neededBytes')
+    const excess = tools.map((tool) => fixed(median(row, tool, 'fetchedBytes') / needed, 2))
+    return Number.isFinite(needed) ? [requests, ['The same: bytes fetched per byte needed', ...excess]] : [requests]
   })
   return table('Requests, behind the delay', ['Work', ...Object.values(TOOLS)], rows)
 }

@@ -26,7 +26,7 @@ export interface Source {
 // Without its write cache, rclone's close waits for the upload.
 const RCLONE = `--vfs-cache-mode=off --s3-provider=Other --s3-chunk-size=16M --s3-upload-concurrency=8 --s3-no-head
   --s3-no-check-bucket --s3-use-multipart-etag=false --use-server-modtime --size-only --ignore-checksum --no-checksum
-  --disable-http2 --config=/dev/null`.split(/\s+/)
+  --checkers=64 --disable-http2 --config=/dev/null`.split(/\s+/)
 const RCLONE_IN_ORDER = ['--vfs-read-chunk-streams=8', '--vfs-read-chunk-size=8M']
 const RCLONE_SEEKING = ['--vfs-read-chunk-streams=4', '--vfs-read-chunk-size=2M', '--buffer-size=0']
 const S3FS = 'use_path_request_style,parallel_count=16,multipart_size=16,multireq_max=64,max_stat_cache_size=200000'
@@ -60,7 +60,9 @@ export async function mount(lab: Lab, tool: Exclude<Tool, 'limit'>, source: Sour
   const path = join(dir, 'mount')
   await mkdir(path)
   await using stack = new AsyncDisposableStack()
-  stack.defer(async () => void (await attempt(['fusermount3', '-u', '-z', path])))
+  stack.defer(async () => {
+    await attempt(['fusermount3', '-u', '-z', path])
+  })
   const services = stack.use(new Services(dir, 'tied'))
   const [argv, env] = command(lab, tool, source, path)
   services.start(tool, argv, { ...env, TMPDIR: dir, AWS_EC2_METADATA_DISABLED: 'true' })

@@ -1,11 +1,13 @@
 import { attempt, capture } from '../host/command.ts'
 import { BUCKET, workCommand, type Lab } from './lab.ts'
 import { openRoute, type Network, type Traffic } from './network.ts'
-import { mount, type Tool } from './tools.ts'
+import { mount, PEERS, type Tool } from './tools.ts'
 import type { Task } from './workloads.ts'
 
-/** A peer that takes longer than this is stopped, and not run on that row again. */
+/** A peer's trial is stopped after this long. If that was its first, it gets no more on that row. */
 export const CUT_OFF_SECONDS = 30
+/** Any other trial has failed after this long. */
+const HUNG_SECONDS = 600
 const TIMED_OUT = 124
 
 export interface Sample extends Partial<Traffic> {
@@ -16,7 +18,9 @@ export interface Sample extends Partial<Traffic> {
 }
 
 /** Does a task once, on a new mount, and checks what it did. */
-export async function runTrial(lab: Lab, task: Task, tool: Tool, network: Network, cutOff: number): Promise<Sample> {
+export async function runTrial(lab: Lab, task: Task, tool: Tool, network: Network): Promise<Sample> {
+  const isPeer = PEERS.some((peer) => peer === tool)
+  const cutOff = isPeer ? CUT_OFF_SECONDS : HUNG_SECONDS
   await using stack = new AsyncDisposableStack()
   stack.defer(() => task.cleanUp?.())
   const bucket = task.bucket ?? BUCKET
@@ -36,8 +40,8 @@ export async function runTrial(lab: Lab, task: Task, tool: Tool, network: Networ
   const { code, stdout, stderr } = await attempt(['timeout', String(cutOff), ...command], {
     env: { ...lab.store, S3_ENDPOINT: endpoint },
   }).finally(() => clearTimeout(timer))
-  if (code === TIMED_OUT) return {}
-  if (code !== 0) throw new Error(`${tool} failed: ${stderr}`)
+  if (code === TIMED_OUT && isPeer) return {}
+  if (code !== 0) throw new Error(`${tool} failed: ${code === TIMED_OUT ? `it took over ${cutOff} s` : stderr}`)
   const sample = { ...(await route.traffic()), peakBytes: mounted?.peakBytes(), neededBytes: task.neededBytes }
   await task.verify?.()
   return { seconds: special ? special.seconds(stdout) : Number(stdout), ...sample }

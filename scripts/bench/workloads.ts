@@ -30,12 +30,16 @@ export interface Workload {
   target?: number
   /** Behind the delay it only waits, so the tools can run side by side. */
   waits?: boolean
-  prepare(lab: Lab): Promise<Task>
+  /** Every trial reads the same objects. */
+  reads?: boolean
+  prepare: (lab: Lab) => Promise<Task>
 }
 
 async function newDirectory(lab: Lab, Bucket: string): Promise<string> {
   const dir = randomUUID()
-  await lab.s3.send(new PutObjectCommand({ Bucket, Key: `${dir}/`, Body: Buffer.alloc(0), ContentType: 'application/x-directory' }))
+  await lab.s3.send(
+    new PutObjectCommand({ Bucket, Key: `${dir}/`, Body: Buffer.alloc(0), ContentType: 'application/x-directory' }),
+  )
   return dir
 }
 
@@ -111,29 +115,33 @@ async function parquet(lab: Lab): Promise<Task> {
   return task
 }
 
-function onSeeded(files: number, size: number, job: Pick<Job, 'do'> & Partial<Job>): Workload['prepare'] {
-  return async (lab) => ({ job: { ...(await seeded(lab, files, size)), ...job } })
+function onSeeded(
+  files: number,
+  size: number,
+  job: Pick<Job, 'do'> & Partial<Job>,
+): Pick<Workload, 'reads' | 'prepare'> {
+  return { reads: true, prepare: async (lab) => ({ job: { ...(await seeded(lab, files, size)), ...job } }) }
 }
 
 export const WORKLOADS = {
-  read: { title: 'Read 1 GiB', target: 0.7, prepare: onSeeded(1, GIB, { do: 'read' }) },
+  read: { title: 'Read 1 GiB', target: 0.7, ...onSeeded(1, GIB, { do: 'read' }) },
   'read-8': {
     title: 'Read 8 files of 128 MiB at once',
     target: 0.7,
-    prepare: onSeeded(8, 128 * MIB, { do: 'read', atOnce: 8 }),
+    ...onSeeded(8, 128 * MIB, { do: 'read', atOnce: 8 }),
   },
   write: { title: 'Write 1 GiB', target: 0.9, prepare: (lab) => writeLarge(lab, GIB) },
   'read-small': {
     title: 'List and read 500 small files',
     target: 1,
     waits: true,
-    prepare: onSeeded(500, SMALL, { do: 'read', listed: true }),
+    ...onSeeded(500, SMALL, { do: 'read', listed: true }),
   },
   'write-small': { title: 'Write 500 small files', target: 1, waits: true, prepare: (lab) => writeSmall(lab, 500) },
-  ls: { title: 'ls -l of 10,000', target: 0.5, prepare: onSeeded(10_000, TINY, { do: 'list' }) },
-  'open-10': { title: 'Open one file among 10', prepare: onSeeded(10, TINY, { do: 'read', files: 1 }) },
-  'open-100000': { title: 'Open one file among 100,000', prepare: onSeeded(100_000, TINY, { do: 'read', files: 1 }) },
-  parquet: { title: 'Two columns of 500 MB of Parquet', target: 0.8, prepare: parquet },
+  ls: { title: 'ls -l of 10,000', target: 0.5, ...onSeeded(10_000, TINY, { do: 'list' }) },
+  'open-10': { title: 'Open one file among 10', ...onSeeded(10, TINY, { do: 'read', files: 1 }) },
+  'open-100000': { title: 'Open one file among 100,000', ...onSeeded(100_000, TINY, { do: 'read', files: 1 }) },
+  parquet: { title: 'Two columns of 500 MB of Parquet', target: 0.8, reads: true, prepare: parquet },
   rename: { title: 'Rename a directory of 1,000', target: 0.5, prepare: (lab) => rename(lab, 1000) },
 } satisfies Record<string, Workload>
 export type WorkloadName = keyof typeof WORKLOADS
