@@ -30,7 +30,7 @@ func openBucket(name string) (bucket, error) {
 	if err != nil {
 		return bucket{}, err
 	}
-	client, err := new(store.Transports).Client(string(ca), time.Minute)
+	client, err := new(store.Transports).Client(string(ca), store.Proxy{}, time.Minute)
 	return bucket{store.New(store.Config{
 		Bucket: name, Region: os.Getenv("AWS_REGION"), Endpoint: os.Getenv("S3_ENDPOINT"), PathStyle: true,
 		Credentials: credentials(), RetryFor: 10 * time.Second, HTTP: client,

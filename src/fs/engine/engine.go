@@ -42,6 +42,8 @@ const (
 	// A node takes about 400 bytes, so this gives the tree a tenth of the memory.
 	memoryPerNode = 4096
 	parallelParts = 16
+	// A changed Secret reaches a running pod within this time.
+	renewalWait = 5 * time.Second
 )
 
 // Limits bound all mounts of an engine together.
@@ -57,6 +59,8 @@ type Notice struct{ Reason, Code, Message string }
 type Engine struct {
 	// RetryFor is how long a failing request is tried again.
 	RetryFor time.Duration
+	// RenewalWait is how long requests wait for an Update once S3 refuses their credentials.
+	RenewalWait time.Duration
 	// PageCache reads through the kernel's page cache even where direct I/O would do.
 	PageCache bool
 
@@ -80,7 +84,7 @@ func New(spoolDir string, limits Limits) (*Engine, error) {
 	if spoolBytes < minSpoolBytes {
 		return nil, fmt.Errorf("a spool limit of %d bytes is too small: give at least %d MiB", spoolBytes, minSpoolBytes>>20)
 	}
-	e := &Engine{RetryFor: DefaultRetryFor, slots: make(chan struct{}, parallelParts), maxNodes: memory / memoryPerNode}
+	e := &Engine{RetryFor: DefaultRetryFor, RenewalWait: renewalWait, slots: make(chan struct{}, parallelParts), maxNodes: memory / memoryPerNode}
 	var err error
 	if e.spool, err = spool.New(spoolDir, spoolBytes); err != nil {
 		return nil, err
@@ -94,12 +98,13 @@ func New(spoolDir string, limits Limits) (*Engine, error) {
 
 func (e *Engine) storeConfig(s Settings) (store.Config, error) {
 	// A stalled connection is given up early enough to leave time for another.
-	client, err := e.transports.Client(s.CABundle, max(e.RetryFor*2/3, time.Second))
+	client, err := e.transports.Client(s.CABundle, s.Proxy, max(e.RetryFor*2/3, time.Second))
 	return store.Config{
 		Bucket: s.Bucket, Region: s.Region, Endpoint: s.Endpoint, PathStyle: s.PathStyle,
 		Anonymous: s.Anonymous, Credentials: s.Credentials, ReadOnly: s.ReadOnly,
-		Conditional: s.ConditionalWrites == nil || *s.ConditionalWrites,
-		Checksums:   s.Checksums == nil || *s.Checksums,
-		RetryFor:    e.RetryFor, HTTP: client,
+		Conditional:   s.ConditionalWrites == nil || *s.ConditionalWrites,
+		Checksums:     s.Checksums == nil || *s.Checksums,
+		RequesterPays: s.RequesterPays, ExpectedOwner: s.ExpectedBucketOwner,
+		RetryFor: e.RetryFor, RenewalWait: e.RenewalWait, HTTP: client,
 	}, err
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"regexp"
 	"strings"
 	"time"
 
@@ -18,8 +19,14 @@ const DefaultCacheTTL = time.Second
 // Credentials sign a mount's requests.
 type Credentials = store.Credentials
 
+// Proxy is the way to an HTTPS endpoint.
+type Proxy = store.Proxy
+
+var accountID = regexp.MustCompile(`^[0-9]{12}$`)
+
 // Settings describe one mount. A nil pointer stands for the default.
 type Settings struct {
+	// Bucket is a name, or the ARN of an access point, whose region then overrides Region.
 	Bucket string `json:"bucket"`
 	// Prefix is empty or ends with a slash.
 	Prefix    string `json:"prefix"`
@@ -27,7 +34,11 @@ type Settings struct {
 	Endpoint  string `json:"endpoint,omitempty"`
 	PathStyle bool   `json:"pathStyle"`
 	// CABundle is PEM, trusted beside the system's roots.
-	CABundle string `json:"caBundle,omitempty"`
+	CABundle      string `json:"caBundle,omitempty"`
+	Proxy         Proxy  `json:"proxy,omitzero"`
+	RequesterPays bool   `json:"requesterPays,omitempty"`
+	// ExpectedBucketOwner is an account ID. S3 refuses every request if another account owns the bucket.
+	ExpectedBucketOwner string `json:"expectedBucketOwner,omitempty"`
 	// With neither Anonymous nor Credentials, every call gives EACCES.
 	Anonymous   bool         `json:"anonymous,omitempty"`
 	Credentials *Credentials `json:"credentials,omitempty"`
@@ -76,6 +87,10 @@ func (s Settings) validate() error {
 		return errors.New("anonymous and credentials exclude each other: give one")
 	case s.Credentials != nil && (s.Credentials.AccessKeyID == "" || s.Credentials.SecretAccessKey == ""):
 		return errors.New("credentials need both accessKeyId and secretAccessKey")
+	case s.Anonymous && s.RequesterPays:
+		return errors.New("an anonymous requester cannot pay: give credentials, or leave out requesterPays")
+	case s.ExpectedBucketOwner != "" && !accountID.MatchString(s.ExpectedBucketOwner):
+		return errors.New("expectedBucketOwner must be an account ID of 12 digits, such as 111122223333")
 	case s.CacheTTLMs != nil && (*s.CacheTTLMs < 0 || *s.CacheTTLMs > 365*24*time.Hour.Milliseconds()):
 		return errors.New("the cache TTL must be between 0 and a year")
 	}
@@ -85,7 +100,7 @@ func (s Settings) validate() error {
 			return errors.New("endpoint must be a URL such as https://s3.example.com, with no password and no query")
 		}
 	}
-	return nil
+	return store.CheckAccessPoint(s.Bucket, s.PathStyle)
 }
 
 func (s Settings) cacheTTL() time.Duration {

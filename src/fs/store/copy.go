@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/aws/aws-sdk-go-v2/aws/arn"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/aws/smithy-go/encoding/httpbinding"
 	"golang.org/x/sync/errgroup"
@@ -75,5 +76,9 @@ func (s *Store) copyInParts(ctx context.Context, source Object, key string, cond
 }
 
 func (c *client) copySource(source Object) *string {
-	return new(httpbinding.EscapePath(c.Bucket+"/"+source.Key, false))
+	separator := "/"
+	if arn.IsARN(c.Bucket) {
+		separator = "/object/"
+	}
+	return new(httpbinding.EscapePath(c.Bucket+separator+source.Key, false))
 }

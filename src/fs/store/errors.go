@@ -69,7 +69,7 @@ func (c *client) classify(err error) *Error {
 	case e.status == http.StatusNotFound && !strings.HasPrefix(e.Code, "KMS."), e.Code == "NoSuchKey":
 		e.kind = ErrNotFound
 	case e.status == http.StatusForbidden, e.status == http.StatusUnauthorized, e.Code == "AccessDenied",
-		e.Code == "ExpiredToken", e.Code == "InvalidToken", strings.HasPrefix(e.Code, "KMS."):
+		e.blamesCredentials(), strings.HasPrefix(e.Code, "KMS."):
 		e.kind = ErrDenied
 	case e.Code == "EntityTooLarge":
 		e.kind = ErrTooLarge

@@ -16,7 +16,10 @@ func (s *Store) Head(ctx context.Context, key string) (Object, error) {
 	var out *s3.HeadObjectOutput
 	err := s.do(ctx, reading, func(c *client) (err error) {
 		out, err = c.api.HeadObject(ctx, &s3.HeadObjectInput{Bucket: &c.Bucket, Key: &key})
-		return err
+		if err != nil {
+			return s.explainHead(ctx, c, key, err)
+		}
+		return nil
 	})
 	if err != nil {
 		return Object{}, err

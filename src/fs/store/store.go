@@ -12,6 +12,8 @@ import (
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
+	"github.com/aws/smithy-go/middleware"
+	smithyhttp "github.com/aws/smithy-go/transport/http"
 )
 
 // Credentials sign requests.
@@ -24,15 +26,21 @@ type Credentials struct {
 // Config says how to reach a bucket. With neither Credentials nor Anonymous,
 // every call fails with ErrDenied and no request is sent.
 type Config struct {
-	Bucket      string
-	Region      string
-	Endpoint    string
-	PathStyle   bool
-	Anonymous   bool
-	Credentials *Credentials
-	ReadOnly    bool
-	Conditional bool
-	Checksums   bool
+	// Bucket is a name, or the ARN of an access point.
+	Bucket        string
+	Region        string
+	Endpoint      string
+	PathStyle     bool
+	Anonymous     bool
+	Credentials   *Credentials
+	ReadOnly      bool
+	Conditional   bool
+	Checksums     bool
+	RequesterPays bool
+	// ExpectedOwner is the account that must own the bucket, if not empty.
+	ExpectedOwner string
+	// RenewalWait is how long requests wait for new credentials once S3 refuses the current ones.
+	RenewalWait time.Duration
 	// RetryFor is how long a request is tried again after its first failure.
 	RetryFor time.Duration
 	HTTP     *http.Client
@@ -63,6 +71,7 @@ type Headers struct {
 type Store struct {
 	client   atomic.Pointer[client]
 	progress atomic.Int64 // time since start of the last sign of life
+	renewing atomic.Int64 // requests that wait for new credentials
 	start    time.Time
 }
 
@@ -70,7 +79,8 @@ type Store struct {
 // so that renewed keys reach a transfer that is under way.
 type client struct {
 	Config
-	api *s3.Client
+	api    *s3.Client
+	tenure *tenure
 }
 
 // New makes no request.
@@ -80,16 +90,25 @@ func New(config Config) *Store {
 	return s
 }
 
-// Configure applies to every attempt that starts after it returns.
+// Configure applies to every attempt that starts after it returns. Calls must not overlap.
 func (s *Store) Configure(config Config) {
-	s.client.Store(&client{Config: config, api: s3.New(sdkOptions(config))})
+	next := &client{Config: config, api: s3.New(sdkOptions(config)), tenure: &tenure{ended: make(chan struct{})}}
+	if old := s.client.Load(); old != nil {
+		if sameCredentials(old.Credentials, config.Credentials) {
+			next.tenure = old.tenure
+		} else {
+			// Only after the swap, so that those who wake find the new client.
+			defer close(old.tenure.ended)
+		}
+	}
+	s.client.Store(next)
 }
 
 // sdkOptions is the one place that decorates every request. It is built by
 // hand because the SDK's loader would look for an identity of its own.
 func sdkOptions(config Config) s3.Options {
 	options := s3.Options{
-		Region:       config.Region,
+		Region:       config.signingRegion(),
 		UsePathStyle: config.PathStyle,
 		HTTPClient:   config.HTTP,
 		Credentials:  aws.AnonymousCredentials{},
@@ -100,6 +119,7 @@ func sdkOptions(config Config) s3.Options {
 		ResponseChecksumValidation: aws.ResponseChecksumValidationWhenRequired,
 		// "Expect: 100-continue" would cost each part a round trip.
 		ContinueHeaderThresholdBytes: -1,
+		APIOptions:                   []func(*middleware.Stack) error{config.addAccountHeaders},
 	}
 	if config.Endpoint != "" {
 		options.BaseEndpoint = &config.Endpoint
@@ -110,6 +130,25 @@ func sdkOptions(config Config) s3.Options {
 		})
 	}
 	return options
+}
+
+// addAccountHeaders says who pays and who must own the bucket. The build step
+// comes before signing, so the signature covers them.
+func (c Config) addAccountHeaders(stack *middleware.Stack) error {
+	add := func(ctx context.Context, in middleware.BuildInput, next middleware.BuildHandler) (middleware.BuildOutput, middleware.Metadata, error) {
+		header := in.Request.(*smithyhttp.Request).Header
+		if c.RequesterPays {
+			header.Set("X-Amz-Request-Payer", "requester")
+		}
+		if c.ExpectedOwner != "" {
+			header.Set("X-Amz-Expected-Bucket-Owner", c.ExpectedOwner)
+			if header.Get("X-Amz-Copy-Source") != "" {
+				header.Set("X-Amz-Source-Expected-Bucket-Owner", c.ExpectedOwner)
+			}
+		}
+		return next.HandleBuild(ctx, in)
+	}
+	return stack.Build.Add(middleware.BuildMiddlewareFunc("AccountHeaders", add), middleware.After)
 }
 
 // Allows reports why a read, or a change, would be refused without a request.
@@ -128,7 +167,11 @@ func (c *client) allows(change bool) error {
 }
 
 // Silence is the time since the store last answered a request or moved a byte.
+// The short wait for new credentials does not count.
 func (s *Store) Silence() time.Duration {
+	if s.renewing.Load() > 0 {
+		return 0
+	}
 	return time.Since(s.start) - time.Duration(s.progress.Load())
 }
 

@@ -11,8 +11,8 @@ import (
 	"time"
 )
 
-// Transports lets all mounts that trust the same authorities share their
-// connections. The zero value is ready for use.
+// Transports lets all mounts that trust the same authorities and use the same
+// proxy share their connections. The zero value is ready for use.
 type Transports struct {
 	mu      sync.Mutex
 	clients map[transportKey]*http.Client
@@ -20,15 +20,16 @@ type Transports struct {
 
 type transportKey struct {
 	caBundle string
+	proxy    Proxy
 	stall    time.Duration
 }
 
 // Client trusts caBundle beside the system's roots, and breaks a connection
 // on which no byte has moved for the time stall.
-func (t *Transports) Client(caBundle string, stall time.Duration) (*http.Client, error) {
+func (t *Transports) Client(caBundle string, proxy Proxy, stall time.Duration) (*http.Client, error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	key := transportKey{caBundle, stall}
+	key := transportKey{caBundle, proxy, stall}
 	if client := t.clients[key]; client != nil {
 		return client, nil
 	}
@@ -43,6 +44,10 @@ func (t *Transports) Client(caBundle string, stall time.Duration) (*http.Client,
 		}
 		config.RootCAs = roots
 	}
+	route, err := proxy.route()
+	if err != nil {
+		return nil, err
+	}
 	dialer := net.Dialer{Timeout: stall}
 	client := &http.Client{
 		// Only HTTP/1.1: parallel transfers need a connection each.
@@ -54,6 +59,7 @@ func (t *Transports) Client(caBundle string, stall time.Duration) (*http.Client,
 				}
 				return &watchedConn{conn, stall}, nil
 			},
+			Proxy:               route,
 			TLSClientConfig:     config,
 			DisableCompression:  true,
 			MaxIdleConnsPerHost: 64,

@@ -37,6 +37,8 @@ func mount(args []string) error {
 		return err
 	}
 	source := "s3://" + o.settings.Bucket + "/" + o.settings.Prefix
+	// Keys from the environment are never renewed.
+	e.RenewalWait = 0
 	e.RetryFor = min(o.retryFor, checkRetryFor)
 	if err := e.Check(context.Background(), o.settings); err != nil {
 		return fmt.Errorf("cannot list %s: %w", source, err)

@@ -12,6 +12,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/aws/aws-sdk-go-v2/aws/arn"
+
 	"s3mount.dev/fs/engine"
 )
 
@@ -19,12 +21,16 @@ const mountUsage = `Usage: s3mount-fs mount s3://BUCKET[/PREFIX] DIR [options]
 
 Mounts the prefix on DIR and stays in the foreground. On SIGINT or SIGTERM it
 lets open files finish, for 30 s or until a second signal, and unmounts.
+BUCKET may be an access point: arn:aws:s3:REGION:ACCOUNT:accesspoint/NAME.
 
 Options:
   --endpoint URL           an S3 server other than AWS's
   --path-style             put the bucket in the URL's path, not in its host name
   --region NAME            default: AWS_REGION, AWS_DEFAULT_REGION or us-east-1
   --anonymous              send unsigned requests
+  --requester-pays         accept the charges of a Requester Pays bucket
+  --expected-bucket-owner ACCOUNT
+                           fail unless this account owns the bucket
   --read-only              refuse every change
   --cache-ttl DURATION     how old an answer to stat may be (1s)
   --memory SIZE            the memory to stay within (256MiB)
@@ -39,6 +45,7 @@ Options:
 Environment (the only source of credentials):
   AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY, AWS_SESSION_TOKEN
   AWS_CA_BUNDLE            a PEM file to trust beside the system's roots
+  HTTPS_PROXY, NO_PROXY    a proxy for HTTPS, and the hosts that bypass it
 
 Example:
   s3mount-fs mount s3://acme-data/sales ./sales --endpoint https://localhost:8333 --path-style
@@ -63,6 +70,8 @@ func parseMountOptions(args []string, getenv func(string) string) (mountOptions,
 	flags.StringVar(&s.Region, "region", cmp.Or(getenv("AWS_REGION"), getenv("AWS_DEFAULT_REGION"), "us-east-1"), "")
 	flags.BoolVar(&s.Anonymous, "anonymous", false, "")
 	flags.BoolVar(&s.ReadOnly, "read-only", false, "")
+	flags.BoolVar(&s.RequesterPays, "requester-pays", false, "")
+	flags.StringVar(&s.ExpectedBucketOwner, "expected-bucket-owner", "", "")
 	ttl := flags.Duration("cache-ttl", engine.DefaultCacheTTL, "")
 	flags.Func("memory", "", sizeInto(&o.limits.MemoryBytes))
 	flags.Func("spool", "", sizeInto(&o.limits.SpoolBytes))
@@ -106,7 +115,12 @@ func parseSource(source string) (bucket, prefix string, err error) {
 	if scheme != "s3" && scheme != "s3a" && scheme != "s3n" || bucket == "" {
 		return "", "", errors.New("the source must look like s3://BUCKET or s3://BUCKET/PREFIX")
 	}
-	if strings.ContainsAny(bucket, ":@") {
+	if arn.IsARN(bucket) && !strings.Contains(bucket, "@") {
+		// The first slash is a part of the ARN.
+		var name string
+		name, prefix, _ = strings.Cut(prefix, "/")
+		bucket += "/" + name
+	} else if strings.ContainsAny(bucket, ":@") {
 		return "", "", errors.New("the source must name only a bucket and a prefix: keys go in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, a server in --endpoint")
 	}
 	if prefix = strings.Trim(prefix, "/"); prefix != "" {
@@ -123,10 +137,11 @@ func readEnvironment(s *engine.Settings, getenv func(string) string) error {
 		}
 		s.CABundle = strings.TrimPrefix(string(pem), "\ufeff")
 	}
+	trimmed := func(name string) string { return strings.TrimSpace(getenv(name)) }
+	s.Proxy = engine.Proxy{URL: cmp.Or(trimmed("HTTPS_PROXY"), trimmed("https_proxy")), NoProxy: cmp.Or(trimmed("NO_PROXY"), trimmed("no_proxy"))}
 	if s.Anonymous {
 		return nil
 	}
-	trimmed := func(name string) string { return strings.TrimSpace(getenv(name)) }
 	s.Credentials = &engine.Credentials{
 		AccessKeyID: trimmed("AWS_ACCESS_KEY_ID"), SecretAccessKey: trimmed("AWS_SECRET_ACCESS_KEY"), SessionToken: trimmed("AWS_SESSION_TOKEN"),
 	}

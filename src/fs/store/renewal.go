@@ -1,0 +1,72 @@
+package store
+
+import (
+	"context"
+	"net/http"
+	"sync/atomic"
+	"time"
+
+	"github.com/aws/aws-sdk-go-v2/service/s3"
+)
+
+// tenure is the time for which one set of credentials is in force.
+type tenure struct {
+	ended chan struct{}
+	// refused is when S3 began to refuse them, and nil while they work.
+	refused atomic.Pointer[time.Time]
+}
+
+func sameCredentials(a, b *Credentials) bool {
+	return a == b || a != nil && b != nil && *a == *b
+}
+
+// blamesCredentials tells keys that S3 does not accept from an identity that lacks a permission.
+func (e *Error) blamesCredentials() bool {
+	switch e.Code {
+	case "ExpiredToken", "InvalidToken", "InvalidAccessKeyId", "SignatureDoesNotMatch", "TokenRefreshRequired":
+		return true
+	}
+	return false
+}
+
+// patience is how much longer a refused request may wait for new credentials.
+// All requests share one wait, so keys that stay bad soon fail at once.
+func (c *client) patience() time.Duration {
+	if c.Credentials == nil {
+		return 0
+	}
+	if since := c.tenure.refused.Load(); since != nil {
+		return c.RenewalWait - time.Since(*since)
+	}
+	return c.RenewalWait
+}
+
+// awaitRenewal returns once c's credentials are replaced, or patience ends. Only ctx makes it fail.
+func (s *Store) awaitRenewal(ctx context.Context, c *client) error {
+	c.tenure.refused.CompareAndSwap(nil, new(time.Now()))
+	s.renewing.Add(1)
+	defer s.renewing.Add(-1)
+	defer s.noteProgress()
+	select {
+	case <-c.tenure.ended:
+	case <-time.After(c.patience()):
+	case <-ctx.Done():
+	}
+	return ctx.Err()
+}
+
+// explainHead finds out whether a HEAD was refused for its credentials. Its
+// answer has no body and so no code, but that to a GET of one byte has.
+func (s *Store) explainHead(ctx context.Context, c *client, key string, cause error) error {
+	status := c.classify(cause).status
+	if status != http.StatusBadRequest && status != http.StatusForbidden || c.patience() <= 0 || s.client.Load() != c {
+		return cause
+	}
+	out, err := c.api.GetObject(ctx, &s3.GetObjectInput{Bucket: &c.Bucket, Key: &key, Range: byteRange(0, 1)})
+	if err == nil {
+		out.Body.Close()
+	} else if failure := c.classify(err); failure.blamesCredentials() || failure.transient {
+		return failure
+	}
+	return cause
+}
