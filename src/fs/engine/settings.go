@@ -100,6 +100,9 @@ func (s Settings) validate() error {
 			return errors.New("endpoint must be a URL such as https://s3.example.com, with no password and no query")
 		}
 	}
+	if err := s.Proxy.Check(); err != nil {
+		return err
+	}
 	return store.CheckAccessPoint(s.Bucket, s.PathStyle)
 }
 

@@ -11,7 +11,16 @@ func TestBadSettingsAreRefusedByNameAndWithoutSecrets(t *testing.T) {
 	const base = `{"bucket":"b","region":"r"`
 	_, err := engine.ParseSettings([]byte(base + `,"prefix":"a/","cacheTtlMs":0,"checksums":false}` + "\r\n"))
 	must(t, err)
+	_, err = engine.ParseSettings([]byte(base + `,"requesterPays":true,"expectedBucketOwner":"111122223333","proxy":{"url":"proxy:3128","noProxy":""}}`))
+	must(t, err)
 	for raw, want := range map[string]string{
+		base + `,"expectedBucketOwner":"me"}`:                                                            "12 digits",
+		base + `,"anonymous":true,"requesterPays":true}`:                                                 "cannot pay",
+		`{"region":"r","bucket":"arn:aws:s3:::b"}`:                                                       "accesspoint/NAME",
+		`{"region":"r","bucket":"arn:aws:s3:cn-north-1:111122223333:accesspoint/sales"}`:                 "partition",
+		`{"region":"r","bucket":"arn:aws:s3:eu-west-1:111122223333:accesspoint/sales","pathStyle":true}`: "path style",
+		base + `,"proxy":{"url":"http://u:SECRET%@h"}}`:                                                  "proxy",
+		base + `,"proxy":{"url":"ftp://u:SECRET@h"}}`:                                                    "proxy",
 		`{"region":"r"}`:                                      "bucket",
 		base + `,"encryption":{}}`:                            `"encryption"`,
 		base + `,"prefix":"a"}`:                               "slash",

@@ -1,17 +1,15 @@
 package store
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"regexp"
 	"strings"
 
 	"github.com/aws/aws-sdk-go-v2/aws/arn"
-	"github.com/aws/aws-sdk-go-v2/service/s3"
 )
 
-var accessPointARN = regexp.MustCompile(`^arn:[a-z-]+:s3:[a-z0-9-]+:[0-9]{12}:accesspoint/[a-z0-9-]+$`)
+var accessPointARN = regexp.MustCompile(`^arn:[a-z-]+:s3:[a-z][a-z0-9-]*:[0-9]{12}:accesspoint/[a-z0-9-]+$`)
 
 // CheckAccessPoint refuses an ARN that no request could be sent to. A bucket's name passes.
 func CheckAccessPoint(bucket string, pathStyle bool) error {
@@ -23,9 +21,11 @@ func CheckAccessPoint(bucket string, pathStyle bool) error {
 	case pathStyle:
 		return errors.New("an access point is reached by its host name: turn path style off")
 	}
-	address := s3.EndpointParameters{Bucket: &bucket, Region: new(Config{Bucket: bucket}.signingRegion())}
-	if _, err := s3.NewDefaultEndpointResolverV2().ResolveEndpoint(context.Background(), address); err != nil {
-		return fmt.Errorf("the access point has no address, so check its partition and region: %w", err)
+	// The SDK goes by the region alone, so a wrong partition would show only when a copy names it.
+	for partition, regions := range map[string]string{"aws-cn": "cn-", "aws-us-gov": "us-gov-"} {
+		if strings.HasPrefix(bucket, "arn:"+partition+":") != strings.Contains(bucket, ":s3:"+regions) {
+			return fmt.Errorf("the access point's partition and region disagree: arn:%s: goes with the regions that start with %s", partition, regions)
+		}
 	}
 	return nil
 }

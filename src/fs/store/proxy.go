@@ -17,6 +17,12 @@ type Proxy struct {
 	NoProxy string `json:"noProxy"`
 }
 
+// Check refuses a URL that cannot be a proxy's, without repeating it.
+func (p Proxy) Check() error {
+	_, err := p.route()
+	return err
+}
+
 // route returns what http.Transport takes as its Proxy.
 func (p Proxy) route() (func(*http.Request) (*url.URL, error), error) {
 	if p.URL == "" {

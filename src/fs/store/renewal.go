@@ -59,7 +59,9 @@ func (s *Store) awaitRenewal(ctx context.Context, c *client) error {
 // answer has no body and so no code, but that to a GET of one byte has.
 func (s *Store) explainHead(ctx context.Context, c *client, key string, cause error) error {
 	status := c.classify(cause).status
-	if status != http.StatusBadRequest && status != http.StatusForbidden || c.patience() <= 0 || s.client.Load() != c {
+	// A 403 is a denial either way, so its code matters only while a wait could follow.
+	unclear := status == http.StatusBadRequest || status == http.StatusForbidden && c.patience() > 0
+	if !unclear || s.client.Load() != c {
 		return cause
 	}
 	out, err := c.api.GetObject(ctx, &s3.GetObjectInput{Bucket: &c.Bucket, Key: &key, Range: byteRange(0, 1)})

@@ -69,3 +69,16 @@ func TestMistakesOnTheCommandLineAreExplained(t *testing.T) {
 		t.Errorf("got %+v, %v", o, err)
 	}
 }
+
+func TestAccessPointPayerOwnerAndProxyAreRead(t *testing.T) {
+	const point = "arn:aws:s3:eu-west-1:111122223333:accesspoint/sales"
+	environment := map[string]string{"https_proxy": "http://proxy:3128\n", "NO_PROXY": ".internal", "no_proxy": "overridden"}
+	for source, prefix := range map[string]string{point: "", point + "/": "", point + "/a/b": "a/b/"} {
+		args := []string{"s3://" + source, "dir", "--anonymous", "--requester-pays", "--expected-bucket-owner", "444455556666"}
+		o, err := parseMountOptions(args, func(name string) string { return environment[name] })
+		if s := o.settings; err != nil || s.Bucket != point || s.Prefix != prefix || !s.RequesterPays || s.ExpectedBucketOwner != "444455556666" ||
+			s.Proxy.URL != "http://proxy:3128" || s.Proxy.NoProxy != ".internal" {
+			t.Errorf("%s gave %+v, %v", source, s, err)
+		}
+	}
+}

@@ -1,0 +1,112 @@
+package store_test
+
+import (
+	"context"
+	"encoding/base64"
+	"encoding/pem"
+	"errors"
+	"io"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"s3mount.dev/fs/fstest"
+	"s3mount.dev/fs/store"
+)
+
+func TestRedirectsAreNeverFollowed(t *testing.T) {
+	elsewhere := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { t.Errorf("%s %s was redirected", r.Method, r.URL) }))
+	defer elsewhere.Close()
+	for _, status := range []int{301, 302, 303, 307, 308} {
+		var requests atomic.Int64
+		server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			requests.Add(1)
+			if r.URL.Query().Has("uploads") && requests.Load() == 1 {
+				accept(w, r)
+				return
+			}
+			http.Redirect(w, r, elsewhere.URL+r.URL.RequestURI(), status)
+		}))
+		defer server.Close()
+		client, err := new(store.Transports).Client("", store.Proxy{}, time.Minute)
+		fstest.Must(t, err)
+		c := config(nil)
+		c.Endpoint, c.PathStyle, c.HTTP = server.URL, true, client
+		s := store.New(c)
+		if everyRequest(s) == nil || everyRequest(s) == nil || requests.Load() <= requestKinds {
+			t.Errorf("%d must fail, and did not in %d requests", status, requests.Load())
+		}
+	}
+}
+
+func TestEveryRequestTakesTheProxyUnlessExempt(t *testing.T) {
+	var served atomic.Int64
+	server := httptest.NewTLSServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		served.Add(1)
+		accept(w, r)
+	}))
+	defer server.Close()
+	proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		login := "Basic " + base64.StdEncoding.EncodeToString([]byte("user:SECRET"))
+		if r.Method != http.MethodConnect || r.Host != "s3.store.invalid:443" || r.Header.Get("Proxy-Authorization") != login {
+			w.WriteHeader(http.StatusProxyAuthRequired)
+			return
+		}
+		tunnel(t, w, server.Listener.Addr().String())
+	}))
+	defer proxy.Close()
+	ca := string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw}))
+	address := proxy.Listener.Addr().String()
+	var transports store.Transports
+	for p, wantError := range map[store.Proxy]string{
+		{URL: "http://user:SECRET@" + address}:                    "",
+		{URL: "user:SECRET@" + address, NoProxy: "other.invalid"}: "",
+		{URL: "http://other:SECRET@" + address}:                   "Proxy Authentication Required",
+		{URL: proxy.URL, NoProxy: "10.0.0.0/8, .store.invalid"}:   "went direct",
+		{URL: proxy.URL, NoProxy: "*"}:                            "went direct",
+		{}:                                                        "went direct",
+	} {
+		client, err := transports.Client(ca, p, time.Minute)
+		fstest.Must(t, err)
+		transport := client.Transport.(*http.Transport)
+		transport.TLSClientConfig.ServerName = "127.0.0.1"
+		transport.DialContext = func(_ context.Context, network, to string) (net.Conn, error) {
+			if to != address {
+				return nil, errors.New("went direct")
+			}
+			return net.Dial(network, to)
+		}
+		c := config(nil)
+		c.Endpoint, c.PathStyle, c.HTTP, c.RetryFor = "https://s3.store.invalid", true, client, 0
+		err = everyRequest(store.New(c))
+		client.CloseIdleConnections()
+		if n := served.Swap(0); wantError == "" && (err != nil || n != requestKinds) {
+			t.Errorf("%+v gave %v after %d requests", p, err, n)
+		}
+		if wantError != "" && (err == nil || !strings.Contains(err.Error(), wantError) || strings.Contains(err.Error(), "SECRET")) {
+			t.Errorf("%+v gave %v, want %s", p, err, wantError)
+		}
+	}
+}
+
+func tunnel(t *testing.T, w http.ResponseWriter, address string) {
+	far, err := net.Dial("tcp", address)
+	if err != nil {
+		t.Error(err)
+		return
+	}
+	defer far.Close()
+	near, _, err := http.NewResponseController(w).Hijack()
+	if err != nil {
+		t.Error(err)
+		return
+	}
+	defer near.Close()
+	_, _ = io.WriteString(near, "HTTP/1.1 200 OK\r\n\r\n")
+	go func() { _, _ = io.Copy(near, far) }()
+	_, _ = io.Copy(far, near)
+}
