@@ -37,7 +37,9 @@ func TestRedirectsAreNeverFollowed(t *testing.T) {
 		c := config(nil)
 		c.Endpoint, c.PathStyle, c.HTTP = server.URL, true, client
 		s := store.New(c)
-		if everyRequest(s) == nil || everyRequest(s) == nil || requests.Load() <= requestKinds {
+		// Only the first upload may begin, so that the requests that need its ID are made.
+		rest := everyRequest(s)
+		if _, begin := s.Begin(ctx, "c", nil); begin == nil || rest == nil || requests.Load() <= requestKinds {
 			t.Errorf("%d must fail, and did not in %d requests", status, requests.Load())
 		}
 	}
