@@ -7,6 +7,7 @@ import { createServer, type AddressInfo } from 'node:net'
 import { join } from 'node:path'
 import { createAuthority, issue } from '../host/certificates.ts'
 import type { Services } from '../host/services.ts'
+import { PUBLIC_BUCKET, stsSettings, userSettings } from './access.ts'
 import { storeClient } from './client.ts'
 
 export type StoreEnv = {
@@ -19,6 +20,14 @@ export type StoreEnv = {
   AWS_EC2_METADATA_DISABLED: 'true'
   S3_READER_ACCESS_KEY_ID: string
   S3_READER_SECRET_ACCESS_KEY: string
+  S3_SECOND_ACCESS_KEY_ID: string
+  S3_SECOND_SECRET_ACCESS_KEY: string
+  S3_LISTER_ACCESS_KEY_ID: string
+  S3_LISTER_SECRET_ACCESS_KEY: string
+  S3_PREFIX_ACCESS_KEY_ID: string
+  S3_PREFIX_SECRET_ACCESS_KEY: string
+  /** Where STS asks for the keys of the cluster's token issuer. Whoever needs web identity serves them there. */
+  S3_JWKS_URI: string
   /** Empty, so that a token in the user's environment is not sent with our keys. */
   AWS_SESSION_TOKEN: ''
 }
@@ -32,7 +41,6 @@ export interface StoreOptions {
   address: string
 }
 
-const PUBLIC_BUCKET = 'public'
 const SEAWEED_SERVERS = ['master', 'volume', 'filer', 's3']
 const SEAWEED_PORTS = SEAWEED_SERVERS.flatMap((server) => [`${server}.port`, `${server}.port.grpc`])
 
@@ -49,14 +57,8 @@ async function freePorts(names: string[]): Promise<Record<string, number>> {
 }
 
 function seaweedSettings(env: StoreEnv): object {
-  const admin = { accessKey: env.AWS_ACCESS_KEY_ID, secretKey: env.AWS_SECRET_ACCESS_KEY }
-  const reader = { accessKey: env.S3_READER_ACCESS_KEY_ID, secretKey: env.S3_READER_SECRET_ACCESS_KEY }
   return {
-    identities: [
-      { name: 'admin', credentials: [admin], actions: ['Admin', 'Read', 'List', 'Write', 'Tagging'] },
-      { name: 'reader', credentials: [reader], actions: ['Read', 'List'] },
-      { name: 'anonymous', actions: [`Read:${PUBLIC_BUCKET}`, `List:${PUBLIC_BUCKET}`] },
-    ],
+    ...userSettings(env),
     kms: {
       default_provider: 'moto',
       providers: {
@@ -64,8 +66,8 @@ function seaweedSettings(env: StoreEnv): object {
           type: 'aws',
           endpoint: env.KMS_ENDPOINT,
           region: env.AWS_REGION,
-          access_key: admin.accessKey,
-          secret_key: admin.secretKey,
+          access_key: env.AWS_ACCESS_KEY_ID,
+          secret_key: env.AWS_SECRET_ACCESS_KEY,
           // Disabling a key must act at once.
           cache_enabled: false,
         },
@@ -81,13 +83,13 @@ export function removeStraySockets(dir: string): void {
   for (const socket of JSON.parse(readFileSync(list, 'utf8')) as string[]) rmSync(socket, { force: true })
 }
 
-/** Starts SeaweedFS as S3, over TLS, with moto as its KMS. Returns once it has stored an object. */
+/** Starts SeaweedFS as S3 and STS, over TLS, with moto as its KMS. Returns once it has stored an object. */
 export async function startStore(services: Services, { bin, dir, address }: StoreOptions): Promise<StoreEnv> {
   const data = join(dir, 'data')
   await mkdir(data, { recursive: true })
   const ca = await createAuthority(dir, 's3mount test store')
   const tls = await issue(ca, dir, 's3', '/CN=s3', [address, 'localhost'])
-  const { kms: kmsPort, ...ports } = await freePorts(['kms', ...SEAWEED_PORTS])
+  const { kms: kmsPort, jwks: jwksPort, ...ports } = await freePorts(['kms', 'jwks', ...SEAWEED_PORTS])
   const hex = (bytes: number): string => randomBytes(bytes).toString('hex')
   const env: StoreEnv = {
     S3_ENDPOINT: `https://${address}:${ports['s3.port']}`,
@@ -99,10 +101,19 @@ export async function startStore(services: Services, { bin, dir, address }: Stor
     AWS_EC2_METADATA_DISABLED: 'true',
     S3_READER_ACCESS_KEY_ID: hex(10).toUpperCase(),
     S3_READER_SECRET_ACCESS_KEY: hex(20),
+    S3_SECOND_ACCESS_KEY_ID: hex(10).toUpperCase(),
+    S3_SECOND_SECRET_ACCESS_KEY: hex(20),
+    S3_LISTER_ACCESS_KEY_ID: hex(10).toUpperCase(),
+    S3_LISTER_SECRET_ACCESS_KEY: hex(20),
+    S3_PREFIX_ACCESS_KEY_ID: hex(10).toUpperCase(),
+    S3_PREFIX_SECRET_ACCESS_KEY: hex(20),
+    S3_JWKS_URI: `http://127.0.0.1:${jwksPort}/jwks`,
     AWS_SESSION_TOKEN: '',
   }
   const settings = join(dir, 's3.json')
   await writeFile(settings, JSON.stringify(seaweedSettings(env)), { mode: 0o600 })
+  const roles = join(dir, 'iam.json')
+  await writeFile(roles, JSON.stringify(stsSettings(env)), { mode: 0o600 })
 
   const sockets = SEAWEED_SERVERS.map((name) => `/tmp/seaweedfs-${name}-grpc-${ports[`${name}.port.grpc`]}.sock`)
   await writeFile(join(dir, 'sockets.json'), JSON.stringify(sockets))
@@ -122,6 +133,7 @@ export async function startStore(services: Services, { bin, dir, address }: Stor
     's3.localSocket': 's3.sock',
     's3.ip.bind': address,
     's3.config': settings,
+    's3.iam.config': roles,
     's3.cert.file': tls.cert,
     's3.key.file': tls.key,
     's3.port.iceberg': 0,
