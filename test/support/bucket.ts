@@ -12,15 +12,16 @@ if (!process.env.S3_ENDPOINT) throw new Error('run this through `npm test` or `n
 
 export const s3 = storeClient(process.env)
 
-export const adminKeys = {
-  AWS_ACCESS_KEY_ID: process.env.AWS_ACCESS_KEY_ID,
-  AWS_SECRET_ACCESS_KEY: process.env.AWS_SECRET_ACCESS_KEY,
-}
+const keysOf = (variables) => ({
+  AWS_ACCESS_KEY_ID: process.env[`${variables}_ACCESS_KEY_ID`],
+  AWS_SECRET_ACCESS_KEY: process.env[`${variables}_SECRET_ACCESS_KEY`],
+})
 
-export const readerKeys = {
-  AWS_ACCESS_KEY_ID: process.env.S3_READER_ACCESS_KEY_ID,
-  AWS_SECRET_ACCESS_KEY: process.env.S3_READER_SECRET_ACCESS_KEY,
-}
+export const adminKeys = keysOf('AWS')
+export const secondKeys = keysOf('S3_SECOND')
+export const readerKeys = keysOf('S3_READER')
+export const listerKeys = keysOf('S3_LISTER')
+export const prefixKeys = keysOf('S3_PREFIX')
 
 export const uniqueName = (stem = 'test') => `${stem}-${randomBytes(5).toString('hex')}`
 

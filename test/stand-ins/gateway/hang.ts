@@ -1,0 +1,4 @@
+/** Takes requests and never answers them. */
+export function hang() {
+  return () => new Promise(() => undefined)
+}

@@ -1,0 +1,36 @@
+import { buffer } from 'node:stream/consumers'
+
+function s3Operation({ method, headers }, key, query) {
+  const copy = 'x-amz-copy-source' in headers
+  if (!key) {
+    if (query.has('delete')) return 'DeleteObjects'
+    if (query.has('list-type')) return 'ListObjectsV2'
+    return method === 'HEAD' ? 'HeadBucket' : `${method} bucket`
+  }
+  if (query.has('uploads')) return 'CreateMultipartUpload'
+  if (query.has('uploadId')) {
+    const part = copy ? 'UploadPartCopy' : 'UploadPart'
+    return { PUT: part, POST: 'CompleteMultipartUpload', DELETE: 'AbortMultipartUpload', GET: 'ListParts' }[method]
+  }
+  return { PUT: copy ? 'CopyObject' : 'PutObject', GET: 'GetObject', HEAD: 'HeadObject', DELETE: 'DeleteObject' }[
+    method
+  ]
+}
+
+/** Reads a call to STS or a path-style call to S3. `keyId` and `region` are those of its signature. */
+export async function readRequest(incoming) {
+  const { method, url, headers, socket } = incoming
+  const sourcePort = socket.remotePort
+  const body = await buffer(incoming)
+  const [, keyId, region] = /Credential=([^/]+)\/\d+\/([^/]+)/.exec(headers.authorization ?? '') ?? []
+  const common = { method, url, headers, body, keyId, region, sourcePort }
+
+  const [, bucket, key, query] = /^\/([^/?]*)\/?([^?]*)\??(.*)$/.exec(url)
+  if (bucket) {
+    const operation = s3Operation(incoming, key, new URLSearchParams(query))
+    return { ...common, service: 's3', operation, bucket, key: decodeURIComponent(key) }
+  }
+  const form = new URLSearchParams(body.toString())
+  const assumes = { role: form.get('RoleArn'), name: form.get('RoleSessionName'), externalId: form.get('ExternalId') }
+  return { ...common, service: 'sts', operation: form.get('Action'), assumes }
+}
