@@ -72,7 +72,7 @@ spec:
                 source:
                   type: string
                   maxLength: 1024
-                  description: '`s3://`, `s3a://` or `s3n://`, a bucket, and an optional prefix.'
+                  description: '`s3://`, `s3a://` or `s3n://`, a bucket or the ARN of an access point, and an optional prefix.'
                 mountName:
                   description: 'The path below `/mnt`, which may be nested (`raw/sales`). Default: the name of the S3Mount.'
                   type: string
@@ -158,16 +158,22 @@ spec:
                   required:
                     - name
                 auth:
+                  default:
+                    type: InstanceProfile
+                  description: The identity that the mount acts as.
                   type: object
                   properties:
                     type:
+                      default: InstanceProfile
+                      description: "`InstanceProfile`: the node's role. `Secret`: keys from `secretRef`. `ServiceAccount`: each pod's own role. `Anonymous`: unsigned requests."
                       type: string
                       enum:
+                        - InstanceProfile
                         - Secret
+                        - ServiceAccount
                         - Anonymous
-                      description: '`Secret` takes keys from `secretRef`. `Anonymous` sends unsigned requests, for public buckets.'
                     secretRef:
-                      description: The Secret with the keys, such as `AWS_ACCESS_KEY_ID` and `AWS_SECRET_ACCESS_KEY`.
+                      description: The Secret with the keys.
                       type: object
                       properties:
                         name:
@@ -194,8 +200,26 @@ spec:
                           maxLength: 253
                       required:
                         - name
-                  required:
-                    - type
+                    assumeRole:
+                      description: A role to assume with that identity, and to act as.
+                      type: object
+                      properties:
+                        roleArn:
+                          type: string
+                          maxLength: 700
+                          x-kubernetes-validations:
+                            - rule: self.matches(r'^arn:[a-z-]+:iam::([0-9]{12}:|:)?role/[\w+=,.@/-]+$')
+                              message: write an ARN such as arn:aws:iam::111122223333:role/NAME
+                          description: The ARN of the role.
+                        externalId:
+                          description: The external id that the role's trust policy asks for.
+                          type: string
+                          maxLength: 1224
+                          x-kubernetes-validations:
+                            - rule: self.matches(r'^[\w+=,.@:/-]{2,}$')
+                              message: write 2 or more letters, digits or _+=,.@:/-
+                      required:
+                        - roleArn
                   x-kubernetes-validations:
                     - rule: self.type != 'Secret' || has(self.secretRef)
                       fieldPath: .secretRef
@@ -203,7 +227,19 @@ spec:
                     - rule: self.type == 'Secret' || !has(self.secretRef)
                       fieldPath: .secretRef
                       message: 'secretRef is used only with type: Secret; set that type, or remove secretRef'
-                  description: The identity that the mount acts as.
+                    - rule: self.type != 'Anonymous' || !has(self.assumeRole)
+                      fieldPath: .assumeRole
+                      message: 'an anonymous user cannot assume a role: choose another type, or remove assumeRole'
+                requesterPays:
+                  description: Accept the charges of a Requester Pays bucket, the checks' too.
+                  type: boolean
+                expectedBucketOwner:
+                  description: The account that must own the bucket. S3 refuses every request if another does.
+                  type: string
+                  maxLength: 64
+                  x-kubernetes-validations:
+                    - rule: self.matches(r'^[0-9]{12}$')
+                      message: write the 12 digits of an AWS account id, in quotes
                 cache:
                   description: What pods may remember. The annotation `s3mount.dev/refresh` drops it.
                   type: object
@@ -234,20 +270,25 @@ spec:
                   type: boolean
               required:
                 - source
-                - auth
               x-kubernetes-validations:
-                - rule: "!self.source.matches(r'^[a-zA-Z0-9]+://([^/]*@|[^/]*:.*@)')"
+                - rule: "!self.source.matches(r'^[a-zA-Z0-9]+://([^/]*@|[^/:]*:[^/:]*/.*@)')"
                   fieldPath: .source
                   message: 'keys do not belong in the URI: write s3://BUCKET/PREFIX, put the keys in a Secret, and set auth: {type: Secret, secretRef: {name: NAME}}'
-                - rule: self.source.matches(r'^[a-zA-Z0-9]+://([^/]*@|[^/]*:.*@)') || self.source.matches(r'^s3[an]?://([a-z0-9][a-z0-9._-]{1,61}[a-z0-9])(/[^\n]*)?$')
+                - rule: self.source.matches(r'^[a-zA-Z0-9]+://([^/]*@|[^/:]*:[^/:]*/.*@)') || self.source.matches(r'^s3[an]?://([a-z0-9][a-z0-9._-]{1,61}[a-z0-9]|arn:[a-z-]+:s3:[a-z0-9-]+:[0-9]{12}:accesspoint/[a-z0-9-]{3,50})(/[^\n]*)?$')
                   fieldPath: .source
                   message: write s3://BUCKET or s3://BUCKET/PREFIX (or s3a://, s3n://); a bucket name has 3 to 63 lower-case letters, digits, dots and hyphens
-                - rule: "!self.source.matches(r'^s3[an]?://([a-z0-9][a-z0-9._-]{1,61}[a-z0-9])(/[^\\n]*)?$') || !self.source.matches(r'://.*(//|/\\.\\.?(/|$)|[\\x00-\\x1f\\x7f])|\\s$')"
+                - rule: "!self.source.matches(r'^s3[an]?://([a-z0-9][a-z0-9._-]{1,61}[a-z0-9]|arn:[a-z-]+:s3:[a-z0-9-]+:[0-9]{12}:accesspoint/[a-z0-9-]{3,50})(/[^\\n]*)?$') || !self.source.matches(r'://.*(//|/\\.\\.?(/|$)|[\\x00-\\x1f\\x7f])|\\s$')"
                   fieldPath: .source
                   message: 'write the prefix as a plain path, a/b: no "//", "." or "..", no control character, no space at the end'
                 - rule: "!has(self.endpoint) || self.endpoint.matches(r'^https?://([A-Za-z0-9]([A-Za-z0-9._-]*[A-Za-z0-9])?|\\[[0-9A-Fa-f:]+\\])(:[0-9]{1,5})?/?$')"
                   fieldPath: .endpoint
                   message: write a URL with no user, bucket or path, such as https://s3.example.com:9000
+                - rule: "!has(self.requesterPays) || !self.requesterPays || self.auth.type != 'Anonymous'"
+                  fieldPath: .requesterPays
+                  message: 'an anonymous user cannot pay: choose another auth.type, or remove requesterPays'
+                - rule: "!self.source.contains('://arn:') || !has(self.pathStyle) || !self.pathStyle"
+                  fieldPath: .pathStyle
+                  message: 'an access point is always named in the host: remove pathStyle'
             status:
               default:
                 observedGeneration: -1
@@ -266,7 +307,7 @@ spec:
                         source:
                           type: string
                           maxLength: 1024
-                          description: '`s3://`, `s3a://` or `s3n://`, a bucket, and an optional prefix.'
+                          description: '`s3://`, `s3a://` or `s3n://`, a bucket or the ARN of an access point, and an optional prefix.'
                         mountName:
                           description: 'The path below `/mnt`, which may be nested (`raw/sales`). Default: the name of the S3Mount.'
                           type: string
@@ -352,16 +393,22 @@ spec:
                           required:
                             - name
                         auth:
+                          default:
+                            type: InstanceProfile
+                          description: The identity that the mount acts as.
                           type: object
                           properties:
                             type:
+                              default: InstanceProfile
+                              description: "`InstanceProfile`: the node's role. `Secret`: keys from `secretRef`. `ServiceAccount`: each pod's own role. `Anonymous`: unsigned requests."
                               type: string
                               enum:
+                                - InstanceProfile
                                 - Secret
+                                - ServiceAccount
                                 - Anonymous
-                              description: '`Secret` takes keys from `secretRef`. `Anonymous` sends unsigned requests, for public buckets.'
                             secretRef:
-                              description: The Secret with the keys, such as `AWS_ACCESS_KEY_ID` and `AWS_SECRET_ACCESS_KEY`.
+                              description: The Secret with the keys.
                               type: object
                               properties:
                                 name:
@@ -388,8 +435,26 @@ spec:
                                   maxLength: 253
                               required:
                                 - name
-                          required:
-                            - type
+                            assumeRole:
+                              description: A role to assume with that identity, and to act as.
+                              type: object
+                              properties:
+                                roleArn:
+                                  type: string
+                                  maxLength: 700
+                                  x-kubernetes-validations:
+                                    - rule: self.matches(r'^arn:[a-z-]+:iam::([0-9]{12}:|:)?role/[\w+=,.@/-]+$')
+                                      message: write an ARN such as arn:aws:iam::111122223333:role/NAME
+                                  description: The ARN of the role.
+                                externalId:
+                                  description: The external id that the role's trust policy asks for.
+                                  type: string
+                                  maxLength: 1224
+                                  x-kubernetes-validations:
+                                    - rule: self.matches(r'^[\w+=,.@:/-]{2,}$')
+                                      message: write 2 or more letters, digits or _+=,.@:/-
+                              required:
+                                - roleArn
                           x-kubernetes-validations:
                             - rule: self.type != 'Secret' || has(self.secretRef)
                               fieldPath: .secretRef
@@ -397,7 +462,19 @@ spec:
                             - rule: self.type == 'Secret' || !has(self.secretRef)
                               fieldPath: .secretRef
                               message: 'secretRef is used only with type: Secret; set that type, or remove secretRef'
-                          description: The identity that the mount acts as.
+                            - rule: self.type != 'Anonymous' || !has(self.assumeRole)
+                              fieldPath: .assumeRole
+                              message: 'an anonymous user cannot assume a role: choose another type, or remove assumeRole'
+                        requesterPays:
+                          description: Accept the charges of a Requester Pays bucket, the checks' too.
+                          type: boolean
+                        expectedBucketOwner:
+                          description: The account that must own the bucket. S3 refuses every request if another does.
+                          type: string
+                          maxLength: 64
+                          x-kubernetes-validations:
+                            - rule: self.matches(r'^[0-9]{12}$')
+                              message: write the 12 digits of an AWS account id, in quotes
                         cache:
                           description: What pods may remember. The annotation `s3mount.dev/refresh` drops it.
                           type: object
@@ -418,11 +495,10 @@ spec:
                       required:
                         - source
                         - mountName
-                        - auth
                       description: The spec as it was checked, with the cluster's defaults filled in.
                     region:
                       type: string
-                      description: The region in which the bucket was found.
+                      description: The region in which the bucket was found, or in which nodes start to look for it.
                     secrets:
                       maxItems: 2
                       type: array

@@ -13,17 +13,29 @@ crds:
   keep: true
 
 aws:
-  # Where the search for a bucket's region starts.
+  # The cluster's own region: STS is called there, and the search for a bucket's region starts there.
   region: us-east-1
   endpoints:
     # The S3 service for mounts that name no endpoint. Default: AWS.
     s3: ''
+    # Default: AWS's, in the region above.
+    sts: ''
+    # Default: http://169.254.169.254. On IPv6 nodes, http://[fd00:ec2::254].
+    instanceMetadata: ''
+    # Default: http://169.254.170.23/v1/credentials. On IPv6 nodes, http://[fd00:ec2::23]/v1/credentials.
+    podIdentity: ''
+  # HTTPS_PROXY and NO_PROXY for requests to AWS and other stores. The URL may hold no password.
+  proxy:
+    https: ''
+    noProxy: ''
   # More certificate authorities to trust, in PEM form.
   extraCAs: ''
 
 trust:
   # Endpoints other than AWS's that an S3Mount may name, such as https://s3.example.com:9000.
   allowedEndpoints: []
+  # Namespaces whose S3Mounts may act as the nodes' role. `*` stands for any text, as in team-*.
+  instanceProfileNamespaces: []
 
 # Kubelet's --root-dir. For example, k0s has /var/lib/k0s/kubelet.
 kubeletDir: /var/lib/kubelet

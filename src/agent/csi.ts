@@ -70,7 +70,19 @@ function identify(request: PublishRequest, podsDir: string): VolumeIdentity {
   if (pod.uid !== podUid || !pod.namespace || !pod.name) {
     throw new InvalidRequest('the request does not name the pod that owns the target; is podInfoOnMount set?')
   }
-  return { id: request.volumeId, target: request.targetPath, pod, ours: volumeName === VOLUME_NAME && request.readonly }
+  const ours = volumeName === VOLUME_NAME && request.readonly
+  return { id: request.volumeId, target: request.targetPath, pod, ours, tokens: ours ? tokensIn(request) : {} }
+}
+
+function tokensIn({ volumeContext }: PublishRequest): Record<string, string> {
+  try {
+    const json = volumeContext['csi.storage.k8s.io/serviceAccount.tokens'] ?? '{}'
+    const sent = Object.entries(JSON.parse(json) as Record<string, { token: string }>)
+    return Object.fromEntries(sent.map(([audience, { token }]) => [audience, token]))
+  } catch {
+    // Not the parser's message, which quotes its input.
+    throw new InvalidRequest("the service account's tokens are malformed")
+  }
 }
 
 function locate({ volumeId, targetPath }: UnpublishRequest, podsDir: string): { podUid: string; volumeName: string } {

@@ -1,8 +1,8 @@
 import { mkdir, readdir, readFile, rm, statfs } from 'node:fs/promises'
 import { join } from 'node:path'
 import type { Logger } from 'pino'
-import type { PlannedMount, PodPlan } from '../plan/messages.ts'
 import { replaceFile } from './replace-file.ts'
+import type { ActiveMount, Desired } from './selection.ts'
 
 const TMPFS_MAGIC = 0x01021994
 
@@ -12,13 +12,8 @@ export interface VolumeIdentity {
   pod: { uid: string; namespace: string; name: string }
   /** False for a volume of our driver that the webhook would not have written. It stays empty. */
   ours: boolean
-}
-
-/** One pod's share of a plan. */
-export interface Desired {
-  pod: PodPlan
-  mounts: PlannedMount[]
-  extraCAs: string
+  /** The pod's service account tokens, by audience. Kubelet sends new ones as it publishes again. */
+  tokens: Record<string, string>
 }
 
 /** What the agent needs to serve a volume again after a restart, with the controller down. It holds keys. */
@@ -26,7 +21,8 @@ export interface VolumeRecord extends VolumeIdentity {
   format: 1
   /** Whether kubelet was told that the volume is ready. */
   published: boolean
-  desired?: Desired | undefined
+  desired?: Desired
+  active?: ActiveMount[]
 }
 
 export interface RecordStore {

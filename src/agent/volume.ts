@@ -1,25 +1,38 @@
 import { EventEmitter } from 'node:events'
 import { isDeepStrictEqual } from 'node:util'
 import { messageOf } from '../api/problem.ts'
-import type { MountReport, NodePlan, PlannedMount, PodReport } from '../plan/messages.ts'
-import { desiredFrom, tableMounts } from './desired.ts'
+import type { MountReport, NodePlan, PlannedMount, PodPlan, PodReport } from '../plan/messages.ts'
+import type { Clearances } from './clearance.ts'
+import { tableEntry, type Network } from './engine-settings.ts'
 import type { Mounter, Table, VolumeState } from './mounter.ts'
-import type { Desired, RecordStore, VolumeRecord } from './volume-record.ts'
+import { select, shareOf, type Desired, type Selection } from './selection.ts'
+import type { RecordStore, VolumeRecord } from './volume-record.ts'
+
+const MESSAGE_LIMIT = 2048
 
 export interface VolumeParts {
   mounter: Mounter
   store: RecordStore
-  writePodFiles: (target: string, pod: Desired['pod'], mounted: PlannedMount[]) => Promise<void>
+  clearances: Clearances
+  writePodFiles: (target: string, pod: PodPlan, mounted: PlannedMount[]) => Promise<void>
+  network: Network
   /** What is the same in every table. */
   engine: Pick<Table, 'engine' | 'limits' | 'graceSeconds'>
+}
+
+/** What came of the last table. */
+interface Result {
+  desired: Desired | undefined
+  selection: Selection
+  /** The mounter's answer, or why there is none. */
+  state: VolumeState | string
 }
 
 /** One pod's volume: what it should have, and what the mounter says that it has. */
 export class Volume extends EventEmitter<{ change: [] }> {
   readonly record: VolumeRecord
   readonly #parts: VolumeParts
-  #applied: { desired: Desired | undefined; state: VolumeState } | undefined
-  #failure: string | undefined
+  #result: Result | undefined
   #removed = false
   #turn: Promise<unknown> = Promise.resolve()
 
@@ -31,9 +44,8 @@ export class Volume extends EventEmitter<{ change: [] }> {
 
   /** Returns whether the plan asks for anything new. */
   adopt(plan: NodePlan): boolean {
-    if (!this.record.ours) return false
-    const desired = desiredFrom(plan, this.record.pod.uid, this.record.desired)
-    if (isDeepStrictEqual(desired, this.record.desired)) return false
+    const desired = this.record.ours ? shareOf(plan, this.record.pod.uid) : undefined
+    if (!desired || isDeepStrictEqual(desired, this.record.desired)) return false
     this.record.desired = desired
     return true
   }
@@ -42,11 +54,13 @@ export class Volume extends EventEmitter<{ change: [] }> {
   sync(): Promise<void> {
     return this.#inTurn(async () => {
       if (this.#removed) return
+      const { desired, ours } = this.record
+      const selection = this.#select()
       try {
-        await this.#apply()
-        this.#failure = undefined
+        await this.#parts.store.save(this.record)
+        if (desired || !ours) this.#result = { desired, selection, state: await this.#apply(desired, selection) }
       } catch (error) {
-        this.#failure = messageOf(error).slice(0, 1024)
+        this.#result = { desired, selection, state: messageOf(error) }
         throw error
       } finally {
         this.emit('change')
@@ -61,59 +75,75 @@ export class Volume extends EventEmitter<{ change: [] }> {
 
   remove(): Promise<void> {
     this.#removed = true
+    this.#parts.clearances.begin(this.record).end()
     return this.#inTurn(() => this.#parts.mounter.remove(this.record.id, this.record.target))
   }
 
   /** Undefined until the mounter has been asked, so that a restarted agent does not claim to have no mounts. */
   report(): PodReport | undefined {
-    if (!this.record.ours || (this.record.desired && !this.#applied && !this.#failure)) return undefined
-    const failure = this.#failure
-    const mounts = failure
-      ? this.record.desired?.mounts.map(({ uid, stamp }) => ({
-          uid,
-          stamp,
-          state: 'failed' as const,
-          message: failure,
-        }))
-      : this.#applied?.desired?.mounts.map((mount) => reportOn(mount, this.#applied?.state))
-    return { ...this.record.pod, mounts: mounts ?? [] }
+    const { ours, desired, pod } = this.record
+    if (!ours || (desired && !this.#result)) return undefined
+    const mounts = [...this.#mountReports().values()]
+    return { ...pod, mounts, checks: this.#result?.selection.checks ?? [] }
   }
 
   /** Why the pod should not start yet, if it should not. `patient` also waits for mounts that it does not require. */
   obstacle(patient: boolean): string | undefined {
     const { desired, ours } = this.record
     if (ours && !desired) return 'the s3mount-controller has not told this node about the pod yet'
-    if (this.#failure) return this.#failure
-    if (!this.#applied || this.#applied.desired !== desired) return 'mounting'
+    if (!this.#result || this.#result.desired !== desired) return 'mounting'
+    if (typeof this.#result.state === 'string') return this.#result.state
     if (!desired) return undefined
 
-    const { state } = this.#applied
-    const missing = new Map(desired.mounts.map((mount) => [mount.path, reportOn(mount, state).message]))
+    const reports = this.#mountReports()
     for (const { path, obstacle } of desired.pod.required) {
-      const cause = obstacle ?? missing.get(path)
+      const cause = obstacle ?? reports.get(path)?.message
       if (cause) return `${desired.pod.root}/${path} is required, but ${cause}`
     }
     if (!patient) return undefined
-    return desired.pod.checking ? 'an S3Mount is being checked' : [...missing.values()].find(Boolean)
+    if (desired.pod.checking) return 'an S3Mount is being checked'
+    for (const { path, stamp } of desired.mounts) {
+      const report = reports.get(path)
+      // The stamp, so that the pod does not start with settings that the plan has left behind.
+      if (report?.stamp === stamp && (report.state === 'mounted' || report.state === 'refused')) continue
+      return `waiting for ${desired.pod.root}/${path}: ${report?.message ?? 'it is being checked.'}`
+    }
+    return undefined
   }
 
   /** Whether the mounter's news differs from what it last answered. */
-  differsFrom(state: VolumeState): boolean {
-    return !isDeepStrictEqual(state.mounts, this.#applied?.state.mounts)
+  differsFrom({ mounts }: VolumeState): boolean {
+    const known = this.#result?.state
+    return typeof known !== 'object' || !isDeepStrictEqual(mounts, known.mounts)
   }
 
-  async #apply(): Promise<void> {
-    const { mounter, store, engine, writePodFiles } = this.#parts
-    const { id, target, pod, ours, desired } = this.record
-    await store.save(this.record)
-    if (ours && !desired) return
-    const mounts = desired ? tableMounts(desired) : []
+  #select(): Selection {
+    const { desired, active = [] } = this.record
+    const pass = this.#parts.clearances.begin(this.record)
+    const selection = desired ? select(desired, active, pass) : { active: [], missing: [], checks: [] }
+    pass.end()
+    this.record.active = selection.active
+    return selection
+  }
+
+  async #apply(desired: Desired | undefined, { active }: Selection): Promise<VolumeState> {
+    const { mounter, engine, network, writePodFiles } = this.#parts
+    const { id, target, pod } = this.record
+    const mounts = desired ? active.map((entry) => tableEntry(entry, desired.pod, network)) : []
     const state = await mounter.apply(id, { revision: crypto.randomUUID(), podUid: pod.uid, target, ...engine, mounts })
-    if (desired) {
-      const mounted = desired.mounts.filter((mount) => reportOn(mount, state).state === 'mounted')
-      await writePodFiles(target, desired.pod, mounted)
-    }
-    this.#applied = { desired, state }
+    const mounted = active.map(({ mount }) => mount).filter((mount) => reportOn(mount, state).state === 'mounted')
+    if (desired) await writePodFiles(target, desired.pod, mounted)
+    return state
+  }
+
+  /** By path. */
+  #mountReports(): Map<string, MountReport> {
+    if (!this.#result) return new Map()
+    const { selection, state } = this.#result
+    const reports = new Map(selection.active.map(({ mount }) => [mount.path, reportOn(mount, state)]))
+    for (const { mount, ...lack } of selection.missing)
+      reports.set(mount.path, { uid: mount.uid, stamp: mount.stamp, ...lack })
+    return reports
   }
 
   #inTurn(work: () => Promise<void>): Promise<void> {
@@ -123,14 +153,10 @@ export class Volume extends EventEmitter<{ change: [] }> {
   }
 }
 
-function reportOn({ uid, stamp, path, material }: PlannedMount, state: VolumeState | undefined): MountReport {
-  if (!material) return { uid, stamp, state: 'waiting', message: 'its Secret has changed and has not passed a check.' }
-  const entry = state?.mounts?.find((mount) => mount.path === path)
+function reportOn({ uid, stamp, path }: PlannedMount, state: Result['state']): MountReport {
+  const entry =
+    typeof state === 'string' ? { state: 'failed', message: state } : state.mounts?.find((mount) => mount.path === path)
   if (entry?.state === 'mounted') return { uid, stamp, state: 'mounted' }
-  return {
-    uid,
-    stamp,
-    state: 'failed',
-    message: (entry?.message ?? 'the mounter gave no answer for it').slice(0, 1024),
-  }
+  const message = (entry?.message ?? 'the mounter gave no answer for it').slice(0, MESSAGE_LIMIT)
+  return { uid, stamp, state: 'failed', message }
 }

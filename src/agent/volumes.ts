@@ -1,7 +1,10 @@
 import { EventEmitter, once } from 'node:events'
+import { isDeepStrictEqual } from 'node:util'
 import type { Logger } from 'pino'
+import type { Aws } from '../aws/aws.ts'
 import { KeyedQueue } from '../kube/queue.ts'
 import type { NodePlan, Notice, PodReport } from '../plan/messages.ts'
+import { Clearances } from './clearance.ts'
 import type { MounterEvent } from './mounter.ts'
 import type { VolumeIdentity, VolumeRecord } from './volume-record.ts'
 import { Volume, type VolumeParts } from './volume.ts'
@@ -21,9 +24,9 @@ export class Volumes extends EventEmitter<{ change: []; notice: [Notice] }> {
   readonly #queue: KeyedQueue
   #plan: NodePlan | undefined
 
-  constructor(records: readonly VolumeRecord[], parts: VolumeParts, log: Logger) {
+  constructor(records: readonly VolumeRecord[], parts: Omit<VolumeParts, 'clearances'> & { aws: Aws }, log: Logger) {
     super()
-    this.#parts = parts
+    this.#parts = { ...parts, clearances: new Clearances(parts.aws, (id) => this.#queue.add(id), log) }
     const sync = async (id: string): Promise<'done'> => {
       await this.#volumes.get(id)?.sync()
       return 'done'
@@ -64,6 +67,10 @@ export class Volumes extends EventEmitter<{ change: []; notice: [Notice] }> {
   /** Returns when the pod may start. Once it has, it never fails again: older kubelets would drop the volume. */
   async publish(identity: VolumeIdentity): Promise<void> {
     const volume = this.#volumes.get(identity.id) ?? this.#add({ format: 1, ...identity, published: false })
+    if (!isDeepStrictEqual(volume.record.tokens, identity.tokens)) {
+      volume.record.tokens = identity.tokens
+      this.#queue.add(identity.id)
+    }
     if (volume.record.published) return
     const now = performance.now()
     const firstAsked = this.#firstAsked.get(volume)
@@ -97,6 +104,7 @@ export class Volumes extends EventEmitter<{ change: []; notice: [Notice] }> {
 
   stop(): void {
     this.#queue.stop()
+    this.#parts.clearances.stop()
   }
 
   #add(record: VolumeRecord): Volume {

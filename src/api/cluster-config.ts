@@ -6,11 +6,12 @@ const url = z.url({ protocol: /^https?$/ })
 export const clusterConfigSchema = z.object({
   aws: z.object({
     region: z.string().min(1),
-    endpoints: z.object({ s3: url.optional() }),
+    endpoints: z.object({ s3: url, sts: url, podIdentity: url }).partial(),
     extraCAs: z.string(),
   }),
   trust: z.object({
     allowedEndpoints: z.array(url),
+    instanceProfileNamespaces: z.array(z.string()),
   }),
 })
 

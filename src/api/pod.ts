@@ -25,6 +25,7 @@ export interface Pod {
   labels: Labels
   labelled: boolean
   node: string | undefined
+  serviceAccount: string
   phase: 'starting' | 'running' | 'terminating' | 'finished'
   /** False if the pod was created without the label, and so without our volume. */
   injected: boolean
@@ -47,6 +48,7 @@ export function summarisePod(raw: RawPod): Pod {
     labels,
     labelled: CLUSTER_LABEL in labels,
     node: raw.spec.nodeName,
+    serviceAccount: raw.spec.serviceAccountName ?? 'default',
     phase: phaseOf(raw),
     // The mirror of a static pod goes through the webhook, but the pod that kubelet runs does not.
     injected: !('kubernetes.io/config.mirror' in annotations) && (raw.spec.volumes ?? []).some(isOurVolume),

@@ -1,9 +1,12 @@
 /** Why a mount does not work. docs/s3mount.md explains each. */
 export const FAULTS = [
   'AccessDenied',
+  'AssumeRoleDenied',
   'BucketNotFound',
   'CheckFailed',
+  'ClockSkew',
   'EndpointUnreachable',
+  'IdentityUnavailable',
   'InvalidCredentials',
   'InvalidSecret',
   'MountFailed',
@@ -12,6 +15,7 @@ export const FAULTS = [
   'SecretNotFound',
   'TooManyMounts',
   'UntrustedCertificate',
+  'WriteDenied',
   'WrongRegion',
 ] as const
 

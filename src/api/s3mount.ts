@@ -1,4 +1,5 @@
 import { z } from 'zod'
+import { authSchema, secretKey, secretName } from './auth.ts'
 import { conditionsSchema } from './conditions.ts'
 import { durationSchema } from './duration.ts'
 import type { ObjectMeta } from './object.ts'
@@ -8,49 +9,13 @@ import { sourceRules } from './source.ts'
 
 const MOUNT_NAME = /^[A-Za-z0-9_][A-Za-z0-9._-]*(\/[A-Za-z0-9_][A-Za-z0-9._-]*){0,7}$/
 const ENDPOINT = /^https?:\/\/([A-Za-z0-9]([A-Za-z0-9._-]*[A-Za-z0-9])?|\[[0-9A-Fa-f:]+\])(:[0-9]{1,5})?\/?$/
-const OBJECT_NAME = /^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$/
-
-const secretName = z
-  .string()
-  .max(253)
-  .meta(rules({ rule: matches('self', OBJECT_NAME), message: 'write the name of a Secret in the same namespace' }))
-  .describe('The name of a Secret in the same namespace.')
-
-const secretKey = z.string().min(1).max(253)
-
-const authSchema = z
-  .object({
-    type: z
-      .enum(['Secret', 'Anonymous'])
-      .describe('`Secret` takes keys from `secretRef`. `Anonymous` sends unsigned requests, for public buckets.'),
-    secretRef: z
-      .object({
-        name: secretName,
-        accessKeyIdKey: secretKey.optional().describe('The entry with the access key id, if its name is unusual.'),
-        secretAccessKeyKey: secretKey.optional().describe('The entry with the secret key, if its name is unusual.'),
-        sessionTokenKey: secretKey.optional().describe('The entry with the session token, if its name is unusual.'),
-      })
-      .optional()
-      .describe('The Secret with the keys, such as `AWS_ACCESS_KEY_ID` and `AWS_SECRET_ACCESS_KEY`.'),
-  })
-  .meta(
-    rules(
-      {
-        rule: "self.type != 'Secret' || has(self.secretRef)",
-        fieldPath: '.secretRef',
-        message: 'type Secret needs the Secret with the keys: add secretRef: {name: NAME}',
-      },
-      {
-        rule: "self.type == 'Secret' || !has(self.secretRef)",
-        fieldPath: '.secretRef',
-        message: 'secretRef is used only with type: Secret; set that type, or remove secretRef',
-      },
-    ),
-  )
 
 /** The fields that a check must pass before pods get them. */
 const settingsShape = {
-  source: z.string().max(1024).describe('`s3://`, `s3a://` or `s3n://`, a bucket, and an optional prefix.'),
+  source: z
+    .string()
+    .max(1024)
+    .describe('`s3://`, `s3a://` or `s3n://`, a bucket or the ARN of an access point, and an optional prefix.'),
   mountName: z
     .string()
     .max(253)
@@ -93,7 +58,16 @@ const settingsShape = {
     })
     .optional()
     .describe('More certificate authorities to trust for the endpoint.'),
-  auth: authSchema.describe('The identity that the mount acts as.'),
+  auth: authSchema.default({ type: 'InstanceProfile' }).describe('The identity that the mount acts as.'),
+  requesterPays: z.boolean().optional().describe("Accept the charges of a Requester Pays bucket, the checks' too."),
+  expectedBucketOwner: z
+    .string()
+    .max(64)
+    .meta(
+      rules({ rule: matches('self', /^[0-9]{12}$/), message: 'write the 12 digits of an AWS account id, in quotes' }),
+    )
+    .optional()
+    .describe('The account that must own the bucket. S3 refuses every request if another does.'),
   cache: z
     .object({
       ttl: durationSchema('0s', '168h')
@@ -119,12 +93,25 @@ const specSchema = z
       .describe('Stop checking and applying edits, and leave mounts as they are. Taking access away still acts.'),
   })
   .meta(
-    rules(...sourceRules, {
-      // On spec, like the source's rules: a URL can hold a password.
-      rule: `!has(self.endpoint) || ${matches('self.endpoint', ENDPOINT)}`,
-      fieldPath: '.endpoint',
-      message: 'write a URL with no user, bucket or path, such as https://s3.example.com:9000',
-    }),
+    rules(
+      ...sourceRules,
+      {
+        // On spec, like the source's rules: a URL can hold a password.
+        rule: `!has(self.endpoint) || ${matches('self.endpoint', ENDPOINT)}`,
+        fieldPath: '.endpoint',
+        message: 'write a URL with no user, bucket or path, such as https://s3.example.com:9000',
+      },
+      {
+        rule: "!has(self.requesterPays) || !self.requesterPays || self.auth.type != 'Anonymous'",
+        fieldPath: '.requesterPays',
+        message: 'an anonymous user cannot pay: choose another auth.type, or remove requesterPays',
+      },
+      {
+        rule: "!self.source.contains('://arn:') || !has(self.pathStyle) || !self.pathStyle",
+        fieldPath: '.pathStyle',
+        message: 'an access point is always named in the host: remove pathStyle',
+      },
+    ),
   )
 
 const settingsSchema = z.object(settingsShape).required({ mountName: true })
@@ -133,7 +120,7 @@ const secretVersionSchema = z.object({ name: z.string(), uid: z.string(), resour
 
 const appliedSchema = z.object({
   settings: settingsSchema.describe("The spec as it was checked, with the cluster's defaults filled in."),
-  region: z.string().describe('The region in which the bucket was found.'),
+  region: z.string().describe('The region in which the bucket was found, or in which nodes start to look for it.'),
   secrets: z.array(secretVersionSchema).max(2).describe('The versions of the Secrets that were checked.'),
   refresh: z.string().optional().describe('A digest of the refresh annotation at that time.'),
   claimedAt: z.string().describe('Since when the mount has had this path. Of two claims, the older wins.'),
@@ -169,7 +156,6 @@ export type S3Mount = z.infer<typeof s3MountSchema> & { metadata: ObjectMeta & {
 export type S3MountStatus = z.infer<typeof statusSchema>
 export type Settings = z.infer<typeof settingsSchema>
 export type Applied = z.infer<typeof appliedSchema>
-export type Auth = z.infer<typeof authSchema>
 export type SecretVersion = z.infer<typeof secretVersionSchema>
 
 export function mountNameOf({ spec, metadata }: S3Mount): string {

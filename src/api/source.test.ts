@@ -1,6 +1,11 @@
 import { expect, test } from 'vitest'
 import { parseSource } from './source.ts'
 
+test('an access point stands in the place of the bucket', () => {
+  const bucket = 'arn:aws-cn:s3:cn-north-1:111122223333:accesspoint/sales'
+  expect(parseSource(`s3://${bucket}/p@q`)).toEqual({ bucket, prefix: 'p@q/' })
+})
+
 test.for([
   ['s3://bucket', ''],
   ['s3a://bucket/', ''],

@@ -1,8 +1,9 @@
 import { matches, type Rule } from './rules.ts'
 
 // An unescaped secret key may hold a slash, so the "@" need not come before the first one.
-const WITH_KEYS = /^[a-zA-Z0-9]+:\/\/([^/]*@|[^/]*:.*@)/
-const SOURCE = /^s3[an]?:\/\/([a-z0-9][a-z0-9._-]{1,61}[a-z0-9])(\/[^\n]*)?$/
+const WITH_KEYS = /^[a-zA-Z0-9]+:\/\/([^/]*@|[^/:]*:[^/:]*\/.*@)/
+const SOURCE =
+  /^s3[an]?:\/\/([a-z0-9][a-z0-9._-]{1,61}[a-z0-9]|arn:[a-z-]+:s3:[a-z0-9-]+:[0-9]{12}:accesspoint\/[a-z0-9-]{3,50})(\/[^\n]*)?$/
 // oxlint-disable-next-line no-control-regex
 const ODD_PREFIX = /:\/\/.*(\/\/|\/\.\.?(\/|$)|[\x00-\x1f\x7f])|\s$/
 
@@ -28,6 +29,7 @@ export const sourceRules: Rule[] = [
 ]
 
 export interface Source {
+  /** A name, or the ARN of an access point. */
   bucket: string
   /** Empty, or ending in a slash. Taken as written: "%20" is three characters of the key. */
   prefix: string

@@ -7,6 +7,7 @@ import { MounterClient } from '../agent/mounter.ts'
 import { writePodFiles } from '../agent/pod-files.ts'
 import { openRecordStore } from '../agent/volume-record.ts'
 import { Volumes } from '../agent/volumes.ts'
+import { setUpAws } from './aws-setup.ts'
 import { required, runProcess, serveHealth } from './process.ts'
 
 const HEALTH_PORT = 8081
@@ -15,6 +16,7 @@ const MIB = 1024 * 1024
 const text = { type: 'string' } as const
 const OPTIONS = {
   node: text,
+  config: text,
   version: text,
   controller: text,
   'ca-file': text,
@@ -32,6 +34,8 @@ runProcess('agent', async (log, stopping) => {
   const { values } = parseArgs({ options: OPTIONS })
   const flag = (name: keyof typeof OPTIONS): string => required(values, name)
 
+  const { config, proxy, aws } = await setUpAws(flag('config'))
+  const network = { extraCAs: config.aws.extraCAs, proxy }
   const mounter = new MounterClient(flag('mounter-socket'))
   const store = await openRecordStore(flag('state-dir'), log)
   const engine = {
@@ -42,7 +46,7 @@ runProcess('agent', async (log, stopping) => {
     },
     graceSeconds: Number(flag('grace-seconds')),
   }
-  const volumes = new Volumes(await store.load(), { mounter, store, engine, writePodFiles }, log)
+  const volumes = new Volumes(await store.load(), { mounter, store, engine, network, aws, writePodFiles }, log)
   const link = new ControllerLink({
     address: flag('controller'),
     caFile: flag('ca-file'),

@@ -1,14 +1,9 @@
 import { KubeConfig } from '@kubernetes/client-node/dist/config.js'
 import { once } from 'node:events'
-import { readFile } from 'node:fs/promises'
 import { createServer as createHttpsServer } from 'node:https'
 import { hostname } from 'node:os'
 import { createServer as createTlsServer } from 'node:tls'
 import { parseArgs } from 'node:util'
-import { z } from 'zod'
-import { clusterConfigSchema, type ClusterConfig } from '../api/cluster-config.ts'
-import { checkBucket } from '../aws/bucket-check.ts'
-import { parseCertificates } from '../aws/ca-bundle.ts'
 import { nodeOfToken } from '../controller/agent-identity.ts'
 import { Inventory } from '../controller/inventory.ts'
 import { Leader } from '../controller/leader.ts'
@@ -18,23 +13,15 @@ import { KubeClient } from '../kube/client.ts'
 import { Lease } from '../kube/lease.ts'
 import { admissionHandler } from '../webhook/admission.ts'
 import { Certificates, keepCertificates } from '../webhook/certificates.ts'
+import { setUpAws } from './aws-setup.ts'
 import { required, runProcess, serveHealth } from './process.ts'
 
 const PORTS = { health: 8081, webhook: 9443, plans: 9444 }
 
-async function readConfig(file: string): Promise<ClusterConfig> {
-  const parsed = clusterConfigSchema.safeParse(JSON.parse(await readFile(file, 'utf8')))
-  if (!parsed.success) throw new Error(`the chart values are not valid:\n${z.prettifyError(parsed.error)}`)
-  const { aws } = parsed.data
-  const extraCAs = aws.extraCAs.trim() === '' ? '' : parseCertificates(aws.extraCAs)
-  if (extraCAs === undefined) throw new Error('the chart value aws.extraCAs must hold certificates in PEM form')
-  return { ...parsed.data, aws: { ...aws, extraCAs } }
-}
-
 runProcess('controller', async (log, stopping) => {
   const { values } = parseArgs({ options: { namespace: { type: 'string' }, config: { type: 'string' } } })
   const namespace = required(values, 'namespace')
-  const config = await readConfig(required(values, 'config'))
+  const { config, aws } = await setUpAws(required(values, 'config'))
   const kubeConfig = new KubeConfig()
   kubeConfig.loadFromCluster()
   const kube = new KubeClient(kubeConfig)
@@ -67,7 +54,7 @@ runProcess('controller', async (log, stopping) => {
   const lease = new Lease(kube, { namespace, name: 's3mount-controller', holder: hostname(), log })
   if (!(await lease.acquire(stopping))) return
   log.info('leading')
-  leader = new Leader({ kube, inventory, checkBucket, log })
+  leader = new Leader({ kube, inventory, aws, log })
   await lease.hold(stopping)
   leader.stop()
   leader = undefined

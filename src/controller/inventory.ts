@@ -3,9 +3,9 @@ import { isDeepStrictEqual } from 'node:util'
 import type { ClusterConfig } from '../api/cluster-config.ts'
 import { keyOf } from '../api/object.ts'
 import type { Pod } from '../api/pod.ts'
-import type { S3Mount, SecretVersion } from '../api/s3mount.ts'
+import type { Applied, S3Mount, SecretVersion } from '../api/s3mount.ts'
 import type { Cache } from '../kube/informer.ts'
-import { assign, type Assignment } from '../plan/assignment.ts'
+import { assign, type Assignment, type Surroundings } from '../plan/assignment.ts'
 import { byAge, grantOf, type Grant, type GrantSources } from '../plan/grant.ts'
 import { secretNamesOf } from '../plan/settings.ts'
 import { Index } from './index-by.ts'
@@ -15,7 +15,13 @@ export interface SecretMeta extends SecretVersion {
   namespace: string
 }
 
+export interface ServiceAccountMeta {
+  namespace: string
+  roleArn: string | undefined
+}
+
 export interface Caches {
+  serviceAccounts: Cache<ServiceAccountMeta>
   mounts: Cache<S3Mount>
   pods: Cache<Pod>
   secrets: Cache<SecretMeta>
@@ -26,7 +32,7 @@ interface Changes {
   pod: [before: Pod | undefined, after: Pod | undefined]
   /** A Secret that this mount names, or named when it last passed, has changed. */
   secret: [mount: S3Mount]
-  /** What the S3Mounts of this namespace give has changed. */
+  /** What the pods of this namespace should get may have changed. */
   grants: [namespace: string]
 }
 
@@ -40,7 +46,8 @@ export class Inventory extends EventEmitter<Changes> {
   readonly #podsByNode = new Index<Pod>((pod) => [pod.node ?? '', pod.uid])
   readonly #grants = new Map<string, Grant>()
   readonly #grantsByNamespace = new Map<string, Grant[]>()
-  readonly #assignments = new WeakMap<Pod, { grants: readonly Grant[]; assignment: Assignment }>()
+  readonly #assignments = new WeakMap<Pod, Surroundings & { assignment: Assignment }>()
+  readonly #candidates = new Map<string, { generation: number | undefined; settings: Applied | undefined }>()
 
   /** Make it before the caches start to fill. */
   constructor(caches: Caches, config: ClusterConfig) {
@@ -50,9 +57,17 @@ export class Inventory extends EventEmitter<Changes> {
       config,
       secretUid: (namespace, name) => this.secret(namespace, name)?.uid,
       material: (uid, key) => this.materials.get(uid, key),
+      candidate: ({ metadata }) => {
+        const candidate = this.#candidates.get(metadata.uid)
+        return candidate?.generation === metadata.generation ? candidate?.settings : undefined
+      },
     }
     caches.mounts.onChange((before, after) => this.#mountChanged(before, after))
     caches.secrets.onChange((before, after) => this.#secretChanged(after ?? before))
+    caches.serviceAccounts.onChange((before, after) => {
+      const namespace = (after ?? before)?.namespace
+      if (namespace && before?.roleArn !== after?.roleArn) this.emit('grants', namespace)
+    })
     caches.pods.onChange((before, after) => {
       this.#podsByNamespace.replace(before, after)
       this.#podsByNode.replace(before, after)
@@ -105,17 +120,25 @@ export class Inventory extends EventEmitter<Changes> {
 
   assignment(pod: Pod): Assignment {
     const grants = this.grantsIn(pod.namespace)
+    const roleArn = this.#caches.serviceAccounts.get(keyOf({ ...pod, name: pod.serviceAccount }))?.roleArn
     const known = this.#assignments.get(pod)
-    if (known?.grants === grants) return known.assignment
-    const assignment = assign(pod, grants)
-    this.#assignments.set(pod, { grants, assignment })
+    if (known?.grants === grants && known.roleArn === roleArn) return known.assignment
+    const assignment = assign(pod, { grants, roleArn })
+    this.#assignments.set(pod, { grants, roleArn, assignment })
     return assignment
+  }
+
+  /** Sets the settings that nodes should try for this generation of the mount, or none. */
+  propose(mount: S3Mount, settings: Applied | undefined): void {
+    this.#candidates.set(mount.metadata.uid, { generation: mount.metadata.generation, settings })
+    this.#regrant(mount)
   }
 
   #mountChanged(before: S3Mount | undefined, after: S3Mount | undefined): void {
     this.#mountsByNamespace.replace(before, after)
     if (before && before.metadata.uid !== after?.metadata.uid) {
       this.#grants.delete(before.metadata.uid)
+      this.#candidates.delete(before.metadata.uid)
       this.materials.forget(before.metadata.uid)
       this.#grantsChanged(before.metadata.namespace)
     }

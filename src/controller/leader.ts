@@ -2,6 +2,7 @@ import type { Logger } from 'pino'
 import { keyOf } from '../api/object.ts'
 import type { Pod } from '../api/pod.ts'
 import type { S3Mount } from '../api/s3mount.ts'
+import type { Aws } from '../aws/aws.ts'
 import type { Kube } from '../kube/client.ts'
 import { EventRecorder } from '../kube/events.ts'
 import { KeyedQueue, type Next } from '../kube/queue.ts'
@@ -12,13 +13,14 @@ import type { Inventory } from './inventory.ts'
 import { reconcileMount } from './mount-reconciler.ts'
 import { podSubject, reconcilePod } from './pod-reconciler.ts'
 import { Strays } from './strays.ts'
-import { Verifier, type VerifierOptions } from './verifier.ts'
+import { Verifier } from './verifier.ts'
 
 const BACKOFF = { firstMs: 250, longestMs: 30_000 }
 // Each try of a check is a request that the bucket's owner pays for.
 const CHECK_BACKOFF = { firstMs: 1000, longestMs: 30_000 }
 
-export interface LeaderOptions extends Pick<VerifierOptions, 'checkBucket'> {
+export interface LeaderOptions {
+  aws: Aws
   kube: Kube
   inventory: Inventory
   log: Logger
@@ -33,11 +35,11 @@ export class Leader {
   readonly #verifier: Verifier
   readonly #queues: Record<'checks' | 'mounts' | 'pods' | 'plans' | 'strays', KeyedQueue>
 
-  constructor({ kube, inventory, checkBucket, log }: LeaderOptions) {
+  constructor({ kube, inventory, aws, log }: LeaderOptions) {
     this.#inventory = inventory
     this.#events = new EventRecorder(kube, log)
     this.#strays = new Strays(kube, inventory)
-    this.#verifier = new Verifier({ kube, inventory, checkBucket, onVerdict: (key) => this.#queues.mounts.add(key) })
+    this.#verifier = new Verifier({ kube, inventory, aws, onVerdict: (key) => this.#queues.mounts.add(key) })
     const { fleet } = this
     const parts = { kube, inventory, fleet, events: this.#events, strays: this.#strays, verifier: this.#verifier }
     const options = { concurrency: 8, backoff: BACKOFF, log }
@@ -144,7 +146,7 @@ export class Leader {
     if (!this.fleet.isConnected(node)) return 'done'
     const pods = [...this.#inventory.podsOn(node), ...this.#strays.on(node)].filter(({ phase }) => phase !== 'finished')
     const assignments = pods.map((pod) => this.#inventory.assignment(pod))
-    this.fleet.send(node, nodePlan(assignments, this.#inventory.sources.config))
+    this.fleet.send(node, nodePlan(assignments))
     return 'done'
   }
 

@@ -1,15 +1,16 @@
-import { findCondition } from '../api/conditions.ts'
 import { fingerprint } from '../api/fingerprint.ts'
 import { API_VERSION } from '../api/names.ts'
-import type { S3Mount, S3MountStatus } from '../api/s3mount.ts'
 import { hasCode, type Kube } from '../kube/client.ts'
 import type { EventRecorder } from '../kube/events.ts'
 import { pathOf } from '../kube/paths.ts'
 import type { Next } from '../kube/queue.ts'
-import { measureRollout } from '../plan/rollout.ts'
+import { stampOf } from '../plan/grant.ts'
+import { gatherChecks } from '../plan/node-checks.ts'
+import { measureRollout, type Sighting } from '../plan/rollout.ts'
 import type { Fleet } from './fleet.ts'
 import type { Inventory } from './inventory.ts'
 import { nextStatus } from './mount-status.ts'
+import { newsIn } from './outcome.ts'
 import type { Verifier } from './verifier.ts'
 
 export interface MountReconcilerParts {
@@ -27,15 +28,18 @@ export async function reconcileMount(key: string, parts: MountReconcilerParts): 
   if (!mount) return 'done'
   const { namespace, name, uid, resourceVersion } = mount.metadata
   const pods = inventory.podsIn(namespace)
-  const sightings = pods.map((pod) => ({
-    pod,
-    placement: inventory.assignment(pod).placements.get(uid),
-    report: fleet.reportOn(pod),
-    reach: fleet.reach(pod.node),
-  }))
+  const sightings = pods.map((pod): Sighting => {
+    const { placements, candidates } = inventory.assignment(pod)
+    const placement = placements.get(uid)
+    const given = placement?.kind === 'mount' ? [placement.mount] : []
+    const stamps = [...given, ...candidates].map(({ stamp }) => stamp)
+    return { pod, placement, stamps, report: fleet.reportOn(pod), reach: fleet.reach(pod.node) }
+  })
+  const verdict = verifier.verdictOn(mount)
   const status = nextStatus({
     mount,
-    verdict: verifier.verdictOn(mount),
+    verdict,
+    nodeChecks: verdict?.passed && gatherChecks(stampOf(mount, verdict.passed), sightings),
     rollout: measureRollout(uid, sightings),
     grants: inventory.grantsIn(namespace),
     pods,
@@ -53,14 +57,7 @@ export async function reconcileMount(key: string, parts: MountReconcilerParts): 
     if (hasCode(error, 404, 409)) return 'done'
     throw error
   }
-  const news = newsIn(status, mount)
-  if (news) events.record({ ...type, namespace, name, uid }, news)
+  for (const news of newsIn(status.conditions, mount.status.conditions))
+    events.record({ ...type, namespace, name, uid }, news)
   return 'done'
-}
-
-function newsIn(status: S3MountStatus, before: S3Mount): Parameters<EventRecorder['record']>[1] | undefined {
-  const ready = findCondition(status.conditions, 'Ready')
-  if (!ready || ready.status === 'Unknown') return undefined
-  if (ready.reason === findCondition(before.status.conditions, 'Ready')?.reason) return undefined
-  return { type: ready.status === 'True' ? 'Normal' : 'Warning', reason: ready.reason, message: ready.message }
 }

@@ -1,27 +1,29 @@
-import { expect, test } from 'vitest'
+import { describe, expect, test } from 'vitest'
 import { anAppliedMount, aPod, edited, grantSources } from '../../test/support/objects.ts'
 import { assign } from '../plan/assignment.ts'
-import { grantOf } from '../plan/grant.ts'
+import { grantOf, stampOf } from '../plan/grant.ts'
+import { gatherChecks } from '../plan/node-checks.ts'
 import { measureRollout } from '../plan/rollout.ts'
 import { nextStatus } from './mount-status.ts'
 
-/** Each pod is described by what its agent reports: `current`, `stale`, `failed` or nothing. */
-function reconciled(mount, described = [], verdict = { passed: mount.status.applied }) {
+/** Each pod is described by the mount that its agent reports (`current`, `stale`, `failed`), and by its `check`. */
+function reconciled(mount, described = [], verdict = { passed: mount.status.applied, access: { readProved: true } }) {
   const grants = [grantOf(mount, grantSources)]
   const { uid, stamp } = grants[0].mount
+  const tried = stampOf(mount, verdict?.passed ?? mount.status.applied)
   const reports = {
     current: { uid, stamp, state: 'mounted' },
     stale: { uid, stamp: 'old', state: 'mounted' },
     failed: { uid, stamp, state: 'failed', message: 'no /dev/fuse' },
   }
-  const sightings = described.map(({ has, reach = 'connected', ...summary }, index) => {
+  const sightings = described.map(({ has, check, reach = 'connected', ...summary }, index) => {
     const pod = aPod(`p${index}`, summary)
-    return { pod, reach, placement: assign(pod, grants).placements.get(uid), report: has && { mounts: [reports[has]] } }
+    const report = has && { mounts: [reports[has]], checks: check ? [{ stamp: tried, ...check }] : [] }
+    return { pod, reach, report, stamps: [tried], placement: assign(pod, { grants }).placements.get(uid) }
   })
-  const pods = sightings.map(({ pod }) => pod)
-  const rollout = measureRollout(uid, sightings)
-  const status = nextStatus({ mount, verdict, rollout, grants, pods, sources: grantSources, now: new Date() })
-  return { ...mount, status }
+  const facts = { mount, verdict, grants, sources: grantSources, now: new Date(), pods: sightings.map(({ pod }) => pod) }
+  const seen = { rollout: measureRollout(uid, sightings), nodeChecks: gatherChecks(tried, sightings) }
+  return { ...mount, status: nextStatus({ ...facts, ...seen }) }
 }
 
 const conditions = ({ status }) => Object.fromEntries(status.conditions.map((entry) => [entry.type, entry.status]))
@@ -71,4 +73,30 @@ test('a new leader changes nothing while agents find it', () => {
   const ready = reconciled(anAppliedMount('m'), [{ has: 'current' }])
   expect(reconciled(ready, [{ reach: 'awaited' }], null)).toEqual(ready)
   expect(reconciled(ready, [{ reach: 'awaited' }])).toEqual(ready)
+})
+
+describe('an identity that only nodes can check', () => {
+  const working = anAppliedMount('m', { auth: { type: 'ServiceAccount' } })
+  const { applied } = working.status
+  const mount = edited(working, { source: 's3://other' })
+  const passed = { ...applied, settings: { ...applied.settings, source: 's3://other' } }
+  const allowed = { has: 'current', check: { access: { readProved: true } } }
+  const denied = { has: 'current', check: { problem: { reason: 'AccessDenied', message: 'no' } } }
+
+  test.for([
+    ['no pod', [], applied, { Ready: 'True', AccessVerified: 'Unknown' }],
+    ['a pod still checking', [{ has: 'current' }], applied, { Ready: 'Unknown', AccessVerified: 'Unknown' }],
+    ['a pod that is denied', [denied], applied, { Ready: 'False', AccessVerified: 'False' }],
+    ['a pod that is allowed', [allowed], passed, { Ready: 'Unknown', AccessVerified: 'True' }],
+    ['one of each', [denied, allowed], passed, { Ready: 'False', AccessVerified: 'False' }],
+  ])('is edited with %s', ([, pods, expected, states]) => {
+    const result = reconciled(mount, pods, { passed })
+    expect(result.status.applied).toEqual(expected)
+    expect(conditions(result)).toMatchObject(states)
+  })
+
+  test('stays verified when its last pod has gone', () => {
+    const verified = reconciled(working, [allowed], { passed: applied })
+    expect(reconciled(verified, [], { passed: applied }).status.conditions).toEqual(verified.status.conditions)
+  })
 })

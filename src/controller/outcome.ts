@@ -1,5 +1,6 @@
 import { findCondition, toCondition, type Condition, type Finding } from '../api/conditions.ts'
 import { needsEdit, type Problem } from '../api/problem.ts'
+import type { Announcement } from '../kube/events.ts'
 
 export interface Outcome {
   /**
@@ -32,5 +33,17 @@ export function conditionsFor(
     if (!finding) return []
     const condition = toCondition(type, finding, findCondition(context.previous, type), context.now)
     return { ...condition, observedGeneration: context.generation }
+  })
+}
+
+/** The Events that a change of conditions is worth: one for each new fault, and one on becoming ready. */
+export function newsIn(after: Condition[] = [], before: Condition[] = []): Announcement[] {
+  const notable = ({ type, status }: Condition): boolean =>
+    status === 'False' || (type === 'Ready' && status === 'True')
+  const told = new Set(before.filter(notable).map(({ reason }) => reason))
+  return after.filter(notable).flatMap(({ status, reason, message }) => {
+    if (told.has(reason)) return []
+    told.add(reason)
+    return { type: status === 'True' ? 'Normal' : 'Warning', reason, message }
   })
 }

@@ -30,8 +30,12 @@ export function mountsReady(pod: Pod, assignment: Assignment, report: PodReport 
     const path = `${pod.root}/${placement.mount.path}`
     const reported = report.mounts.find((mount) => mount.uid === uid)
     if (reported?.state === 'failed') return no('MountFailed', `cannot mount ${path}: ${reported.message}`)
-    if (reported?.state !== 'mounted') return undefined
-    paths.push(path)
+    if (reported?.state === 'refused') {
+      const required = assignment.plan.required.some((entry) => entry.path === placement.mount.path)
+      if (required) return no('RequiredMountMissing', `${path} is required, but ${reported.message}`)
+      remarks.push(`no ${path}: ${reported.message}`)
+    } else if (reported?.state === 'mounted') paths.push(path)
+    else return undefined
   }
   const summary = paths.length > 0 ? `mounted: ${paths.toSorted().join(', ')}` : 'no S3Mount is mounted'
   return { status: 'True', reason: 'Mounted', message: [summary, ...remarks].join('; ') }

@@ -1,22 +1,31 @@
+import { regionFor } from '../api/arn.ts'
+import { isCheckedOnNodes } from '../api/auth.ts'
 import { findCondition } from '../api/conditions.ts'
 import { milliseconds } from '../api/duration.ts'
 import { keyOf } from '../api/object.ts'
 import { needsEdit, ProblemError, type Problem } from '../api/problem.ts'
 import type { Applied, S3Mount, Settings } from '../api/s3mount.ts'
-import type { BucketCheck } from '../aws/bucket-check.ts'
+import type { Aws } from '../aws/aws.ts'
+import type { Access } from '../aws/bucket-check.ts'
+import { principalOf, sessionName } from '../aws/identity.ts'
 import type { Kube } from '../kube/client.ts'
 import type { Next } from '../kube/queue.ts'
-import { locationOf } from '../plan/location.ts'
+import { locationOf, statedRegion } from '../plan/location.ts'
+import type { Material } from '../plan/messages.ts'
+import { Pace } from '../plan/pace.ts'
 import { forbidden, materialKey, refreshOf, sameSettings, wantedSettings } from '../plan/settings.ts'
 import type { Inventory } from './inventory.ts'
 import { readSecrets } from './secret-reader.ts'
 
-/** Settings that passed, or why they did not. */
-export type CheckResult = { passed: Applied; problem?: undefined } | { passed?: undefined; problem: Problem }
+/** Settings that passed, or why they did not. `access` is absent where the check is the nodes', or was a predecessor's. */
+export type CheckResult =
+  | { passed: Applied; access?: Access; problem?: undefined }
+  | { passed?: undefined; access?: undefined; problem: Problem }
 
 export type Verdict = CheckResult & {
   uid: string
   generation: number | undefined
+  pace: Pace
   /** The applied settings with newer Secrets, for when the spec itself cannot be applied. */
   renewed?: Applied | undefined
 }
@@ -24,7 +33,7 @@ export type Verdict = CheckResult & {
 export interface VerifierOptions {
   kube: Kube
   inventory: Inventory
-  checkBucket: (check: BucketCheck, signal: AbortSignal) => Promise<string>
+  aws: Aws
   onVerdict: (key: string) => void
 }
 
@@ -66,14 +75,15 @@ export class Verifier {
       if (running.signal.aborted) return 'done'
 
       const { uid, generation } = mount.metadata
-      const verdict: Verdict = { ...result, uid, generation }
+      const verdict: Verdict = { ...result, uid, generation, pace: this.verdictOn(mount)?.pace ?? new Pace() }
       this.#dropUnusedMaterial(mount, verdict)
       this.#verdicts.set(key, verdict)
+      inventory.propose(mount, isCheckedOnNodes(mount.spec.auth) ? verdict.passed : undefined)
       onVerdict(key)
       if (verdict.problem && !needsEdit(verdict.problem)) return 'retry'
-      // Spread out, so that mounts made or inherited together are not checked together ever after.
-      const share = inherited ? Math.random() : 0.9 + Math.random() / 10
-      return { afterMs: milliseconds(mount.spec.interval) * share }
+      // Inherited mounts are spread over the whole interval, or a new leader would check them all at once.
+      const intervalMs = milliseconds(mount.spec.interval) * (inherited ? Math.random() : 1)
+      return { afterMs: verdict.pace.after(verdict.access?.limitation, intervalMs) }
     } finally {
       this.#running.delete(key)
     }
@@ -92,30 +102,51 @@ export class Verifier {
   }
 
   async #check(mount: S3Mount, settings: Settings, signal: AbortSignal): Promise<CheckResult> {
-    const { kube, inventory, checkBucket } = this.#options
+    const { kube, inventory } = this.#options
     const { config } = inventory.sources
-    const refusal = forbidden(settings, config)
+    const refusal = forbidden(mount.metadata.namespace, settings, config)
     if (refusal) return { problem: refusal }
     const { applied } = mount.status
     const claimedAt = applied?.settings.mountName === settings.mountName ? applied.claimedAt : new Date().toISOString()
     try {
       const { secrets, material } = await readSecrets(kube, mount.metadata.namespace, settings)
       const knownRegion = applied?.settings.source === settings.source ? applied.region : undefined
-      const check: BucketCheck = {
-        location: locationOf(settings, settings.region ?? knownRegion ?? config.aws.region),
-        discoverRegion: settings.region === undefined,
-        keys: material.keys,
-        caBundle: config.aws.extraCAs + (material.caBundle ?? ''),
-        principal: settings.auth.secretRef ? `the key in Secret ${settings.auth.secretRef.name}` : 'an anonymous user',
-      }
-      const region = await checkBucket(check, signal)
-      const passed = { settings, region, secrets, refresh: refreshOf(mount), claimedAt }
+      const guess =
+        statedRegion(settings) ?? knownRegion ?? regionFor(settings.auth.assumeRole?.roleArn, config.aws.region)
+      const access = isCheckedOnNodes(settings.auth)
+        ? undefined
+        : await this.#ask(mount, settings, material, guess, signal)
+      const passed = { settings, region: access?.region ?? guess, secrets, refresh: refreshOf(mount), claimedAt }
       if (!signal.aborted) inventory.materials.add(mount, materialKey(passed), material)
-      return { passed }
+      return { passed, access }
     } catch (error) {
       if (error instanceof ProblemError) return { problem: error.problem }
       throw error
     }
+  }
+
+  async #ask(
+    mount: S3Mount,
+    settings: Settings,
+    material: Material,
+    region: string,
+    signal: AbortSignal,
+  ): Promise<Access> {
+    const { aws } = this.#options
+    const actor = {
+      auth: settings.auth,
+      secretKeys: material.keys,
+      sessionName: sessionName(mount.metadata.namespace, 's3mount-check'),
+    }
+    const check = {
+      location: locationOf(settings, region),
+      discoverRegion: statedRegion(settings) === undefined,
+      keys: (await aws.openSession(actor)).keys,
+      caBundle: material.caBundle,
+      principal: principalOf(actor),
+      readOnly: Boolean(settings.readOnly),
+    }
+    return aws.checkBucket(check, signal)
   }
 
   /** A new leader takes its predecessor's word for a mount where nothing has changed since. */
@@ -128,7 +159,7 @@ export class Verifier {
       sameSettings(applied.settings, wantedSettings(mount, config)) &&
       applied.refresh === refreshOf(mount) &&
       this.#hasCurrentSecrets(mount, applied) &&
-      !forbidden(applied.settings, config)
+      !forbidden(mount.metadata.namespace, applied.settings, config)
     return stands ? { passed: applied } : undefined
   }
 

@@ -6,12 +6,13 @@ import type { S3Mount } from '../api/s3mount.ts'
 import type { Kube } from '../kube/client.ts'
 import { Informer } from '../kube/informer.ts'
 import { pathOf } from '../kube/paths.ts'
-import type { SecretMeta } from './inventory.ts'
+import type { SecretMeta, ServiceAccountMeta } from './inventory.ts'
 
 export type Watches = {
   mounts: Informer<S3Mount, S3Mount>
   pods: Informer<RawPod, Pod>
   secrets: Informer<KubeObject, SecretMeta>
+  serviceAccounts: Informer<KubeObject, ServiceAccountMeta>
 }
 
 export function createWatches(kube: Kube, log: Logger): Watches {
@@ -20,6 +21,7 @@ export function createWatches(kube: Kube, log: Logger): Watches {
     mounts: new Informer(kube, { path: pathOf('s3mounts'), keep: trimMount }, log),
     pods: new Informer(kube, { path: pathOf('pods'), selectors: labelled, keep: summarisePod }, log),
     secrets: new Informer(kube, { path: pathOf('secrets'), metadataOnly: true, keep: secretMeta }, log),
+    serviceAccounts: new Informer(kube, { path: pathOf('serviceaccounts'), metadataOnly: true, keep: roleOf }, log),
   }
 }
 
@@ -32,6 +34,10 @@ function trimMount({ metadata, spec, status }: S3Mount): S3Mount {
     spec,
     status,
   }
+}
+
+function roleOf({ metadata: { namespace = '', annotations } }: KubeObject): ServiceAccountMeta {
+  return { namespace, roleArn: annotations?.['eks.amazonaws.com/role-arn']?.trim().slice(0, 2048) || undefined }
 }
 
 /** Drops the annotations too: `kubectl apply` copies a Secret's values into one. */

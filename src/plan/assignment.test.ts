@@ -7,7 +7,7 @@ import { byAge, grantOf } from './grant.ts'
 import { nodePlan } from './node-plan.ts'
 
 const assignTo = (pod, mounts, sources = grantSources) =>
-  assign(pod, mounts.map((mount) => grantOf(mount, sources)).toSorted(byAge))
+  assign(pod, { grants: mounts.map((mount) => grantOf(mount, sources)).toSorted(byAge) })
 const mountsOf = (...args) => [...assignTo(...args).placements.values()].flatMap(({ mount }) => mount ?? [])
 
 test('no two mounts of a pod overlap, and a newer claim never displaces one', async () => {
@@ -48,6 +48,17 @@ test.for([
   expect(mountsOf(aPod('p'), [anAppliedMount('m', { endpoint })], { ...grantSources, config })).toHaveLength(count)
 })
 
+test.for([
+  [[], 0],
+  [['other', 'ns-*'], 0],
+  [['n?'], 1],
+  [['*'], 1],
+])("the node's role, allowed in %j, gives %i mounts", ([instanceProfileNamespaces, count]) => {
+  const config = { ...clusterConfig, trust: { instanceProfileNamespaces } }
+  const mount = anAppliedMount('m', { auth: { type: 'InstanceProfile' } })
+  expect(mountsOf(aPod('p'), [mount], { ...grantSources, config })).toHaveLength(count)
+})
+
 test('mounts past the limit are refused with a reason', () => {
   const mounts = Array.from({ length: MOUNTS_PER_POD + 1 }, (_, index) => anAppliedMount(`m${1000 + index}`))
   const { plan, placements } = assignTo(aPod('p'), mounts)
@@ -66,5 +77,5 @@ test('a requirement names a path or an S3Mount', () => {
 
 test("a node's plan holds only the mounts of its pods", () => {
   const mounts = [anAppliedMount('here'), anAppliedMount('there', { podSelector: { matchLabels: { a: 'b' } } })]
-  expect(nodePlan([assignTo(aPod('p'), mounts)], clusterConfig).mounts).toMatchObject([{ name: 'here' }])
+  expect(nodePlan([assignTo(aPod('p'), mounts)]).mounts).toMatchObject([{ name: 'here' }])
 })

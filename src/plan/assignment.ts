@@ -2,6 +2,7 @@ import { CLUSTER_LABEL } from '../api/names.ts'
 import { overlap } from '../api/paths.ts'
 import type { Pod } from '../api/pod.ts'
 import type { Problem } from '../api/problem.ts'
+import { selects } from '../api/selector.ts'
 import { grantSelects, type Grant } from './grant.ts'
 import type { PlannedMount, PodPlan } from './messages.ts'
 
@@ -21,11 +22,22 @@ export interface Assignment {
   plan: PodPlan
   /** By the uid of each S3Mount that selects the pod. */
   placements: Map<string, Placement>
+  candidates: PlannedMount[]
 }
 
-/** Decides which mounts a pod gets. `grants` are those of its namespace, the oldest claim first. */
-export function assign(pod: Pod, grants: readonly Grant[]): Assignment {
-  const selecting = pod.labelled ? grants.filter((grant) => grantSelects(grant, pod.labels)) : []
+/** What a pod's mounts depend on, beside the pod. */
+export interface Surroundings {
+  /** Those of its namespace, the oldest claim first. */
+  grants: readonly Grant[]
+  /** From the IRSA annotation of its service account. */
+  roleArn: string | undefined
+}
+
+/** Decides which mounts a pod gets. */
+export function assign(pod: Pod, { grants, roleArn }: Surroundings): Assignment {
+  const meant = pod.labelled ? grants.filter(({ selectors: [live] }) => selects(live, pod.labels)) : []
+  const selecting = meant.filter((grant) => grantSelects(grant, pod.labels))
+  const candidates = pod.injected ? meant.flatMap(({ candidate }) => candidate ?? []) : []
   const placements = new Map<string, Placement>()
   const mounts: PlannedMount[] = []
   for (const grant of selecting) {
@@ -44,15 +56,17 @@ export function assign(pod: Pod, grants: readonly Grant[]): Assignment {
 
   const plan: PodPlan = {
     uid: pod.uid,
+    serviceAccount: { name: pod.serviceAccount, roleArn },
     root: pod.root,
     mounts: mounts.map(({ uid }) => uid),
-    checking: selecting.some((grant) => grant.checking),
+    candidates: candidates.map(({ uid }) => uid),
+    checking: meant.some((grant) => grant.checking),
     required,
     mountPoints: pod.mountPoints,
     refresh: pod.refresh,
     terminating: pod.phase === 'terminating',
   }
-  return { plan, placements }
+  return { plan, placements, candidates }
 }
 
 function place(pod: Pod, { mount, path, obstacle }: Grant, earlier: readonly PlannedMount[]): Placement {

@@ -1,3 +1,4 @@
+import { isCheckedOnNodes } from '../api/auth.ts'
 import type { ClusterConfig } from '../api/cluster-config.ts'
 import { findCondition } from '../api/conditions.ts'
 import { milliseconds } from '../api/duration.ts'
@@ -5,9 +6,11 @@ import { fingerprint } from '../api/fingerprint.ts'
 import type { Problem } from '../api/problem.ts'
 import { mountNameOf, type Applied, type S3Mount } from '../api/s3mount.ts'
 import { selects, type Labels, type Selector } from '../api/selector.ts'
-import { locationOf } from './location.ts'
+import { locationOf, statedRegion } from './location.ts'
 import type { Material, PlannedMount } from './messages.ts'
-import { forbidden, materialKey } from './settings.ts'
+import { forbidden, materialKey, sameSettings, wantedSettings } from './settings.ts'
+
+const LONGEST_TIMER_MS = 2 ** 31 - 1
 
 /** What one S3Mount gives to the pods that it selects. */
 export interface Grant {
@@ -15,11 +18,13 @@ export interface Grant {
   name: string
   path: string
   claimedAt: string
-  /** A pod must match them all: the live selector narrows at once, the checked one widens only after a check. */
-  selectors: (Selector | undefined)[]
+  /** The live selector, which narrows at once, and the checked one, which widens only after a check. */
+  selectors: [live: Selector | undefined, checked?: Selector | undefined]
   /** Absent if nothing has passed a check, or access was taken away. */
   mount: PlannedMount | undefined
-  /** Whether there is no mount yet but a check is under way. */
+  /** An edit for the nodes to check, in the pods of the live selector. */
+  candidate: PlannedMount | undefined
+  /** Whether a new pod should wait for a check that is under way. */
   checking: boolean
   /** Why there is no mount, if there is none. */
   obstacle: string | undefined
@@ -29,33 +34,75 @@ export interface GrantSources {
   config: ClusterConfig
   secretUid(namespace: string, name: string): string | undefined
   material(mountUid: string, key: string): Material | undefined
+  /** This generation's settings, if they have passed all but what only a node can check. */
+  candidate(mount: S3Mount): Applied | undefined
 }
 
 export function grantOf(mount: S3Mount, sources: GrantSources): Grant {
-  const { uid, name } = mount.metadata
-  const { applied } = mount.status
-  if (!applied || withdrawal(mount, applied, sources)) return emptyGrant(mount)
+  const { metadata, spec, status } = mount
+  const { uid, name } = metadata
+  const ready = findCondition(status.conditions, 'Ready')
+  const undecided = !spec.suspend && (status.observedGeneration !== metadata.generation || ready?.status !== 'False')
+  const { applied } = status
+  if (!applied || withdrawal(mount, applied, sources)) {
+    const state = undecided ? 'is being checked.' : `is not ready: ${ready?.message ?? 'it is suspended.'}`
+    const nothing = { mount: undefined, candidate: undefined, obstacle: `S3Mount ${name} ${state}` }
+    return {
+      uid,
+      name,
+      path: mountNameOf(mount),
+      claimedAt: '',
+      selectors: [spec.podSelector],
+      checking: undecided,
+      ...nothing,
+    }
+  }
 
-  const { settings, refresh, claimedAt } = applied
-  const readOnly = Boolean(settings.readOnly || mount.spec.readOnly)
-  const planned: PlannedMount = {
+  const planned = plannedMount(mount, applied, sources)
+  const proposed = sources.candidate(mount)
+  const candidate = proposed && plannedMount(mount, proposed, sources)
+  const edited = !sameSettings(applied.settings, wantedSettings(mount, sources.config))
+  return {
     uid,
     name,
+    path: planned.path,
+    claimedAt: applied.claimedAt,
+    selectors: [spec.podSelector, applied.settings.podSelector],
+    mount: planned,
+    candidate: candidate?.stamp === planned.stamp ? undefined : candidate,
+    checking: undecided && edited,
+    obstacle: undefined,
+  }
+}
+
+/** What agents report back for these settings. */
+export function stampOf(mount: S3Mount, applied: Applied): string {
+  return fingerprint([applied, Boolean(applied.settings.readOnly || mount.spec.readOnly)])
+}
+
+function plannedMount(mount: S3Mount, applied: Applied, sources: GrantSources): PlannedMount {
+  const { metadata, spec } = mount
+  const { settings, refresh } = applied
+  // A suspended mount's new pods still need a first check, but it is not repeated.
+  const intervalMs = spec.suspend ? LONGEST_TIMER_MS : milliseconds(spec.interval)
+  const discoverRegion = statedRegion(settings) === undefined
+  return {
+    uid: metadata.uid,
+    name: metadata.name,
     path: settings.mountName,
-    stamp: fingerprint([applied, readOnly]),
+    stamp: stampOf(mount, applied),
     location: locationOf(settings, applied.region),
     options: {
       cacheTtlMs: settings.cache?.ttl === undefined ? undefined : milliseconds(settings.cache.ttl),
       conditionalWrites: settings.conditionalWrites,
       checksums: settings.checksums,
     },
-    anonymous: settings.auth.type === 'Anonymous',
-    readOnly,
+    auth: settings.auth,
+    nodeCheck: isCheckedOnNodes(settings.auth) ? { intervalMs, discoverRegion } : undefined,
+    readOnly: Boolean(settings.readOnly || spec.readOnly),
     refresh,
-    material: applied.secrets.length === 0 ? {} : sources.material(uid, materialKey(applied)),
+    material: applied.secrets.length === 0 ? {} : sources.material(metadata.uid, materialKey(applied)),
   }
-  const selectors = [settings.podSelector, mount.spec.podSelector]
-  return { uid, name, path: planned.path, claimedAt, selectors, mount: planned, checking: false, obstacle: undefined }
 }
 
 /** Why settings that once passed may no longer be used. A failed check is no such cause. */
@@ -66,7 +113,7 @@ export function withdrawal(mount: S3Mount, applied: Applied, sources: GrantSourc
   if (name !== undefined && (!checked || sources.secretUid(mount.metadata.namespace, name) !== checked.uid)) {
     return { reason: 'SecretNotFound', message: `Secret ${name} was deleted, which withdrew the mount.` }
   }
-  return forbidden(applied.settings, sources.config)
+  return forbidden(mount.metadata.namespace, applied.settings, sources.config)
 }
 
 export function grantSelects(grant: Pick<Grant, 'selectors'>, labels: Labels): boolean {
@@ -75,21 +122,4 @@ export function grantSelects(grant: Pick<Grant, 'selectors'>, labels: Labels): b
 
 export function byAge(a: Grant, b: Grant): number {
   return `${a.claimedAt} ${a.name}` < `${b.claimedAt} ${b.name}` ? -1 : 1
-}
-
-function emptyGrant(mount: S3Mount): Grant {
-  const { metadata, spec, status } = mount
-  const ready = findCondition(status.conditions, 'Ready')
-  const judged = status.observedGeneration === metadata.generation && ready?.status === 'False'
-  const checking = !judged && !spec.suspend
-  return {
-    uid: metadata.uid,
-    name: metadata.name,
-    path: mountNameOf(mount),
-    claimedAt: '',
-    selectors: [spec.podSelector],
-    mount: undefined,
-    checking,
-    obstacle: `S3Mount ${metadata.name} ${checking ? 'is being checked.' : `is not ready: ${ready?.message ?? 'it is suspended.'}`}`,
-  }
 }

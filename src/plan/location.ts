@@ -1,3 +1,4 @@
+import { parseArn } from '../api/arn.ts'
 import type { Settings } from '../api/s3mount.ts'
 import { parseSource, type Source } from '../api/source.ts'
 
@@ -6,11 +7,20 @@ export interface Location extends Source {
   region: string
   endpoint: string | undefined
   pathStyle: boolean
+  requesterPays: boolean | undefined
+  expectedBucketOwner: string | undefined
 }
 
-export function locationOf({ source, endpoint, pathStyle }: Settings, region: string): Location {
-  const onAws = endpoint === undefined || isAwsEndpoint(endpoint)
-  return { ...parseSource(source), region, endpoint, pathStyle: pathStyle ?? !onAws }
+export function locationOf(settings: Settings, region: string): Location {
+  const { endpoint, requesterPays, expectedBucketOwner } = settings
+  const source = parseSource(settings.source)
+  const inHost = endpoint === undefined || isAwsEndpoint(endpoint) || parseArn(source.bucket) !== undefined
+  return { ...source, region, endpoint, pathStyle: settings.pathStyle ?? !inHost, requesterPays, expectedBucketOwner }
+}
+
+/** The region that the settings state, if they do. */
+export function statedRegion({ source, region }: Settings): string | undefined {
+  return parseArn(parseSource(source).bucket)?.region ?? region
 }
 
 // Not all of amazonaws.com: anyone can run a server there, behind a load balancer or an API gateway.

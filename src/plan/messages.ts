@@ -1,5 +1,7 @@
 import { z } from 'zod'
+import type { Auth } from '../api/auth.ts'
 import type { MountPoint } from '../api/pod.ts'
+import { FAULTS } from '../api/problem.ts'
 import type { Location } from './location.ts'
 
 /** Raised when an older agent would misread a plan. Such an agent gets none, and keeps its mounts until it is rolled. */
@@ -33,19 +35,30 @@ export interface PlannedMount {
   stamp: string
   location: Location
   options: EngineOptions
-  anonymous: boolean
+  auth: Auth
+  /** Set if the agent must check each identity before a pod gets the mount. */
+  nodeCheck: { intervalMs: number; discoverRegion: boolean } | undefined
   readOnly: boolean
   refresh: string | undefined
   /** Absent while the controller has no checked copy: pods then keep what they have. */
   material: Material | undefined
 }
 
+export interface ServiceAccount {
+  name: string
+  /** From its IRSA annotation. Without one, EKS Pod Identity is asked. */
+  roleArn: string | undefined
+}
+
 export interface PodPlan {
   uid: string
+  serviceAccount: ServiceAccount
   root: string
   /** Uids, of `NodePlan.mounts`. */
   mounts: string[]
-  /** Whether a mount that selects the pod awaits its first check. */
+  /** Uids, of `NodePlan.candidates`. */
+  candidates: string[]
+  /** Whether a check is under way that may change what the pod should start with. */
   checking: boolean
   /** The paths that the pod must not start without, each with what stands in its way, if anything. */
   required: { path: string; obstacle: string | undefined }[]
@@ -57,22 +70,38 @@ export interface PodPlan {
 /** All that a node should have. A pod that is not listed keeps its mounts: only an entry takes any away. */
 export interface NodePlan {
   revision: string
-  extraCAs: string
   mounts: PlannedMount[]
+  /** Edits that only a node can check. They are tried, not mounted; the controller applies one that passes. */
+  candidates: PlannedMount[]
   pods: PodPlan[]
 }
 
 const id = z.string().max(253)
-const message = z.string().max(4096)
+const message = z.string().transform((text) => text.slice(0, 4096))
 
 const mountReportSchema = z.object({
   uid: id,
   stamp: id,
-  state: z.enum(['mounted', 'waiting', 'failed']),
+  state: z.enum(['mounted', 'waiting', 'refused', 'failed']),
   message: message.optional(),
 })
 
-const podReportSchema = z.object({ uid: id, namespace: id, name: id, mounts: z.array(mountReportSchema).max(1000) })
+const problemSchema = z.object({ reason: z.enum(FAULTS), message })
+
+/** What the node found for one pod and one version of a mount's settings. `access` is from the last check that passed. */
+const checkReportSchema = z.object({
+  stamp: id,
+  access: z.object({ readProved: z.boolean(), limitation: problemSchema.optional() }).optional(),
+  problem: problemSchema.optional(),
+})
+
+const podReportSchema = z.object({
+  uid: id,
+  namespace: id,
+  name: id,
+  mounts: z.array(mountReportSchema).max(1000),
+  checks: z.array(checkReportSchema).max(2000),
+})
 
 const noticeSchema = z.object({
   pod: z.object({ uid: id, namespace: id, name: id }),
@@ -87,6 +116,7 @@ export const agentMessageSchema = z.discriminatedUnion('type', [
 ])
 
 export type MountReport = z.infer<typeof mountReportSchema>
+export type CheckReport = z.infer<typeof checkReportSchema>
 export type PodReport = z.infer<typeof podReportSchema>
 export type Notice = z.infer<typeof noticeSchema>
 export type AgentMessage = z.infer<typeof agentMessageSchema>

@@ -1,17 +1,16 @@
 import { hash } from 'node:crypto'
-import type { ClusterConfig } from '../api/cluster-config.ts'
 import type { Assignment } from './assignment.ts'
 import type { NodePlan, PlannedMount } from './messages.ts'
 
 /** The plan for a node's pods. It carries the keys of no mount but theirs. */
-export function nodePlan(assignments: readonly Assignment[], config: ClusterConfig): NodePlan {
+export function nodePlan(assignments: readonly Assignment[]): NodePlan {
   const mounts = new Set<PlannedMount>()
   for (const { placements } of assignments) {
     for (const placement of placements.values()) if (placement.kind === 'mount') mounts.add(placement.mount)
   }
   const content = {
-    extraCAs: config.aws.extraCAs,
     mounts: [...mounts].toSorted(byUid),
+    candidates: [...new Set(assignments.flatMap(({ candidates }) => candidates))].toSorted(byUid),
     pods: assignments.map(({ plan }) => plan).toSorted(byUid),
   }
   return { revision: hash('sha256', JSON.stringify(content)).slice(0, 16), ...content }

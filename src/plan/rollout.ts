@@ -9,6 +9,8 @@ export type Reach = 'connected' | 'awaited' | 'unreachable'
 export interface Sighting {
   pod: Pod
   placement: Placement | undefined
+  /** Of the settings that the pod was given, and of any that it was asked to try. */
+  stamps: string[]
   report: PodReport | undefined
   reach: Reach
 }
@@ -26,9 +28,15 @@ export interface Rollout {
   problem: Problem | undefined
 }
 
+/** A pod whose volume is yet to be published gets its mounts before it starts. */
+export function isWaitedFor({ pod, report }: Sighting): boolean {
+  return pod.phase === 'running' || (pod.phase === 'starting' && report !== undefined)
+}
+
 export function measureRollout(mountUid: string, sightings: Iterable<Sighting>): Rollout {
   const rollout: Rollout = { selected: 0, mounted: 0, waiting: 0, incomplete: false, excused: [], problem: undefined }
-  for (const { pod, placement, report, reach } of sightings) {
+  for (const sighting of sightings) {
+    const { pod, placement, report, reach } = sighting
     if (pod.phase === 'finished' || pod.phase === 'terminating') continue
     const reported = report?.mounts.find(({ uid }) => uid === mountUid)
     if (placement) rollout.selected++
@@ -38,8 +46,7 @@ export function measureRollout(mountUid: string, sightings: Iterable<Sighting>):
       if (placement?.kind === 'displaced') rollout.problem ??= { reason: placement.reason, message: placement.message }
       continue
     }
-    // A pod whose volume is yet to be published gets its mounts before it starts.
-    if (pod.phase !== 'running' && !report) continue
+    if (!isWaitedFor(sighting)) continue
     const current = reported?.stamp === placement.mount.stamp ? reported : undefined
     if (reach === 'awaited') rollout.incomplete = true
     if (reach === 'unreachable') rollout.excused.push(`pod ${pod.name} is on node ${pod.node}, whose agent is away.`)

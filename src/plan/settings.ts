@@ -1,5 +1,6 @@
 import type { ClusterConfig } from '../api/cluster-config.ts'
 import { fingerprint } from '../api/fingerprint.ts'
+import { matchesAny } from '../api/glob.ts'
 import { annotation } from '../api/names.ts'
 import type { Problem } from '../api/problem.ts'
 import { mountNameOf, type Applied, type S3Mount, type Settings } from '../api/s3mount.ts'
@@ -32,13 +33,23 @@ export function materialKey({ settings, secrets }: Pick<Applied, 'settings' | 's
 }
 
 /** What the administrator has not allowed, if anything. */
-export function forbidden({ endpoint }: Settings, { aws, trust }: ClusterConfig): Problem | undefined {
-  if (endpoint === undefined || isAwsEndpoint(endpoint)) return undefined
-  const origin = URL.parse(endpoint)?.origin
-  const allowed = [aws.endpoints.s3, ...trust.allowedEndpoints].some((url) => url && new URL(url).origin === origin)
-  if (allowed) return undefined
-  return {
+export function forbidden(namespace: string, { endpoint, auth }: Settings, config: ClusterConfig): Problem | undefined {
+  const refuse = (what: string, value: string): Problem => ({
     reason: 'NotAllowed',
-    message: `endpoint ${endpoint} is not allowed in this cluster. An administrator can add it to the chart value trust.allowedEndpoints.`,
+    message: `${what}. An administrator can allow it in the chart value trust.${value}.`,
+  })
+  if (endpoint !== undefined && !isAllowedEndpoint(endpoint, config)) {
+    return refuse(`endpoint ${endpoint} is not allowed in this cluster`, 'allowedEndpoints')
   }
+  if (auth.type === 'InstanceProfile' && !matchesAny(config.trust.instanceProfileNamespaces, namespace)) {
+    const what = `auth.type is InstanceProfile, the default, which namespace ${namespace} may not use: choose Secret or ServiceAccount`
+    return refuse(what, 'instanceProfileNamespaces')
+  }
+  return undefined
+}
+
+function isAllowedEndpoint(endpoint: string, { aws, trust }: ClusterConfig): boolean {
+  const origin = URL.parse(endpoint)?.origin
+  const allowed = [aws.endpoints.s3, ...trust.allowedEndpoints]
+  return isAwsEndpoint(endpoint) || allowed.some((url) => url && new URL(url).origin === origin)
 }

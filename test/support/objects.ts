@@ -5,7 +5,7 @@ export const silentLog = pino({ level: 'silent' })
 
 export const clusterConfig = {
   aws: { region: 'us-east-1', endpoints: {}, extraCAs: '' },
-  trust: { allowedEndpoints: [] },
+  trust: { allowedEndpoints: [], instanceProfileNamespaces: [] },
 }
 
 /** A running pod as the webhook leaves it, summarised. */
@@ -50,5 +50,6 @@ export function edited(mount, spec) {
 export const grantSources = {
   config: clusterConfig,
   secretUid: (_namespace, name) => `uid-${name}`,
+  candidate: () => undefined,
   material: () => ({ keys: { accessKeyId: 'id', secretAccessKey: 'secret' } }),
 }

@@ -59,3 +59,20 @@ livenessProbe:
   timeoutSeconds: 5
   failureThreshold: 6
 {{- end }}
+
+{{/* What the controller and the agent read from s3mount-config. */}}
+{{- define "s3mount.config" -}}
+{{- $endpoints := dict }}
+{{- range $service, $url := .Values.aws.endpoints }}
+{{- if $url }}{{ $_ := set $endpoints $service $url }}{{ end }}
+{{- end }}
+{{- $aws := dict "region" .Values.aws.region "endpoints" $endpoints "extraCAs" .Values.aws.extraCAs }}
+{{- dict "aws" $aws "trust" .Values.trust | toJson }}
+{{- end }}
+
+{{- define "s3mount.proxyEnv" -}}
+{{- with .Values.aws.proxy.https }}
+- { name: HTTPS_PROXY, value: {{ quote . }} }
+- { name: NO_PROXY, value: {{ quote $.Values.aws.proxy.noProxy }} }
+{{- end }}
+{{- end }}

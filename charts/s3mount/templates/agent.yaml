@@ -10,9 +10,11 @@ spec:
   template:
     metadata:
       labels: {{- include "s3mount.selector" "agent" | nindent 8 }}
-      {{- with .Values.agent.podAnnotations }}
-      annotations: {{- toYaml . | nindent 8 }}
-      {{- end }}
+      annotations:
+        checksum/config: {{ include "s3mount.config" . | sha256sum | quote }}
+        {{- with .Values.agent.podAnnotations }}
+        {{- toYaml . | nindent 8 }}
+        {{- end }}
     spec:
       serviceAccountName: s3mount-agent
       {{- include "s3mount.placement" (list $ .Values.nodes) | nindent 6 }}
@@ -24,6 +26,7 @@ spec:
             - --node=$(NODE_NAME)
             - --version={{ .Chart.AppVersion }}
             - --controller=s3mount-controller.{{ .Release.Namespace }}.svc:9444
+            - --config=/etc/s3mount/config.json
             - --ca-file=/etc/s3mount/ca.crt
             - --token-file=/etc/s3mount/token
             - {{ printf "--kubelet-dir=%s" $kubelet | quote }}
@@ -36,6 +39,10 @@ spec:
           env:
             - { name: LOG_LEVEL, value: {{ .Values.logLevel }} }
             - { name: NODE_NAME, valueFrom: { fieldRef: { fieldPath: spec.nodeName } } }
+            {{- include "s3mount.proxyEnv" . | trim | nindent 12 }}
+            {{- with .Values.aws.endpoints.instanceMetadata }}
+            - { name: AWS_EC2_METADATA_SERVICE_ENDPOINT, value: {{ quote . }} }
+            {{- end }}
           ports:
             - { name: health, containerPort: 8081 }
           {{- include "s3mount.probes" . | nindent 10 }}
@@ -62,6 +69,7 @@ spec:
           projected:
             sources:
               - serviceAccountToken: { path: token, audience: s3mount.dev, expirationSeconds: 3600 }
+              - configMap: { name: s3mount-config }
               # The controller writes it.
               - configMap: { name: s3mount-ca }
         - name: pods

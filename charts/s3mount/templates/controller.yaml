@@ -1,9 +1,4 @@
-{{- $endpoints := dict }}
-{{- range $service, $url := .Values.aws.endpoints }}
-{{- if $url }}{{ $_ := set $endpoints $service $url }}{{ end }}
-{{- end }}
-{{- $aws := dict "region" .Values.aws.region "endpoints" $endpoints "extraCAs" .Values.aws.extraCAs }}
-{{- $config := dict "aws" $aws "trust" .Values.trust | toJson }}
+{{- $config := include "s3mount.config" . }}
 apiVersion: v1
 kind: ConfigMap
 metadata: {{- include "s3mount.metadata" (list $ "s3mount-config") | nindent 2 }}
@@ -57,6 +52,7 @@ spec:
             - --config=/etc/s3mount/config.json
           env:
             - { name: LOG_LEVEL, value: {{ .Values.logLevel }} }
+            {{- include "s3mount.proxyEnv" . | trim | nindent 12 }}
             # The controller has no AWS identity of its own to fall back on.
             - { name: AWS_EC2_METADATA_DISABLED, value: 'true' }
           ports:

@@ -9,3 +9,8 @@ spec:
   volumeLifecycleModes: [Ephemeral]
   # Otherwise kubelet would walk the whole bucket to change its owner.
   fsGroupPolicy: None
+  # The pod's own tokens, for auth.type ServiceAccount. Kubelet sends new ones by publishing again.
+  requiresRepublish: true
+  tokenRequests:
+    - { audience: sts.amazonaws.com, expirationSeconds: 86400 }
+    - { audience: pods.eks.amazonaws.com, expirationSeconds: 86400 }

@@ -18,6 +18,8 @@ rules:
   - { apiGroups: [''], resources: [pods/status], verbs: [patch] }
   # Watched as metadata, and read when an S3Mount names one.
   - { apiGroups: [''], resources: [secrets], verbs: [get, list, watch] }
+  # For the annotation that names a service account's role.
+  - { apiGroups: [''], resources: [serviceaccounts], verbs: [list, watch] }
   - { apiGroups: [''], resources: [events], verbs: [create] }
   - { apiGroups: [authentication.k8s.io], resources: [tokenreviews], verbs: [create] }
   - apiGroups: [admissionregistration.k8s.io]

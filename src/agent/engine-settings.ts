@@ -1,0 +1,27 @@
+import { fingerprint } from '../api/fingerprint.ts'
+import type { Proxy } from '../aws/network.ts'
+import type { PodPlan } from '../plan/messages.ts'
+import type { Table } from './mounter.ts'
+import type { ActiveMount } from './selection.ts'
+
+/** How every engine of the node reaches its stores. */
+export interface Network {
+  extraCAs: string
+  proxy: Proxy | undefined
+}
+
+export function tableEntry({ mount, keys }: ActiveMount, pod: PodPlan, network: Network): Table['mounts'][number] {
+  const { uid, path, location, options, auth, readOnly, refresh, material } = mount
+  const settings = {
+    ...location,
+    ...options,
+    caBundle: network.extraCAs + (material?.caBundle ?? '') || undefined,
+    proxy: network.proxy,
+    anonymous: auth.type === 'Anonymous' || undefined,
+    credentials: keys,
+    readOnly,
+    refresh: fingerprint([refresh, pod.refresh]),
+  }
+  // All else changes in place. Open files must not carry over to another bucket or prefix.
+  return { path, id: fingerprint([uid, location.endpoint, location.bucket, location.prefix]), settings }
+}

@@ -1,0 +1,42 @@
+import pLimit, { type LimitFunction } from 'p-limit'
+import { checkBucket, type Access, type BucketCheck } from './bucket-check.ts'
+import { openSession, type Actor, type IdentityServices, type Session } from './identity.ts'
+
+// Per bucket, so that one that hangs fills only its own line, however many mounts name it.
+const CHECKS_PER_BUCKET = 4
+const CHECKS_PER_ENDPOINT = 64
+const SESSIONS_PER_ROLE = 8
+
+/** All that the controller and the agent ask of AWS. */
+export interface Aws {
+  openSession(actor: Actor): Promise<Session>
+  checkBucket(check: BucketCheck, signal: AbortSignal): Promise<Access>
+}
+
+/** Bounds the requests under way, in lines that do not wait for each other. */
+export function connectAws(services: IdentityServices): Aws {
+  const lines = new Map<string, { limit: LimitFunction; users: number }>()
+  async function inLine<T>(name: string, width: number, work: () => Promise<T>): Promise<T> {
+    const line = lines.get(name) ?? { limit: pLimit(width), users: 0 }
+    lines.set(name, line)
+    line.users++
+    try {
+      return await line.limit(work)
+    } finally {
+      if (--line.users === 0) lines.delete(name)
+    }
+  }
+
+  return {
+    openSession(actor) {
+      const role = actor.auth.assumeRole?.roleArn ?? actor.serviceAccount?.roleArn ?? actor.auth.type
+      return inLine(`role ${role}`, SESSIONS_PER_ROLE, () => openSession(actor, services))
+    },
+    checkBucket(check, signal) {
+      const { endpoint, region, bucket } = check.location
+      return inLine(`bucket ${endpoint} ${bucket}`, CHECKS_PER_BUCKET, () =>
+        inLine(`endpoint ${endpoint ?? region}`, CHECKS_PER_ENDPOINT, () => checkBucket(check, services.proxy, signal)),
+      )
+    },
+  }
+}

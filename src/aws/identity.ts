@@ -1,0 +1,163 @@
+import { fromHttp, fromInstanceMetadata, fromTemporaryCredentials, fromWebToken } from '@aws-sdk/credential-providers'
+import { hash } from 'node:crypto'
+import { regionFor } from '../api/arn.ts'
+import type { Auth } from '../api/auth.ts'
+import type { ClusterConfig } from '../api/cluster-config.ts'
+import { ProblemError } from '../api/problem.ts'
+import type { Keys, ServiceAccount } from '../plan/messages.ts'
+import { commonProblem, describeFailure } from './failure.ts'
+import { clientSettings, type ClientSettings, type Proxy } from './network.ts'
+
+const IRSA_AUDIENCE = 'sts.amazonaws.com'
+const POD_IDENTITY_AUDIENCE = 'pods.eks.amazonaws.com'
+const POD_IDENTITY_URL = 'http://169.254.170.23/v1/credentials'
+const SESSION_NAME_LIMIT = 64
+const LOCAL_TIMEOUT_MS = 3000
+
+/** An identity, with all that it takes to act as it. */
+export interface Actor {
+  auth: Auth
+  /** For CloudTrail. */
+  sessionName: string
+  secretKeys?: Keys | undefined
+  serviceAccount?: ServiceAccount
+  /** The pod's own, by audience. */
+  tokens?: Record<string, string> | undefined
+}
+
+export interface Session {
+  /** Absent for an anonymous mount. */
+  keys: Keys | undefined
+  expires?: Date | undefined
+}
+
+export interface IdentityServices {
+  aws: ClusterConfig['aws']
+  proxy: Proxy | undefined
+}
+
+type Provider = () => Promise<Keys & { expiration?: Date }>
+
+export function sessionName(namespace: string, pod: string): string {
+  const name = `${pod}@${namespace}`
+  if (name.length <= SESSION_NAME_LIMIT) return name
+  // The end of a pod's name is what tells it from its siblings.
+  const suffix = `@${namespace.slice(0, 20)}.${hash('sha256', name).slice(0, 6)}`
+  return pod.slice(suffix.length - SESSION_NAME_LIMIT) + suffix
+}
+
+/** How messages name the identity. */
+export function principalOf({ auth, serviceAccount }: Pick<Actor, 'auth' | 'serviceAccount'>): string {
+  if (auth.assumeRole) {
+    const base = principalOf({ auth: { ...auth, assumeRole: undefined }, serviceAccount })
+    return `role ${auth.assumeRole.roleArn} (assumed by ${base})`
+  }
+  switch (auth.type) {
+    case 'Secret':
+      return `the key in Secret ${auth.secretRef?.name}`
+    case 'Anonymous':
+      return 'an anonymous user'
+    case 'InstanceProfile':
+      return "the node's instance profile"
+    case 'ServiceAccount':
+      return `service account ${serviceAccount?.name}${serviceAccount?.roleArn ? ` with role ${serviceAccount.roleArn}` : ''}`
+  }
+}
+
+/** Keys for exactly this identity. Each step names its one provider, so there is no chain to fall through. */
+export async function openSession(actor: Actor, services: IdentityServices): Promise<Session> {
+  const base = await baseSession(actor, services)
+  const { assumeRole } = actor.auth
+  const masterCredentials = base.keys && { ...base.keys }
+  if (!assumeRole || !masterCredentials) return base
+  const { roleArn, externalId } = assumeRole
+  const params = { RoleArn: roleArn, ExternalId: externalId, RoleSessionName: actor.sessionName }
+  const request = {
+    roleArn,
+    action: 'sts:AssumeRole',
+    principal: principalOf({ ...actor, auth: { ...actor.auth, assumeRole: undefined } }),
+    remedy: "Allow it in the role's trust policy and in the caller's own policy, and check auth.assumeRole.externalId.",
+  }
+  return askSts(request, services, (clientConfig) =>
+    fromTemporaryCredentials({ masterCredentials, params, clientConfig }),
+  )
+}
+
+async function baseSession(actor: Actor, services: IdentityServices): Promise<Session> {
+  switch (actor.auth.type) {
+    case 'Anonymous':
+      return { keys: undefined }
+    case 'Secret':
+      if (!actor.secretKeys) throw new Error('a Secret identity came without its keys')
+      return { keys: actor.secretKeys }
+    case 'InstanceProfile':
+      // The SDK takes this endpoint only from AWS_EC2_METADATA_SERVICE_ENDPOINT, which the chart sets.
+      return askLocally(
+        fromInstanceMetadata({ ec2MetadataV1Disabled: true, timeout: LOCAL_TIMEOUT_MS }),
+        'the instance metadata service gave the node no keys. Give the node an instance profile, and IMDSv2 a hop limit of 2; or choose another auth.type.',
+      )
+    case 'ServiceAccount':
+      return serviceAccountSession(actor, services)
+  }
+}
+
+async function serviceAccountSession(actor: Actor, services: IdentityServices): Promise<Session> {
+  const { name, roleArn } = actor.serviceAccount ?? {}
+  const token = actor.tokens?.[roleArn ? IRSA_AUDIENCE : POD_IDENTITY_AUDIENCE]
+  if (!token) {
+    throw new ProblemError('IdentityUnavailable', `kubelet has sent no token for service account ${name} yet.`)
+  }
+  if (roleArn) {
+    const request = {
+      roleArn,
+      action: 'sts:AssumeRoleWithWebIdentity',
+      principal: `service account ${name}`,
+      remedy: "Let the role's trust policy allow this cluster's OIDC provider and this service account.",
+    }
+    const init = { roleArn, webIdentityToken: token, roleSessionName: actor.sessionName }
+    return askSts(request, services, (clientConfig) => fromWebToken({ ...init, clientConfig }))
+  }
+  const provider = fromHttp({
+    awsContainerCredentialsFullUri: services.aws.endpoints.podIdentity ?? POD_IDENTITY_URL,
+    awsContainerAuthorizationToken: token,
+    maxRetries: 0,
+    timeout: LOCAL_TIMEOUT_MS,
+  })
+  return askLocally(
+    provider,
+    `service account ${name} has no role: EKS Pod Identity gave it no keys. Create a Pod Identity association for it, or give it the annotation eks.amazonaws.com/role-arn.`,
+  )
+}
+
+async function askLocally(provider: Provider, complaint: string): Promise<Session> {
+  try {
+    return await sessionFrom(provider)
+  } catch {
+    throw new ProblemError('IdentityUnavailable', complaint)
+  }
+}
+
+async function askSts(
+  { roleArn, action, principal, remedy }: { roleArn: string; action: string; principal: string; remedy: string },
+  { aws, proxy }: IdentityServices,
+  providerFor: (config: ClientSettings & { region: string; endpoint: string | undefined }) => Provider,
+): Promise<Session> {
+  const config = { ...clientSettings(proxy), region: regionFor(roleArn, aws.region), endpoint: aws.endpoints.sts }
+  try {
+    return await sessionFrom(providerFor(config))
+  } catch (error) {
+    const failure = describeFailure(error)
+    const { reason, message } = commonProblem(failure, config.endpoint ?? `AWS STS in ${config.region}`, principal) ?? {
+      reason: 'AssumeRoleDenied',
+      message: `${principal} is denied ${action} on ${roleArn} (${failure.code}). ${remedy}`,
+    }
+    throw new ProblemError(reason, message)
+  } finally {
+    config.requestHandler.httpsAgent.destroy()
+  }
+}
+
+async function sessionFrom(provider: Provider): Promise<Session> {
+  const { accessKeyId, secretAccessKey, sessionToken, expiration } = await provider()
+  return { keys: { accessKeyId, secretAccessKey, sessionToken }, expires: expiration }
+}

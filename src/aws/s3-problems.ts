@@ -1,0 +1,74 @@
+import { parseArn, partitionOf } from '../api/arn.ts'
+import type { Problem } from '../api/problem.ts'
+import type { Location } from '../plan/location.ts'
+import { commonProblem, isDenial, type Failure } from './failure.ts'
+
+export type S3Action = 's3:ListBucket' | 's3:GetObject' | 's3:PutObject' | 's3:AbortMultipartUpload'
+
+export interface Asker {
+  location: Location
+  /** How messages name the identity. */
+  principal: string
+}
+
+export function explainS3Failure(failure: Failure, action: S3Action, { location, principal }: Asker): Problem {
+  const { code, status, region } = failure
+  const { bucket } = location
+  const store = location.endpoint ?? `Amazon S3 in ${location.region}`
+  if (region && region !== location.region) {
+    return {
+      reason: 'WrongRegion',
+      message: `bucket ${bucket} is in ${region}, not ${location.region}. Set spec.region to ${region}, or remove it.`,
+    }
+  }
+  if (code === 'IllegalLocationConstraintException') {
+    return {
+      reason: 'WrongRegion',
+      message: `bucket ${bucket} is not in ${location.region}. Set spec.region to its region.`,
+    }
+  }
+  const common = commonProblem(failure, store, principal)
+  if (common) return common
+  if (code === 'NoSuchBucket' || code === 'NoSuchAccessPoint') {
+    return {
+      reason: 'BucketNotFound',
+      message: `bucket ${bucket} does not exist at ${store}. Create it, or correct spec.source.`,
+    }
+  }
+  if (isDenial(failure)) return denial(action, failure.user ? `${principal} (${failure.user})` : principal, location)
+  const hint = status !== undefined && status < 400 ? 'Redirects are not followed: name' : 'Name'
+  return {
+    reason: 'CheckFailed',
+    message: `${store} answered ${status} ${code} to ${action} on ${resourceOf(action, location)}. ${hint} the store's own S3 endpoint, and check spec.pathStyle.`,
+  }
+}
+
+function denial(action: S3Action, principal: string, location: Location): Problem {
+  const fact = `${principal} is denied ${action} on ${resourceOf(action, location)}`
+  switch (action) {
+    case 's3:ListBucket': {
+      const remedies = [
+        `${fact}. Allow it${location.prefix ? `, for the prefix ${location.prefix} at least` : ''}.`,
+        !location.requesterPays && 'If the bucket is Requester Pays, set spec.requesterPays: true.',
+        location.expectedBucketOwner && 'S3 says the same if spec.expectedBucketOwner is not the owner.',
+      ]
+      return { reason: 'AccessDenied', message: remedies.filter(Boolean).join(' ') }
+    }
+    case 's3:GetObject':
+      return { reason: 'AccessDenied', message: `${fact}. Allow it.` }
+    case 's3:PutObject':
+      return { reason: 'WriteDenied', message: `${fact}, so writes fail. Allow it, or set readOnly: true.` }
+    case 's3:AbortMultipartUpload':
+      return {
+        reason: 'WriteDenied',
+        message: `${fact}, so failed uploads and this check's own stay in the bucket, and are billed. Allow it, or set readOnly: true.`,
+      }
+  }
+}
+
+/** As an IAM policy names it. */
+function resourceOf(action: S3Action, { bucket, prefix, region }: Location): string {
+  const isAccessPoint = parseArn(bucket) !== undefined
+  const arn = isAccessPoint ? bucket : `arn:${partitionOf(region)}:s3:::${bucket}`
+  return action === 's3:ListBucket' ? arn : `${arn}${isAccessPoint ? '/object' : ''}/${prefix}*`
+}
