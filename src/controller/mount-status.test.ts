@@ -21,7 +21,14 @@ function reconciled(mount, described = [], verdict = { passed: mount.status.appl
     const report = has && { mounts: [reports[has]], checks: check ? [{ stamp: tried, ...check }] : [] }
     return { pod, reach, report, stamps: [tried], placement: assign(pod, { grants }).placements.get(uid) }
   })
-  const facts = { mount, verdict, grants, sources: grantSources, now: new Date(), pods: sightings.map(({ pod }) => pod) }
+  const facts = {
+    mount,
+    verdict,
+    grants,
+    sources: grantSources,
+    now: new Date(),
+    pods: sightings.map(({ pod }) => pod),
+  }
   const seen = { rollout: measureRollout(uid, sightings), nodeChecks: gatherChecks(tried, sightings) }
   return { ...mount, status: nextStatus({ ...facts, ...seen }) }
 }

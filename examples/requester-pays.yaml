@@ -1,0 +1,12 @@
+# The account of these keys pays for every request and download, the checks' too.
+apiVersion: s3mount.dev/v1
+kind: S3Mount
+metadata:
+  name: research
+spec:
+  source: s3://shared-research-data
+  requesterPays: true
+  readOnly: true
+  auth:
+    type: Secret
+    secretRef: { name: aws }

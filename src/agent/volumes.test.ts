@@ -1,0 +1,124 @@
+import { afterEach, beforeEach, expect, test, vi } from 'vitest'
+import { anAppliedMount, aPod, edited, grantSources, silentLog } from '../../test/support/objects.ts'
+import { ProblemError } from '../api/problem.ts'
+import { assign } from '../plan/assignment.ts'
+import { grantOf } from '../plan/grant.ts'
+import { nodePlan } from '../plan/node-plan.ts'
+import { Volumes } from './volumes.ts'
+
+const HOUR_MS = 3_600_000
+
+beforeEach(() => void vi.useFakeTimers())
+afterEach(() => void vi.useRealTimers())
+
+/** An agent with the pods `a` and `b`, whose AWS gives hour-long keys and denies the bucket `closed`. */
+function node() {
+  const tables = {}
+  const aws = {
+    down: false,
+    sessions: 0,
+    checks: 0,
+    async openSession({ sessionName }) {
+      if (aws.down) throw new ProblemError('EndpointUnreachable', 'down')
+      return { keys: { accessKeyId: `${sessionName} ${++aws.sessions}` }, expires: new Date(Date.now() + HOUR_MS) }
+    },
+    async checkBucket({ location }) {
+      aws.checks++
+      if (aws.down || location.bucket === 'closed') throw new ProblemError('AccessDenied', 'denied')
+      return { region: 'found-region', readProved: true }
+    },
+  }
+  const mounter = {
+    async apply(id, { mounts }) {
+      tables[id] = mounts
+      return { id, mounts: mounts.map(({ path }) => ({ path, state: 'mounted' })) }
+    },
+    remove: async () => undefined,
+  }
+  const store = { save: async () => undefined, remove: async () => undefined }
+  const records = ['a', 'b'].map((id) => ({ id, ours: true, pod: { uid: `uid-${id}`, namespace: 'ns', name: id } }))
+  const volumes = new Volumes(
+    records,
+    { mounter, store, aws, network: { extraCAs: '' }, writePodFiles() {} },
+    silentLog,
+  )
+  async function plan(mounts, { sources = grantSources, pods = [aPod('a'), aPod('b')] } = {}) {
+    const grants = mounts.map((mount) => grantOf(mount, sources))
+    volumes.adopt(nodePlan(pods.map((pod) => assign(pod, { grants }))))
+    await vi.advanceTimersByTimeAsync(1)
+    return tables.a
+  }
+  return { aws, tables, volumes, plan }
+}
+
+const mount = anAppliedMount('m')
+const keyless = { sources: { ...grantSources, material: () => undefined } }
+const ownRole = (spec) => anAppliedMount('m', { auth: { type: 'ServiceAccount' }, ...spec })
+
+test('only an entry for the pod takes its mounts away', async () => {
+  const { plan } = node()
+  const working = await plan([mount])
+  expect(working).toHaveLength(1)
+  expect(await plan([], { pods: [] })).toEqual(working)
+  expect(await plan([])).toEqual([])
+})
+
+test('while the controller has no checked keys, a pod keeps its own, for their own bucket', async () => {
+  const { plan } = node()
+  expect(await plan([mount], keyless)).toEqual([])
+  const [entry] = await plan([mount])
+  expect(await plan([anAppliedMount('m', { source: 's3://other' })], keyless)).toEqual([entry])
+  expect(await plan([edited(mount, { readOnly: true })], keyless)).toEqual([
+    { ...entry, settings: { ...entry.settings, readOnly: true } },
+  ])
+})
+
+test('a refresh changes the settings in place; another source replaces the mount', async () => {
+  const { plan } = node()
+  const [entry] = await plan([mount])
+  const [refreshed] = await plan([mount], { pods: [aPod('a', { refresh: '1' })] })
+  expect(refreshed.id).toBe(entry.id)
+  expect(refreshed.settings.refresh).not.toBe(entry.settings.refresh)
+  expect((await plan([anAppliedMount('m', { source: 's3://other' })]))[0].id).not.toBe(entry.id)
+})
+
+test('pods with one identity share a check, but each has its own session', async () => {
+  const { aws, tables, plan } = node()
+  await plan([ownRole()])
+  expect(aws.checks).toBe(1)
+  expect([...tables.a, ...tables.b].map(({ settings }) => settings)).toMatchObject([
+    { region: 'found-region', credentials: { accessKeyId: 'a@ns 1' } },
+    { region: 'found-region', credentials: { accessKeyId: 'b@ns 2' } },
+  ])
+})
+
+test('keys are renewed at half of their life, and kept through an outage', async () => {
+  const { aws, tables, plan } = node()
+  const first = await plan([ownRole()])
+  aws.down = true
+  await vi.advanceTimersByTimeAsync(HOUR_MS * 0.75)
+  expect(tables.a).toEqual(first)
+  aws.down = false
+  await vi.advanceTimersByTimeAsync(30_000)
+  expect(tables.a[0].settings.credentials.accessKeyId).toMatch(/^a@ns [34]$/)
+})
+
+test('an identity that fails new settings keeps the old, and still has them renewed', async () => {
+  const { tables, volumes, plan } = node()
+  const [entry] = await plan([ownRole()])
+  expect(await plan([ownRole({ source: 's3://closed', mountName: 'moved' })])).toEqual([entry])
+  expect(volumes.report()[0].checks).toMatchObject([{ problem: { reason: 'AccessDenied' } }])
+  await vi.advanceTimersByTimeAsync(HOUR_MS * 0.6)
+  expect(tables.a).toMatchObject([{ id: entry.id, path: 'm' }])
+  expect(tables.a[0].settings.credentials).not.toEqual(entry.settings.credentials)
+})
+
+test('an identity that never passed gets nothing, and a removed pod costs no more requests', async () => {
+  const { aws, volumes, plan } = node()
+  expect(await plan([ownRole({ source: 's3://closed' })])).toEqual([])
+  expect(volumes.report()[0].mounts).toMatchObject([{ state: 'refused' }])
+  await Promise.all(['a', 'b'].map((id) => volumes.unpublish(id)))
+  const before = { ...aws }
+  await vi.advanceTimersByTimeAsync(HOUR_MS)
+  expect(aws).toEqual(before)
+})
