@@ -16,6 +16,7 @@ export default defineConfig({
         test: {
           name: 'cluster',
           include: ['test/cluster/**/*.test.ts'],
+          globalSetup: ['test/cluster/final-scan.ts'],
           // The files share one installation, and some stop parts of it.
           fileParallelism: false,
           testTimeout: 180_000,

@@ -1,6 +1,9 @@
 import { readFileSync } from 'node:fs'
 import type { StoreEnv } from '../store/server.ts'
 
+/** Takes the place of AWS's link-local addresses, which nothing in a test may reach. */
+const CLOSED_PORT = 'http://127.0.0.1:1'
+
 /** The chart's values in the test cluster. */
 export function chartValues(image: { repository: string; tag: string }, store: StoreEnv): object {
   return {
@@ -8,7 +11,12 @@ export function chartValues(image: { repository: string; tag: string }, store: S
     mounter: { image: { tag: image.tag } },
     aws: {
       region: store.AWS_REGION,
-      endpoints: { s3: store.S3_ENDPOINT },
+      endpoints: {
+        s3: store.S3_ENDPOINT,
+        sts: store.S3_ENDPOINT,
+        instanceMetadata: CLOSED_PORT,
+        podIdentity: `${CLOSED_PORT}/v1/credentials`,
+      },
       extraCAs: readFileSync(store.AWS_CA_BUNDLE, 'utf8'),
     },
     trust: { allowedEndpoints: [store.S3_ENDPOINT] },

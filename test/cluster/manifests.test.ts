@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs'
 import { afterAll, beforeAll, describe, expect } from 'vitest'
 import { Bucket, uniqueName } from '../support/bucket.ts'
+import { kubectl } from './kubectl.ts'
 import { Tenant, test } from './tenant.ts'
 
 describe.concurrent('kubectl apply', () => {
@@ -25,6 +26,11 @@ describe.concurrent('kubectl apply', () => {
     [{ mountName: 'secrets/x' }, 'reserved'],
     [{ auth: { type: 'Secret' } }, 'add secretRef: {name: NAME}'],
     [{ auth: { type: 'Anonymous', secretRef: { name: 'aws' } } }, 'only with type: Secret'],
+    [{ auth: { type: 'Anonymous', assumeRole: { roleArn: 'arn:aws:iam::111122223333:role/etl' } } }, 'Anonymous'],
+    [{ auth: { type: 'Anonymous' }, requesterPays: true }, 'Anonymous'],
+    [{ auth: { type: 'ServiceAccount', assumeRole: { roleArn: 'etl' } } }, 'arn:aws:iam::'],
+    [{ auth: { type: 'ServiceAccount', assumeRole: { roleArn: 'arn:aws:iam::111122223333:user/etl' } } }, 'role/'],
+    [{ expectedBucketOwner: '1111-2222-3333' }, 'digits'],
     [{ endpoint: 's3.example.com' }, 'such as https://'],
     [{ interval: '10' }, 'with a unit'],
     [{ interval: '1ms' }, 'from 1s'],
@@ -54,6 +60,15 @@ describe.concurrent('kubectl apply', () => {
     const sources = [`s3://${name}`, `s3a://${name}/`, `s3://${name}/p/`, `s3n://${name}/p`, `s3://${name}/a b+%20/é@`]
     await Promise.all(sources.map((source, index) => tenant.mount(`m${index}`, { source })))
     expect(await tenant.exec('job', 'cat /mnt/m[0-4]/*.txt')).toBe('hellohelloinnerinnerodd')
+  })
+
+  test.for([
+    { source: 's3://arn:aws:s3:eu-west-1:111122223333:accesspoint/sales/2026' },
+    { auth: { type: 'ServiceAccount', assumeRole: { roleArn: 'arn:aws-cn:iam::111122223333:role/team/etl' } } },
+    { auth: { type: 'ServiceAccount', assumeRole: { roleArn: 'arn:aws-us-gov:iam::111122223333:role/etl' } } },
+  ])('takes %j', async (spec) => {
+    const apply = ['-n', shared.namespace, 'apply', '--dry-run=server', '-f', '-']
+    expect(await kubectl(apply, JSON.stringify(shared.mountManifest('good', spec)))).toContain('created')
   })
 
   test('takes every example', async ({ tenant }) => {

@@ -1,6 +1,7 @@
 import { describe, expect } from 'vitest'
 import { eventually } from '../support/eventually.ts'
-import { container, kubectl, LABEL, podManifest, Tenant, test } from './tenant.ts'
+import { kubectl } from './kubectl.ts'
+import { container, LABEL, podManifest, Tenant, test } from './tenant.ts'
 
 const MOUNTS_READY = 's3mount.dev/MountsReady'
 

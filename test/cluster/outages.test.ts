@@ -1,17 +1,8 @@
 import { expect } from 'vitest'
 import { eventually } from '../support/eventually.ts'
-import { kubectl, podManifest, system, test } from './tenant.ts'
-
-async function restart(workload) {
-  await system('delete', 'pods', '-l', `app.kubernetes.io/component=${workload.split('-')[1]}`)
-  await system('rollout', 'status', '--timeout=120s', workload)
-}
-
-async function scaleController(replicas) {
-  await system('scale', 'deployment/s3mount-controller', `--replicas=${replicas}`)
-  if (replicas > 0) await system('rollout', 'status', '--timeout=120s', 'deployment/s3mount-controller')
-  else await system('wait', '--for=delete', 'pods', '-l', 'app.kubernetes.io/component=controller', '--timeout=60s')
-}
+import { deletePods, restartDaemon, withoutController } from './release.ts'
+import { kubectl } from './kubectl.ts'
+import { podManifest, test } from './tenant.ts'
 
 test('with the controller down, mounts and unlabelled pods work and labelled pods are refused', async ({ tenant }) => {
   await tenant.mount('data')
@@ -19,18 +10,15 @@ test('with the controller down, mounts and unlabelled pods work and labelled pod
   await tenant.pod('job')
   const mountId = 'grep " /mnt/data " /proc/self/mountinfo'
   const before = await tenant.exec('job', mountId)
-  try {
-    await scaleController(0)
+  await withoutController(async () => {
     await tenant.pod('unlabelled', { labels: {} })
     expect(await tenant.refusal(podManifest('labelled'))).toContain('pods.s3mount.dev')
-    await system('delete', 'pods', '-l', 'app.kubernetes.io/component=agent')
+    await deletePods('agent')
     await tenant.exec('job', 'echo x > /mnt/data/x')
     expect(await tenant.bucket.read('x')).toBe('x\n')
     await tenant.kubectl('delete', 's3mount/doomed')
     await tenant.apply(tenant.mountManifest('meanwhile'))
-  } finally {
-    await scaleController(2)
-  }
+  })
   await tenant.sees('job', 'ls /mnt', 'data\nmeanwhile')
   expect(await tenant.exec('job', mountId)).toBe(before)
 })
@@ -38,7 +26,7 @@ test('with the controller down, mounts and unlabelled pods work and labelled pod
 test('paths work again in the same container after the mounter is replaced', async ({ tenant }) => {
   await tenant.mount('data')
   await tenant.pod('job')
-  await restart('daemonset/s3mount-mounter')
+  await restartDaemon('mounter')
   await tenant.sees('job', 'cat /mnt/data/hello.txt', 'hello')
   await tenant.kubectl('delete', 'pod/job')
 })

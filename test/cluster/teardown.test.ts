@@ -1,6 +1,7 @@
 import { describe, expect } from 'vitest'
 import { eventually } from '../support/eventually.ts'
-import { container, kubectl, onNode, podManifest, test } from './tenant.ts'
+import { kubectl, onNode } from './kubectl.ts'
+import { container, podManifest, test } from './tenant.ts'
 
 /** The node's mounts, processes and spools that name the pod. */
 async function tracesOf(uid) {

@@ -1,15 +1,11 @@
 import { expect, test as base } from 'vitest'
 import { adminKeys, Bucket, uniqueName } from '../support/bucket.ts'
-import { attempt, output } from '../support/command.ts'
+import { attempt } from '../support/command.ts'
 import { eventually } from '../support/eventually.ts'
-
-if (!process.env.NODE_EXEC) throw new Error('run this through `npm run test:cluster`')
+import { kubectl } from './kubectl.ts'
+import { scanTenant } from './leaks.ts'
 
 export const LABEL = 's3mount.dev/cluster'
-
-export const kubectl = (args, input) => output(['kubectl', ...args], input)
-export const system = (...args) => kubectl(['-n', 's3mount-system', ...args])
-export const onNode = (...command) => output([...JSON.parse(process.env.NODE_EXEC), ...command])
 
 export function container(name, script = 'sleep infinity & wait', extra = {}) {
   return {
@@ -43,8 +39,10 @@ export function podManifest(name, { labels = { [LABEL]: 'etl' }, annotations, se
 
 /** A namespace that enforces `restricted`, with a bucket and its keys in the Secret `aws`. */
 export class Tenant {
-  namespace = uniqueName()
-  bucket = new Bucket(this.namespace)
+  constructor(namespace = uniqueName()) {
+    this.namespace = namespace
+    this.bucket = new Bucket(namespace)
+  }
 
   async create() {
     await this.bucket.create({ 'hello.txt': 'hello', 'p/inner.txt': 'inner' })
@@ -57,8 +55,12 @@ export class Tenant {
     return this
   }
 
-  remove() {
-    return kubectl(['delete', 'namespace', this.namespace, '--wait=false', '--ignore-not-found'])
+  async remove() {
+    try {
+      await scanTenant(this.namespace)
+    } finally {
+      await kubectl(['delete', 'namespace', this.namespace, '--wait=false', '--ignore-not-found'])
+    }
   }
 
   kubectl(...args) {
@@ -126,6 +128,19 @@ export class Tenant {
       expect(condition).toMatchObject(expected)
       return condition
     })
+  }
+
+  /** Waits until an S3Mount has failed its checks for this reason, and returns the message. */
+  async fails(name, reason) {
+    const { message } = await this.condition(`s3mount/${name}`, 'Ready', { status: 'False', reason })
+    await this.condition(`s3mount/${name}`, 'AccessVerified', { status: 'False', reason })
+    return message
+  }
+
+  /** Waits until an S3Mount has passed every check, and its pods have it. */
+  async verified(name) {
+    await this.condition(`s3mount/${name}`, 'AccessVerified', { status: 'True' })
+    await this.condition(`s3mount/${name}`, 'Ready', { status: 'True' })
   }
 
   /** Waits for an Event, and returns its message. */
