@@ -7,7 +7,7 @@ import { INSTANCE_ID } from '../stand-ins/instance-metadata.ts'
 import { adminKeys, secondKeys, uniqueName } from '../support/bucket.ts'
 import { eventually } from '../support/eventually.ts'
 import { identities, irsaAccount, useStandIns } from './aws.ts'
-import { restartDaemon, withoutController } from './release.ts'
+import { deletePods, withoutController } from './release.ts'
 import { podManifest, test } from './tenant.ts'
 import { underTraffic } from './traffic.ts'
 
@@ -206,7 +206,8 @@ describe('on the whole node', () => {
     await tenant.mount('data', { auth: { type: 'ServiceAccount', assumeRole: writer } })
     await underTraffic(tenant, () =>
       withoutController(async () => {
-        await restartDaemon('agent')
+        // Its successor works at once, but is not Ready without a controller.
+        await deletePods('agent')
         sessions.seconds = 8
         await twoExpiries(tenant, sessions)
       }),

@@ -40,7 +40,7 @@ export async function underTraffic(tenant, work) {
       await work()
       await passes((await turn()) + 1)
     } finally {
-      await bucket.put('stop', '')
+      await bucket.put('stop', 'now')
     }
   }
   const [digest] = await Promise.all([traffic, meanwhile()])
