@@ -26,8 +26,11 @@ describe.concurrent('kubectl apply', () => {
     [{ mountName: 'secrets/x' }, 'reserved'],
     [{ auth: { type: 'Secret' } }, 'add secretRef: {name: NAME}'],
     [{ auth: { type: 'Anonymous', secretRef: { name: 'aws' } } }, 'only with type: Secret'],
-    [{ auth: { type: 'Anonymous', assumeRole: { roleArn: 'arn:aws:iam::111122223333:role/etl' } } }, 'Anonymous'],
-    [{ auth: { type: 'Anonymous' }, requesterPays: true }, 'Anonymous'],
+    [
+      { auth: { type: 'Anonymous', assumeRole: { roleArn: 'arn:aws:iam::111122223333:role/etl' } } },
+      'remove assumeRole',
+    ],
+    [{ auth: { type: 'Anonymous' }, requesterPays: true }, 'remove requesterPays'],
     [{ auth: { type: 'ServiceAccount', assumeRole: { roleArn: 'etl' } } }, 'arn:aws:iam::'],
     [{ auth: { type: 'ServiceAccount', assumeRole: { roleArn: 'arn:aws:iam::111122223333:user/etl' } } }, 'role/'],
     [{ expectedBucketOwner: '1111-2222-3333' }, 'digits'],

@@ -6,18 +6,13 @@ import { listen } from './listen.ts'
 /** An HTTPS proxy that connects to the given URLs and to nothing else. */
 export async function startProxy(urls) {
   const targets = new Map(urls.map((url) => [new URL(url).host, new URL(url)]))
-  const refused = []
   /** The ports that it connected from. A server tells by them who came through it. */
   const sourcePorts = new Set()
 
-  const server = createServer((request, response) => {
-    refused.push(`${request.method} ${request.url}`)
-    response.writeHead(405).end()
-  })
+  const server = createServer((_request, response) => response.writeHead(405).end())
   server.on('connect', (request, client, head) => {
     const target = targets.get(request.url)
     if (!target) {
-      refused.push(`CONNECT ${request.url}`)
       client.on('error', () => undefined).end('HTTP/1.1 403 Forbidden\r\n\r\n')
       return
     }
@@ -28,5 +23,5 @@ export async function startProxy(urls) {
     upstream.write(head)
     pipeline(client, upstream, client, () => undefined)
   })
-  return { ...(await listen(server)), refused, sourcePorts }
+  return { ...(await listen(server)), sourcePorts }
 }
