@@ -40,6 +40,12 @@ test.for(Object.keys(SAVED))('reads values and a credentials file saved %s', (ho
   expect(read({ credentials: save(withToken) })).toEqual({ ...keys, sessionToken: 't' })
 })
 
+test('drops the quotes of an env file or a credentials file', () => {
+  const keys = { accessKeyId: ID, secretAccessKey: SECRET }
+  expect(read({ accessKey: `"${ID}"`, secretKey: `'${SECRET}'\n` })).toEqual(keys)
+  expect(read({ credentials: FILE.replace(ID, `"${ID}"`) })).toEqual(keys)
+})
+
 test('named entries win over the usual ones', () => {
   const values = { accessKey: 'no', user: ID, secretKey: SECRET, pass: 't' }
   expect(read(values, { accessKeyIdKey: 'user', sessionTokenKey: 'pass' })).toEqual({

@@ -17,9 +17,12 @@ class Fault extends Error {}
 
 const plain = (name: string): string => name.toLowerCase().replaceAll(/[^a-z0-9]/g, '')
 
+// `kubectl create secret --from-env-file` keeps the quotes that a shell would remove.
+const unquoted = (value: string): string => value.replace(/^(["'])(.*)\1$/, '$2')
+
 /** Finds the keys in a Secret, however its author named them. No message holds a value. */
 export function readKeys(ref: SecretRef, entries: SecretEntries): Keys {
-  const values: Values = new Map(Object.keys(entries).map((name) => [name, entryText(entries, name) ?? '']))
+  const values: Values = new Map(Object.keys(entries).map((name) => [name, unquoted(entryText(entries, name) ?? '')]))
   try {
     const file = find(values, /^credentials$/)
     const named = ref.accessKeyIdKey ?? ref.secretAccessKeyKey
@@ -68,7 +71,7 @@ function profileIn(file: string): Values {
   for (const line of file.split(/[\r\n]+/).map((text) => text.replace(/(^|\s)[#;].*/, '').trim())) {
     const equals = line.indexOf('=')
     if (line.startsWith('[') && line.endsWith(']')) profiles.set(line.slice(1, -1).trim(), (current = new Map()))
-    else if (equals > 0) current?.set(line.slice(0, equals).trim(), line.slice(equals + 1).trim())
+    else if (equals > 0) current?.set(line.slice(0, equals).trim(), unquoted(line.slice(equals + 1).trim()))
   }
   const profile = profiles.get('default') ?? (profiles.size === 1 ? current : undefined)
   if (!profile) throw new Fault('has a credentials file with no [default] profile. Give it one')
