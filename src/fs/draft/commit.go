@@ -2,8 +2,8 @@ package draft
 
 import (
 	"context"
+	"errors"
 	"io"
-	"log/slog"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -34,6 +34,12 @@ func (d *Draft) commit() error {
 	}
 	size := d.state.Size
 	stored, err := d.store()
+	for errors.Is(err, store.ErrSuperseded) {
+		if err := d.dropSuperseded(); err != nil {
+			return d.fail(err)
+		}
+		stored, err = d.store()
+	}
 	if err != nil {
 		return d.fail(err)
 	}
@@ -73,9 +79,7 @@ func (d *Draft) store() (store.Object, error) {
 		return d.storeInParts()
 	}
 	// There is an upload only if the file was once larger.
-	if err := d.abort(); err != nil {
-		slog.Warn("an unfinished multipart upload remains", "key", d.state.Base.Key, "error", err)
-	}
+	d.abortOrWarn()
 	if err := d.fill(d.ctx, d.local.gaps(extent{0, d.inherited})); err != nil {
 		return store.Object{}, err
 	}
@@ -112,6 +116,7 @@ func (d *Draft) storeInParts() (store.Object, error) {
 	stored, err := upload.Complete(d.ctx, receipts, size, d.condition())
 	if err == nil {
 		d.upload, d.sending = nil, nil
+		d.begun.Store(nil)
 		clear(d.parts)
 	}
 	return stored, err

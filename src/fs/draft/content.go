@@ -28,6 +28,9 @@ func (d *Draft) WriteAt(ctx context.Context, data []byte, offset int64) error {
 		if e.end > MaxSize {
 			return store.ErrTooLarge
 		}
+		if d.superseded() && !d.orphaned {
+			return store.ErrSuperseded
+		}
 		if err := d.throttle(ctx); err != nil {
 			return err
 		}
@@ -35,6 +38,10 @@ func (d *Draft) WriteAt(ctx context.Context, data []byte, offset int64) error {
 			return err
 		}
 		if err := d.reserve(ctx, e); err != nil {
+			if err == spool.ErrFull && d.superseded() && !d.orphaned {
+				// The parts that would have made room were refused.
+				return store.ErrSuperseded
+			}
 			return err
 		}
 		if _, err := d.file.WriteAt(data, offset); err != nil {
@@ -107,7 +114,7 @@ func (d *Draft) ReadAt(ctx context.Context, buffer []byte, offset int64) (n int,
 		if e.length() <= 0 {
 			return nil
 		}
-		if err := d.regain(ctx, e); err != nil {
+		if err := d.restarting(func() error { return d.regain(ctx, e) }); err != nil {
 			return err
 		}
 		at := e.start

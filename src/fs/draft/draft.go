@@ -67,6 +67,7 @@ type Draft struct {
 	charged atomic.Int64
 
 	upload  func() (*store.Upload, error) // nil until a part is sent
+	begun   atomic.Pointer[store.Upload]  // what upload returned, for those who cannot wait
 	parts   map[int]*part
 	sending []*part // the latest parts, oldest first
 
@@ -119,7 +120,7 @@ func (d *Draft) inTurn(ctx context.Context, step func() error) error {
 // changed nothing and may be repeated.
 func (d *Draft) change(ctx context.Context, step func() error) error {
 	return d.inTurn(ctx, func() error {
-		err := step()
+		err := d.restarting(step)
 		if err == nil || errors.Is(err, context.Canceled) && d.ctx.Err() == nil {
 			return err
 		}

@@ -49,7 +49,11 @@ func (p *part) await(ctx context.Context) error {
 func (d *Draft) beginUpload() {
 	if d.upload == nil {
 		base := d.state.Base
-		d.upload = sync.OnceValues(func() (*store.Upload, error) { return d.Store.Begin(d.ctx, base.Key, base.Headers) })
+		d.upload = sync.OnceValues(func() (*store.Upload, error) {
+			upload, err := d.Store.Begin(d.ctx, base.Key, base.Headers)
+			d.begun.Store(upload)
+			return upload, err
+		})
 	}
 }
 
@@ -127,9 +131,10 @@ func (d *Draft) fill(ctx context.Context, gaps extents) error {
 }
 
 // evict frees the space of a sent part. The first part stays, because many
-// formats return to their header at the end.
+// formats return to their header at the end. The parts of a superseded upload
+// stay too, to be sent again.
 func (d *Draft) evict(p *part) {
-	if p.start > 0 && !p.evicted && spool.Punch(d.file, p.start, p.end) == nil {
+	if p.start > 0 && !p.evicted && !d.superseded() && spool.Punch(d.file, p.start, p.end) == nil {
 		p.evicted = true
 		d.refund(p.length())
 	}
@@ -197,6 +202,7 @@ func (d *Draft) abort() error {
 		return nil
 	}
 	upload, err := begun()
+	d.begun.Store(nil)
 	if err != nil {
 		return nil
 	}

@@ -105,6 +105,7 @@ func (e *Engine) storeConfig(s Settings) (store.Config, error) {
 		Conditional:   s.ConditionalWrites == nil || *s.ConditionalWrites,
 		Checksums:     s.Checksums == nil || *s.Checksums,
 		RequesterPays: s.RequesterPays, ExpectedOwner: s.ExpectedBucketOwner,
+		Encryption: s.Encryption, EncryptionEnforced: s.EncryptionEnforced,
 		RetryFor: e.RetryFor, RenewalWait: e.RenewalWait, HTTP: client,
 	}, err
 }

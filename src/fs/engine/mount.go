@@ -138,7 +138,8 @@ func (m *Mount) start(mountPoint string, options *fuse.MountOptions) (*Mount, er
 	return m, nil
 }
 
-// Update changes the settings in place. On an error the old ones stay.
+// Update changes the settings in place. On an error the old ones stay. It
+// may take a few seconds to end the writes in flight that the new ones forbid.
 func (m *Mount) Update(s Settings) error {
 	if err := s.validate(); err != nil {
 		return err
@@ -156,6 +157,7 @@ func (m *Mount) Update(s Settings) error {
 	m.settings = s
 	m.store.Configure(config)
 	m.mu.Unlock()
+	m.store.Fence()
 	if s.Refresh != old.Refresh || s.cacheTTL() < old.cacheTTL() || m.store.Allows(false) != nil {
 		m.expireAll()
 	}

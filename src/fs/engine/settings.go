@@ -22,6 +22,9 @@ type Credentials = store.Credentials
 // Proxy is the way to an HTTPS endpoint.
 type Proxy = store.Proxy
 
+// Encryption is what every write asks S3 for.
+type Encryption = store.Encryption
+
 var accountID = regexp.MustCompile(`^[0-9]{12}$`)
 
 // Settings describe one mount. A nil pointer stands for the default.
@@ -43,6 +46,9 @@ type Settings struct {
 	Anonymous   bool         `json:"anonymous,omitempty"`
 	Credentials *Credentials `json:"credentials,omitempty"`
 	ReadOnly    bool         `json:"readOnly"`
+	Encryption  *Encryption  `json:"encryption,omitempty"`
+	// EncryptionEnforced keeps writes that began with other encryption from becoming visible.
+	EncryptionEnforced bool `json:"encryptionEnforced,omitempty"`
 	// Any new value of Refresh drops cached metadata.
 	Refresh           string `json:"refresh,omitempty"`
 	CacheTTLMs        *int64 `json:"cacheTtlMs,omitempty"`
@@ -99,6 +105,9 @@ func (s Settings) validate() error {
 		if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" || u.User != nil || u.RawQuery != "" {
 			return errors.New("endpoint must be a URL such as https://s3.example.com, with no password and no query")
 		}
+	}
+	if err := s.Encryption.Check(); err != nil {
+		return err
 	}
 	if err := s.Proxy.Check(); err != nil {
 		return err

@@ -13,6 +13,8 @@ func TestBadSettingsAreRefusedByNameAndWithoutSecrets(t *testing.T) {
 	must(t, err)
 	_, err = engine.ParseSettings([]byte(base + `,"requesterPays":true,"expectedBucketOwner":"111122223333","proxy":{"url":"proxy:3128","noProxy":""}}`))
 	must(t, err)
+	_, err = engine.ParseSettings([]byte(base + `,"encryption":{"type":"SSE-KMS","kmsKey":"alias/a","bucketKey":false},"encryptionEnforced":true}`))
+	must(t, err)
 	for raw, want := range map[string]string{
 		base + `,"expectedBucketOwner":"me"}`:                                                            "12 digits",
 		base + `,"anonymous":true,"requesterPays":true}`:                                                 "cannot pay",
@@ -21,13 +23,18 @@ func TestBadSettingsAreRefusedByNameAndWithoutSecrets(t *testing.T) {
 		`{"region":"r","bucket":"arn:aws:s3:eu-west-1:111122223333:accesspoint/sales","pathStyle":true}`: "path style",
 		base + `,"proxy":{"url":"http://u:SECRET%@h"}}`:                                                  "proxy",
 		base + `,"proxy":{"url":"ftp://u:SECRET@h"}}`:                                                    "proxy",
-		`{"region":"r"}`:                                      "bucket",
-		base + `,"encryption":{}}`:                            `"encryption"`,
-		base + `,"prefix":"a"}`:                               "slash",
-		base + `,"cacheTtlMs":-1}`:                            "TTL",
-		base + `,"endpoint":"https://u:SECRET@h"}`:            "endpoint",
-		base + `,"credentials":{"secretAccessKey":"SECRET"}}`: "accessKeyId",
-		base + `,"credentials":SECRET}`:                       "JSON",
+		`{"region":"r"}`:                                          "bucket",
+		base + `,"compression":{}}`:                               `"compression"`,
+		base + `,"encryption":{}}`:                                "SSE-KMS",
+		base + `,"encryption":{"type":"aws:kms"}}`:                "SSE-KMS",
+		base + `,"encryption":{"type":"SSE-S3","kmsKey":"k"}}`:    "no KMS key",
+		base + `,"encryption":{"type":"SSE-KMS","kmsKey":"k\n"}}`: "alias/NAME",
+		base + `,"encryption":{"type":"SSE-KMS","context":"k"}}`:  `"context"`,
+		base + `,"prefix":"a"}`:                                   "slash",
+		base + `,"cacheTtlMs":-1}`:                                "TTL",
+		base + `,"endpoint":"https://u:SECRET@h"}`:                "endpoint",
+		base + `,"credentials":{"secretAccessKey":"SECRET"}}`:     "accessKeyId",
+		base + `,"credentials":SECRET}`:                           "JSON",
 	} {
 		if _, err := engine.ParseSettings([]byte(raw)); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "SECRET") {
 			t.Errorf("%s gave %v, want an error about %s", raw, err, want)

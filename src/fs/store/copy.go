@@ -21,8 +21,12 @@ const (
 // ErrChanged if that version is gone or the condition on key fails.
 func (s *Store) Copy(ctx context.Context, source Object, key string, condition Condition) (Object, error) {
 	if source.Size > 2*copyPartSize {
+		copied, err := s.copyInParts(ctx, source, key, condition)
+		for errors.Is(err, ErrSuperseded) {
+			copied, err = s.copyInParts(ctx, source, key, condition)
+		}
 		// Some stores cannot copy parts of encrypted objects.
-		if copied, err := s.copyInParts(ctx, source, key, condition); !errors.Is(err, errors.ErrUnsupported) {
+		if !errors.Is(err, errors.ErrUnsupported) {
 			return copied, err
 		}
 	}
@@ -36,11 +40,14 @@ func (s *Store) Copy(ctx context.Context, source Object, key string, condition C
 	return s.publish(ctx, Object{Key: key, Size: source.Size, Headers: source.Headers}, ours, func(c *client) (*string, error) {
 		input := s3.CopyObjectInput{Bucket: &c.Bucket, Key: &key, CopySource: c.copySource(source), CopySourceIfMatch: &source.ETag}
 		input.IfMatch, input.IfNoneMatch = c.conditions(condition)
-		out, err := c.api.CopyObject(ctx, &input)
-		if err != nil || out.CopyObjectResult == nil {
-			return nil, err
-		}
-		return out.CopyObjectResult.ETag, nil
+		input.ServerSideEncryption, input.SSEKMSKeyId, input.BucketKeyEnabled = c.Encryption.headers()
+		return s.fly(ctx, c.Encryption, func(ctx context.Context) (*string, error) {
+			out, err := c.api.CopyObject(ctx, &input)
+			if err != nil || out.CopyObjectResult == nil {
+				return nil, err
+			}
+			return out.CopyObjectResult.ETag, nil
+		})
 	})
 }
 

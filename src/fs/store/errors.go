@@ -21,6 +21,9 @@ var (
 	ErrTooLarge = errors.New("the object is too large")
 )
 
+// ErrSuperseded is the ErrDenied of an upload that a new one could replace.
+var ErrSuperseded error = &Error{Code: "EncryptionChanged", kind: ErrDenied, text: "the upload began with other encryption than is now enforced"}
+
 var (
 	errReadOnly   = &Error{Code: "ReadOnly", kind: ErrReadOnly, text: ErrReadOnly.Error()}
 	errNoIdentity = &Error{Code: "NoCredentials", kind: ErrDenied, text: "the mount has no credentials"}
@@ -62,7 +65,8 @@ func (c *client) classify(err error) *Error {
 	case e.status == http.StatusNotImplemented:
 		e.kind = errors.ErrUnsupported
 	case e.Code == "RequestTimeout", e.Code == "RequestTimeTooSkewed", e.Code == "BadDigest", e.Code == "IncompleteBody",
-		e.Code == "ConditionalRequestConflict", e.Code == "OperationAborted", strings.Contains(e.Code, "Throttling"):
+		e.Code == "ConditionalRequestConflict", e.Code == "OperationAborted", strings.Contains(e.Code, "Throttling"),
+		e.Code == "KMS.KMSInternalException", e.Code == "KMS.DependencyTimeoutException":
 		e.transient = true
 	case e.status == http.StatusPreconditionFailed, e.Code == "PreconditionFailed":
 		e.kind, e.text = ErrChanged, ErrChanged.Error()

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"sync/atomic"
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
@@ -21,6 +22,10 @@ type Upload struct {
 	id        *string
 	headers   *Headers
 	checksums bool
+	// encryption is fixed when the upload begins.
+	encryption *Encryption
+	// recalled is set once Fence has cancelled the completion.
+	recalled atomic.Bool
 }
 
 // Part is the receipt for a stored part.
@@ -40,12 +45,13 @@ func (s *Store) Begin(ctx context.Context, key string, headers *Headers) (*Uploa
 			ContentType: h.ContentType, ContentEncoding: h.ContentEncoding, ContentDisposition: h.ContentDisposition,
 			ContentLanguage: h.ContentLanguage, CacheControl: h.CacheControl, Metadata: h.Metadata,
 		}
+		input.ServerSideEncryption, input.SSEKMSKeyId, input.BucketKeyEnabled = c.Encryption.headers()
 		if u.checksums {
 			input.ChecksumAlgorithm = types.ChecksumAlgorithmCrc32
 		}
 		out, err := c.api.CreateMultipartUpload(lingering, &input)
 		if err == nil {
-			u.id = out.UploadId
+			u.id, u.encryption = out.UploadId, c.Encryption
 		}
 		return err
 	})
@@ -53,6 +59,11 @@ func (s *Store) Begin(ctx context.Context, key string, headers *Headers) (*Uploa
 		return nil, err
 	}
 	return u, nil
+}
+
+// Superseded reports whether parts and the completion would fail with ErrSuperseded.
+func (u *Upload) Superseded() bool {
+	return u.recalled.Load() || u.store.client.Load().rulesOut(u.encryption)
 }
 
 // Put stores content as the part with the given index, counted from 0.
@@ -63,6 +74,9 @@ func (u *Upload) Put(ctx context.Context, index int, content *io.SectionReader) 
 	}
 	part := Part{PartNumber: new(int32(index + 1)), ChecksumCRC32: sum}
 	err = u.store.do(ctx, changing, func(c *client) error {
+		if u.Superseded() {
+			return ErrSuperseded
+		}
 		out, err := c.api.UploadPart(ctx, &s3.UploadPartInput{
 			Bucket: &c.Bucket, Key: &u.key, UploadId: u.id, PartNumber: part.PartNumber,
 			Body: u.store.requestBody(content), ContentLength: new(content.Size()), ChecksumCRC32: sum,
@@ -79,6 +93,9 @@ func (u *Upload) Put(ctx context.Context, index int, content *io.SectionReader) 
 func (u *Upload) Copy(ctx context.Context, index int, source Object, start, end int64) (Part, error) {
 	part := Part{PartNumber: new(int32(index + 1))}
 	err := u.store.do(ctx, changing, func(c *client) error {
+		if u.Superseded() {
+			return ErrSuperseded
+		}
 		out, err := c.api.UploadPartCopy(ctx, &s3.UploadPartCopyInput{
 			Bucket: &c.Bucket, Key: &u.key, UploadId: u.id, PartNumber: part.PartNumber,
 			CopySource: c.copySource(source), CopySourceIfMatch: &source.ETag, CopySourceRange: byteRange(start, end),
@@ -98,22 +115,34 @@ func (u *Upload) Copy(ctx context.Context, index int, source Object, start, end 
 // Complete makes the parts, which add up to size, the object.
 func (u *Upload) Complete(ctx context.Context, parts []Part, size int64, condition Condition) (Object, error) {
 	return u.store.publish(ctx, Object{Key: u.key, Size: size, Headers: u.headers}, u.headers.sameWrite, func(c *client) (*string, error) {
+		if u.Superseded() {
+			return nil, ErrSuperseded
+		}
 		input := s3.CompleteMultipartUploadInput{
 			Bucket: &c.Bucket, Key: &u.key, UploadId: u.id, MultipartUpload: &types.CompletedMultipartUpload{Parts: parts},
 		}
 		input.IfMatch, input.IfNoneMatch = c.conditions(condition)
-		out, err := c.api.CompleteMultipartUpload(ctx, &input)
-		if err != nil {
+		return u.store.fly(ctx, u.encryption, func(ctx context.Context) (*string, error) {
+			out, err := c.api.CompleteMultipartUpload(ctx, &input)
+			if err == nil {
+				return out.ETag, nil
+			}
+			if fenced(ctx) {
+				// S3 goes on completing when the caller hangs up. If this fails, the owner's Abort will tell.
+				u.recalled.Store(true)
+				_ = u.abortWithin(recallTimeout)
+			}
 			return nil, err
-		}
-		return out.ETag, nil
+		})
 	})
 }
 
 // Abort discards the parts. It needs no live context and is allowed on a
 // mount that has turned read-only, because those are times when it is needed.
-func (u *Upload) Abort() error {
-	ctx, cancel := context.WithTimeout(context.Background(), abortTimeout)
+func (u *Upload) Abort() error { return u.abortWithin(abortTimeout) }
+
+func (u *Upload) abortWithin(timeout time.Duration) error {
+	ctx, cancel := context.WithTimeout(context.Background(), timeout)
 	defer cancel()
 	err := u.store.do(ctx, reading, func(c *client) error {
 		_, err := c.api.AbortMultipartUpload(ctx, &s3.AbortMultipartUploadInput{Bucket: &c.Bucket, Key: &u.key, UploadId: u.id})

@@ -16,7 +16,7 @@ type tenure struct {
 	refused atomic.Pointer[time.Time]
 }
 
-func sameCredentials(a, b *Credentials) bool {
+func sameValue[T comparable](a, b *T) bool {
 	return a == b || a != nil && b != nil && *a == *b
 }
 

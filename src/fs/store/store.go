@@ -7,6 +7,7 @@ import (
 	"context"
 	"net/http"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -39,6 +40,9 @@ type Config struct {
 	RequesterPays bool
 	// ExpectedOwner is the account that must own the bucket, if not empty.
 	ExpectedOwner string
+	Encryption    *Encryption
+	// EncryptionEnforced also rules out writes that began with other encryption.
+	EncryptionEnforced bool
 	// RenewalWait is how long requests wait for new credentials once S3 refuses the current ones.
 	RenewalWait time.Duration
 	// RetryFor is how long a request is tried again after its first failure.
@@ -73,6 +77,9 @@ type Store struct {
 	progress atomic.Int64 // time since start of the last sign of life
 	renewing atomic.Int64 // requests that wait for new credentials
 	start    time.Time
+
+	mu      sync.Mutex
+	flights map[*flight]struct{}
 }
 
 // client is one immutable configuration. Each attempt takes the current one,
@@ -85,16 +92,17 @@ type client struct {
 
 // New makes no request.
 func New(config Config) *Store {
-	s := &Store{start: time.Now()}
+	s := &Store{start: time.Now(), flights: map[*flight]struct{}{}}
 	s.Configure(config)
 	return s
 }
 
-// Configure applies to every attempt that starts after it returns. Calls must not overlap.
+// Configure applies to every attempt that starts after it returns; Fence deals
+// with earlier ones. Calls must not overlap.
 func (s *Store) Configure(config Config) {
 	next := &client{Config: config, api: s3.New(sdkOptions(config)), tenure: &tenure{ended: make(chan struct{})}}
 	if old := s.client.Load(); old != nil {
-		if sameCredentials(old.Credentials, config.Credentials) {
+		if sameValue(old.Credentials, config.Credentials) {
 			next.tenure = old.tenure
 		} else {
 			// Only after the swap, so that those who wake find the new client.

@@ -98,11 +98,14 @@ func (s *Store) Put(ctx context.Context, key string, content *io.SectionReader, 
 			ContentLanguage: h.ContentLanguage, CacheControl: h.CacheControl, Metadata: h.Metadata,
 		}
 		input.IfMatch, input.IfNoneMatch = c.conditions(condition)
-		out, err := c.api.PutObject(ctx, &input, unsignedPayload)
-		if err != nil {
-			return nil, err
-		}
-		return out.ETag, nil
+		input.ServerSideEncryption, input.SSEKMSKeyId, input.BucketKeyEnabled = c.Encryption.headers()
+		return s.fly(ctx, c.Encryption, func(ctx context.Context) (*string, error) {
+			out, err := c.api.PutObject(ctx, &input, unsignedPayload)
+			if err != nil {
+				return nil, err
+			}
+			return out.ETag, nil
+		})
 	})
 }
 

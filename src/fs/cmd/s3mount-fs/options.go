@@ -32,6 +32,9 @@ Options:
   --expected-bucket-owner ACCOUNT
                            fail unless this account owns the bucket
   --read-only              refuse every change
+  --encryption TYPE        sse-s3, sse-kms[:KEY] or dsse-kms[:KEY], where KEY is
+                           an ARN, an ID or alias/NAME (the bucket's default)
+  --bucket-key[=false]     use an S3 Bucket Key, or none (the bucket's default)
   --cache-ttl DURATION     how old an answer to stat may be (1s)
   --memory SIZE            the memory to stay within (256MiB)
   --spool SIZE             disk space for data that is not yet stored (10GiB)
@@ -72,6 +75,19 @@ func parseMountOptions(args []string, getenv func(string) string) (mountOptions,
 	flags.BoolVar(&s.ReadOnly, "read-only", false, "")
 	flags.BoolVar(&s.RequesterPays, "requester-pays", false, "")
 	flags.StringVar(&s.ExpectedBucketOwner, "expected-bucket-owner", "", "")
+	flags.Func("encryption", "", func(text string) (err error) {
+		s.Encryption, err = parseEncryption(text)
+		return err
+	})
+	var bucketKey *bool
+	flags.BoolFunc("bucket-key", "", func(text string) error {
+		wanted, err := strconv.ParseBool(text)
+		if err != nil {
+			return errors.New("write --bucket-key or --bucket-key=false")
+		}
+		bucketKey = &wanted
+		return nil
+	})
 	ttl := flags.Duration("cache-ttl", engine.DefaultCacheTTL, "")
 	flags.Func("memory", "", sizeInto(&o.limits.MemoryBytes))
 	flags.Func("spool", "", sizeInto(&o.limits.SpoolBytes))
@@ -99,6 +115,12 @@ func parseMountOptions(args []string, getenv func(string) string) (mountOptions,
 	if *ttl < 0 || o.retryFor < 0 {
 		return o, errors.New("--cache-ttl and --retry-for cannot be negative")
 	}
+	if bucketKey != nil {
+		if s.Encryption == nil {
+			return o, errors.New("--bucket-key needs --encryption, such as --encryption sse-kms")
+		}
+		s.Encryption.BucketKey = bucketKey
+	}
 	o.dir = operands[1]
 	s.CacheTTLMs, s.ConditionalWrites, s.Checksums = new(ttl.Milliseconds()), new(!*unconditional), new(!*unchecked)
 	var err error
@@ -106,6 +128,15 @@ func parseMountOptions(args []string, getenv func(string) string) (mountOptions,
 		return o, err
 	}
 	return o, readEnvironment(s, getenv)
+}
+
+func parseEncryption(text string) (*engine.Encryption, error) {
+	name, key, hasKey := strings.Cut(text, ":")
+	encryption := &engine.Encryption{Type: strings.ToUpper(name), KMSKey: key}
+	if encryption.Check() != nil || hasKey && key == "" {
+		return nil, errors.New("write sse-s3, sse-kms, sse-kms:KEY, dsse-kms or dsse-kms:KEY, where KEY is an ARN, an ID or alias/NAME")
+	}
+	return encryption, nil
 }
 
 // parseSource never repeats its input, which may hold keys.

@@ -75,9 +75,20 @@ func (s *session) answer(request link.Request) *link.Reply {
 		s.drainAllBut(request.Mounts)
 	}
 	reply := &link.Reply{Refused: map[string]string{}}
-	for _, m := range request.Mounts {
-		if err := s.accept(request, m); err != nil {
-			reply.Refused[m.Path] = err.Error()
+	// An update may wait for writes in flight. In a row, those waits would outlast the mounter's patience.
+	var updates sync.WaitGroup
+	refusals := make([]error, len(request.Mounts))
+	for i, m := range request.Mounts {
+		if served := s.mounts[m.Key]; served != nil && !m.New && !request.CheckOnly {
+			updates.Go(func() { refusals[i] = served.update(m.Settings) })
+		} else {
+			refusals[i] = s.accept(request, m)
+		}
+	}
+	updates.Wait()
+	for i, err := range refusals {
+		if err != nil {
+			reply.Refused[request.Mounts[i].Path] = err.Error()
 		}
 	}
 	return reply
@@ -100,13 +111,22 @@ func (s *session) accept(request link.Request, m link.Mount) error {
 		return err
 	case m.New:
 		return s.start(m, settings)
-	case served == nil:
-		return errors.New("the engine has no connection for this mount")
 	}
-	if err := served.Update(settings); err != nil {
+	return errors.New("the engine has no connection for this mount")
+}
+
+func (m *servedMount) update(raw json.RawMessage) error {
+	if bytes.Equal(m.settings, raw) {
+		return nil
+	}
+	settings, err := engine.ParseSettings(raw)
+	if err != nil {
 		return err
 	}
-	served.settings = m.Settings
+	if err := m.Update(settings); err != nil {
+		return err
+	}
+	m.settings = raw
 	return nil
 }
 
