@@ -2,7 +2,6 @@ package engine_test
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -264,21 +263,10 @@ func TestOtherToolsUploadsAreLeftAlone(t *testing.T) {
 
 func TestABucketThatEncryptsWithKMSByDefault(t *testing.T) {
 	r := newRig(t)
-	request, err := http.NewRequest("POST", os.Getenv("KMS_ENDPOINT"), strings.NewReader("{}"))
-	must(t, err)
-	request.Header.Set("X-Amz-Target", "TrentService.CreateKey")
-	request.Header.Set("Content-Type", "application/x-amz-json-1.1")
-	// The stand-in for KMS routes by the signature's scope, and checks nothing else.
-	request.Header.Set("Authorization", "AWS4-HMAC-SHA256 Credential=test/20260101/"+r.settings.Region+"/kms/aws4_request, SignedHeaders=host, Signature=0")
-	response, err := http.DefaultClient.Do(request)
-	must(t, err)
-	defer response.Body.Close()
-	var key struct{ KeyMetadata struct{ Arn string } }
-	must(t, json.NewDecoder(response.Body).Decode(&key))
-	_, err = r.bucket.Client.PutBucketEncryption(context.Background(), &s3.PutBucketEncryptionInput{
+	_, err := r.bucket.Client.PutBucketEncryption(context.Background(), &s3.PutBucketEncryptionInput{
 		Bucket: &r.bucket.Name,
 		ServerSideEncryptionConfiguration: &types.ServerSideEncryptionConfiguration{Rules: []types.ServerSideEncryptionRule{{
-			ApplyServerSideEncryptionByDefault: &types.ServerSideEncryptionByDefault{SSEAlgorithm: "aws:kms", KMSMasterKeyID: &key.KeyMetadata.Arn},
+			ApplyServerSideEncryptionByDefault: &types.ServerSideEncryptionByDefault{SSEAlgorithm: "aws:kms", KMSMasterKeyID: new(r.newKey())},
 		}}},
 	})
 	must(t, err)

@@ -54,11 +54,12 @@ func stamped(headers *Headers) *Headers {
 
 // publish runs the attempts of a request that makes want visible. If a retry
 // fails, and ours recognises what is stored, then an earlier attempt landed.
-func (s *Store) publish(ctx context.Context, want Object, ours func(stored Object) bool, attempt func(*client) (etag *string, err error)) (Object, error) {
-	attempts := 0
+func (s *Store) publish(ctx context.Context, want Object, condition Condition, ours func(stored Object) bool, attempt func(*client, Condition) (etag *string, err error)) (Object, error) {
+	attempts, cancelled := 0, false
 	err := s.do(ctx, changing, func(c *client) error {
 		attempts++
-		etag, err := attempt(c)
+		etag, err := attempt(c, condition)
+		cancelled = cancelled || err == errFenced
 		if err == nil && etag == nil {
 			return errors.New("S3 answered without an ETag")
 		}
@@ -70,6 +71,10 @@ func (s *Store) publish(ctx context.Context, want Object, ours func(stored Objec
 	}
 	if failure, ok := errors.AsType[*Error](err); ok && attempts > 1 && !failure.transient {
 		if stored, err := s.Head(ctx, want.Key); err == nil && stored.Size == want.Size && ours(stored) {
+			if cancelled && failure.kind == ErrChanged {
+				// What landed has the encryption that Fence was to stop.
+				return s.publish(ctx, want, Condition{ETag: stored.ETag}, func(Object) bool { return false }, attempt)
+			}
 			return stored, nil
 		}
 	}
@@ -91,7 +96,7 @@ func (s *Store) Put(ctx context.Context, key string, content *io.SectionReader, 
 		return Object{}, err
 	}
 	h := stamped(headers)
-	return s.publish(ctx, Object{Key: key, Size: content.Size(), Headers: h}, h.sameWrite, func(c *client) (*string, error) {
+	return s.publish(ctx, Object{Key: key, Size: content.Size(), Headers: h}, condition, h.sameWrite, func(c *client, condition Condition) (*string, error) {
 		input := s3.PutObjectInput{
 			Bucket: &c.Bucket, Key: &key, Body: s.requestBody(content), ContentLength: new(content.Size()), ChecksumCRC32: sum,
 			ContentType: h.ContentType, ContentEncoding: h.ContentEncoding, ContentDisposition: h.ContentDisposition,

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"encoding/json"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -53,12 +54,16 @@ func TestTheCommandMountsAndUnmountsOnASignal(t *testing.T) {
 func TestMistakesOnTheCommandLineAreExplained(t *testing.T) {
 	noEnvironment := func(string) string { return "" }
 	for line, want := range map[string]string{
-		"s3://b":                 "a source and a directory",
-		"b/p dir":                "s3://BUCKET",
-		"s3://id:SECRET@b dir":   "AWS_SECRET_ACCESS_KEY",
-		"s3://b dir":             "--anonymous",
-		"s3://b dir --spool lot": "512MiB",
-		"s3://b dir --fast":      "fast",
+		"s3://b":                           "a source and a directory",
+		"b/p dir":                          "s3://BUCKET",
+		"s3://id:SECRET@b dir":             "AWS_SECRET_ACCESS_KEY",
+		"s3://b dir":                       "--anonymous",
+		"s3://b dir --spool lot":           "512MiB",
+		"s3://b dir --encryption aws:kms":  "sse-kms:KEY",
+		"s3://b dir --encryption sse-s3:k": "sse-kms:KEY",
+		"s3://b dir --encryption sse-kms:": "sse-kms:KEY",
+		"s3://b dir --bucket-key":          "needs --encryption",
+		"s3://b dir --fast":                "fast",
 	} {
 		if _, err := parseMountOptions(strings.Fields(line), noEnvironment); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), ":SECRET") {
 			t.Errorf("%q gave %v, want a mention of %s", line, err, want)
@@ -67,6 +72,23 @@ func TestMistakesOnTheCommandLineAreExplained(t *testing.T) {
 	o, err := parseMountOptions(strings.Fields("--anonymous s3a://b/p/ --memory 1Gi dir --spool 64MiB"), noEnvironment)
 	if err != nil || o.settings.Prefix != "p/" || o.dir != "dir" || o.limits.MemoryBytes != 1<<30 || o.limits.SpoolBytes != 64<<20 {
 		t.Errorf("got %+v, %v", o, err)
+	}
+}
+
+func TestEncryptionOptionsAreRead(t *testing.T) {
+	const key = "arn:aws:kms:eu-west-1:111122223333:key/k"
+	for line, want := range map[string]string{
+		"":                                  `null`,
+		"--encryption sse-s3":               `{"type":"SSE-S3"}`,
+		"--bucket-key --encryption sse-kms": `{"type":"SSE-KMS","bucketKey":true}`,
+		"--encryption sse-kms:alias/a --bucket-key=false": `{"type":"SSE-KMS","kmsKey":"alias/a","bucketKey":false}`,
+		"--encryption dsse-kms:" + key:                    `{"type":"DSSE-KMS","kmsKey":"` + key + `"}`,
+	} {
+		o, err := parseMountOptions(strings.Fields("s3://b dir --anonymous "+line), func(string) string { return "" })
+		fstest.Must(t, err)
+		got, err := json.Marshal(o.settings.Encryption)
+		fstest.Must(t, err)
+		fstest.Same(t, got, []byte(want))
 	}
 }
 
