@@ -31,6 +31,14 @@ spec:
           type: string
           jsonPath: .spec.auth.type
           priority: 1
+        - name: Encryption
+          type: string
+          jsonPath: .status.encryption.type
+          priority: 1
+        - name: Policy
+          type: string
+          jsonPath: .status.encryption.policy
+          priority: 1
         - name: Read-only
           type: boolean
           jsonPath: .spec.readOnly
@@ -230,6 +238,36 @@ spec:
                     - rule: self.type != 'Anonymous' || !has(self.assumeRole)
                       fieldPath: .assumeRole
                       message: 'an anonymous user cannot assume a role: choose another type, or remove assumeRole'
+                encryption:
+                  description: "How writes are encrypted. Default: a policy's, or else the bucket's."
+                  type: object
+                  properties:
+                    type:
+                      type: string
+                      enum:
+                        - SSE-S3
+                        - SSE-KMS
+                        - DSSE-KMS
+                      description: "`SSE-S3` (S3's `AES256`), `SSE-KMS` (`aws:kms`) or `DSSE-KMS` (`aws:kms:dsse`)."
+                    kmsKey:
+                      description: "The key's ARN, id or `alias/NAME`. Another account's key needs an ARN. Default: the key `aws/s3`."
+                      type: string
+                      maxLength: 512
+                      x-kubernetes-validations:
+                        - rule: self.matches(r'^((arn:[a-z-]+:kms:[a-z0-9-]+:[0-9]{12}:)?alias/[\w/-]+|(arn:[a-z-]+:kms:[a-z0-9-]+:[0-9]{12}:key/)?[A-Za-z0-9][\w-]*)$')
+                          message: write arn:aws:kms:REGION:ACCOUNT:key/ID, a key id, alias/NAME or the ARN of an alias
+                    bucketKey:
+                      description: "Use an S3 Bucket Key, which saves calls to KMS. Default: the bucket's setting."
+                      type: boolean
+                  required:
+                    - type
+                  x-kubernetes-validations:
+                    - rule: self.type != 'SSE-S3' || !has(self.kmsKey)
+                      fieldPath: .kmsKey
+                      message: 'SSE-S3 uses no key of yours: write type: SSE-KMS, or remove kmsKey'
+                    - rule: self.type == 'SSE-KMS' || !has(self.bucketKey) || !self.bucketKey
+                      fieldPath: .bucketKey
+                      message: 'Bucket Keys work only with type: SSE-KMS'
                 requesterPays:
                   description: Accept the charges of a Requester Pays bucket, the checks' too.
                   type: boolean
@@ -465,6 +503,36 @@ spec:
                             - rule: self.type != 'Anonymous' || !has(self.assumeRole)
                               fieldPath: .assumeRole
                               message: 'an anonymous user cannot assume a role: choose another type, or remove assumeRole'
+                        encryption:
+                          description: "How writes are encrypted. Default: a policy's, or else the bucket's."
+                          type: object
+                          properties:
+                            type:
+                              type: string
+                              enum:
+                                - SSE-S3
+                                - SSE-KMS
+                                - DSSE-KMS
+                              description: "`SSE-S3` (S3's `AES256`), `SSE-KMS` (`aws:kms`) or `DSSE-KMS` (`aws:kms:dsse`)."
+                            kmsKey:
+                              description: "The key's ARN, id or `alias/NAME`. Another account's key needs an ARN. Default: the key `aws/s3`."
+                              type: string
+                              maxLength: 512
+                              x-kubernetes-validations:
+                                - rule: self.matches(r'^((arn:[a-z-]+:kms:[a-z0-9-]+:[0-9]{12}:)?alias/[\w/-]+|(arn:[a-z-]+:kms:[a-z0-9-]+:[0-9]{12}:key/)?[A-Za-z0-9][\w-]*)$')
+                                  message: write arn:aws:kms:REGION:ACCOUNT:key/ID, a key id, alias/NAME or the ARN of an alias
+                            bucketKey:
+                              description: "Use an S3 Bucket Key, which saves calls to KMS. Default: the bucket's setting."
+                              type: boolean
+                          required:
+                            - type
+                          x-kubernetes-validations:
+                            - rule: self.type != 'SSE-S3' || !has(self.kmsKey)
+                              fieldPath: .kmsKey
+                              message: 'SSE-S3 uses no key of yours: write type: SSE-KMS, or remove kmsKey'
+                            - rule: self.type == 'SSE-KMS' || !has(self.bucketKey) || !self.bucketKey
+                              fieldPath: .bucketKey
+                              message: 'Bucket Keys work only with type: SSE-KMS'
                         requesterPays:
                           description: Accept the charges of a Requester Pays bucket, the checks' too.
                           type: boolean
@@ -527,6 +595,151 @@ spec:
                     - region
                     - secrets
                     - claimedAt
+                encryption:
+                  description: What pods write with, and the policy behind it. Where pods differ, what those outside any canary do.
+                  type: object
+                  properties:
+                    type:
+                      type: string
+                      enum:
+                        - SSE-S3
+                        - SSE-KMS
+                        - DSSE-KMS
+                      description: "`SSE-S3` (S3's `AES256`), `SSE-KMS` (`aws:kms`) or `DSSE-KMS` (`aws:kms:dsse`)."
+                    kmsKey:
+                      description: "The key's ARN, id or `alias/NAME`. Another account's key needs an ARN. Default: the key `aws/s3`."
+                      type: string
+                      maxLength: 512
+                      x-kubernetes-validations:
+                        - rule: self.matches(r'^((arn:[a-z-]+:kms:[a-z0-9-]+:[0-9]{12}:)?alias/[\w/-]+|(arn:[a-z-]+:kms:[a-z0-9-]+:[0-9]{12}:key/)?[A-Za-z0-9][\w-]*)$')
+                          message: write arn:aws:kms:REGION:ACCOUNT:key/ID, a key id, alias/NAME or the ARN of an alias
+                    bucketKey:
+                      description: "Use an S3 Bucket Key, which saves calls to KMS. Default: the bucket's setting."
+                      type: boolean
+                    policy:
+                      type: string
+                  required:
+                    - type
+                keyChecks:
+                  description: Each encryption that the mount may be asked to use.
+                  maxItems: 1000
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      policy:
+                        description: The policy that asks for this encryption. Absent for the mount's own.
+                        type: string
+                      encryption:
+                        type: object
+                        properties:
+                          type:
+                            type: string
+                            enum:
+                              - SSE-S3
+                              - SSE-KMS
+                              - DSSE-KMS
+                            description: "`SSE-S3` (S3's `AES256`), `SSE-KMS` (`aws:kms`) or `DSSE-KMS` (`aws:kms:dsse`)."
+                          kmsKey:
+                            description: "The key's ARN, id or `alias/NAME`. Another account's key needs an ARN. Default: the key `aws/s3`."
+                            type: string
+                            maxLength: 512
+                            x-kubernetes-validations:
+                              - rule: self.matches(r'^((arn:[a-z-]+:kms:[a-z0-9-]+:[0-9]{12}:)?alias/[\w/-]+|(arn:[a-z-]+:kms:[a-z0-9-]+:[0-9]{12}:key/)?[A-Za-z0-9][\w-]*)$')
+                                message: write arn:aws:kms:REGION:ACCOUNT:key/ID, a key id, alias/NAME or the ARN of an alias
+                          bucketKey:
+                            description: "Use an S3 Bucket Key, which saves calls to KMS. Default: the bucket's setting."
+                            type: boolean
+                        required:
+                          - type
+                        x-kubernetes-validations:
+                          - rule: self.type != 'SSE-S3' || !has(self.kmsKey)
+                            fieldPath: .kmsKey
+                            message: 'SSE-S3 uses no key of yours: write type: SSE-KMS, or remove kmsKey'
+                          - rule: self.type == 'SSE-KMS' || !has(self.bucketKey) || !self.bucketKey
+                            fieldPath: .bucketKey
+                            message: 'Bucket Keys work only with type: SSE-KMS'
+                      usable:
+                        description: Whether an identity of the mount can use it. Absent until one has tried.
+                        type: boolean
+                      problem:
+                        type: object
+                        properties:
+                          reason:
+                            type: string
+                            enum:
+                              - AccessDenied
+                              - AssumeRoleDenied
+                              - BucketNotFound
+                              - CheckFailed
+                              - ClockSkew
+                              - EncryptionPolicyViolation
+                              - EndpointUnreachable
+                              - IdentityUnavailable
+                              - InvalidCredentials
+                              - InvalidSecret
+                              - KeyAccessDenied
+                              - KeyDisabled
+                              - KeyNotFound
+                              - KeyUnusable
+                              - MountFailed
+                              - MountPathConflict
+                              - NotAllowed
+                              - SecretNotFound
+                              - TooManyMounts
+                              - UntrustedCertificate
+                              - Unverified
+                              - WriteDenied
+                              - WrongRegion
+                          message:
+                            type: string
+                        required:
+                          - reason
+                          - message
+                      key:
+                        type: object
+                        properties:
+                          proved:
+                            type: boolean
+                          arn:
+                            type: string
+                        required:
+                          - proved
+                      lastGood:
+                        description: The policy's last encryption that was usable, which is in use.
+                        type: object
+                        properties:
+                          type:
+                            type: string
+                            enum:
+                              - SSE-S3
+                              - SSE-KMS
+                              - DSSE-KMS
+                            description: "`SSE-S3` (S3's `AES256`), `SSE-KMS` (`aws:kms`) or `DSSE-KMS` (`aws:kms:dsse`)."
+                          kmsKey:
+                            description: "The key's ARN, id or `alias/NAME`. Another account's key needs an ARN. Default: the key `aws/s3`."
+                            type: string
+                            maxLength: 512
+                            x-kubernetes-validations:
+                              - rule: self.matches(r'^((arn:[a-z-]+:kms:[a-z0-9-]+:[0-9]{12}:)?alias/[\w/-]+|(arn:[a-z-]+:kms:[a-z0-9-]+:[0-9]{12}:key/)?[A-Za-z0-9][\w-]*)$')
+                                message: write arn:aws:kms:REGION:ACCOUNT:key/ID, a key id, alias/NAME or the ARN of an alias
+                          bucketKey:
+                            description: "Use an S3 Bucket Key, which saves calls to KMS. Default: the bucket's setting."
+                            type: boolean
+                        required:
+                          - type
+                        x-kubernetes-validations:
+                          - rule: self.type != 'SSE-S3' || !has(self.kmsKey)
+                            fieldPath: .kmsKey
+                            message: 'SSE-S3 uses no key of yours: write type: SSE-KMS, or remove kmsKey'
+                          - rule: self.type == 'SSE-KMS' || !has(self.bucketKey) || !self.bucketKey
+                            fieldPath: .bucketKey
+                            message: 'Bucket Keys work only with type: SSE-KMS'
+                      refused:
+                        description: True if the mount is newer than the policy and has no such fallback.
+                        type: boolean
+                    required:
+                      - encryption
                 pods:
                   type: object
                   properties:

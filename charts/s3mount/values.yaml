@@ -20,6 +20,8 @@ aws:
     s3: ''
     # Default: AWS's, in the region above.
     sts: ''
+    # For explaining a key that fails. Default: AWS's, in the bucket's region, and none for other stores.
+    kms: ''
     # Default: http://169.254.169.254. On IPv6 nodes, http://[fd00:ec2::254].
     instanceMetadata: ''
     # Default: http://169.254.170.23/v1/credentials. On IPv6 nodes, http://[fd00:ec2::23]/v1/credentials.

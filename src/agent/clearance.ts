@@ -5,7 +5,8 @@ import type { Problem } from '../api/problem.ts'
 import type { Aws } from '../aws/aws.ts'
 import type { Access } from '../aws/bucket-check.ts'
 import { principalOf, sessionName, type Session } from '../aws/identity.ts'
-import type { PlannedMount, PodPlan } from '../plan/messages.ts'
+import type { PlannedMount, PodPlan, Variant } from '../plan/messages.ts'
+import { RECHECK_MS } from '../plan/pace.ts'
 import { SharedWork, type Latest } from './shared-work.ts'
 import type { VolumeRecord } from './volume-record.ts'
 
@@ -23,7 +24,7 @@ export interface Clearance {
 export interface Pass {
   /** `as` is the pod's plan at the time that it got the mount. */
   session(mount: PlannedMount, as: PodPlan): Latest<Session>
-  clear(mount: PlannedMount, as: PodPlan): Clearance
+  clear(mount: PlannedMount, as: PodPlan, variant: Variant): Clearance
   end(): void
 }
 
@@ -45,9 +46,9 @@ export class Clearances {
     const session = (mount: PlannedMount, as: PodPlan): Latest<Session> => this.#session(record, mount, as, used)
     return {
       session,
-      clear: (mount, as) => {
+      clear: (mount, as, variant) => {
         const { value, problem } = session(mount, as)
-        const check = value && this.#check(record, mount, as, value, used)
+        const check = value && this.#check(record, mount, as, { ...variant, keys: value.keys }, used)
         return { session: value, access: check?.value, problem: problem ?? check?.problem }
       },
       end: () => {
@@ -55,6 +56,11 @@ export class Clearances {
         this.#checks.keepOnly(record.id, used)
       },
     }
+  }
+
+  /** After a failed upload, so that the status soon says why. */
+  checkAgain(volume: string): void {
+    this.#checks.hurry(volume, RECHECK_MS)
   }
 
   stop(): void {
@@ -81,8 +87,14 @@ export class Clearances {
     })
   }
 
-  #check(record: VolumeRecord, mount: PlannedMount, as: PodPlan, { keys }: Session, used: Set<string>): Latest<Access> {
-    const { auth, nodeCheck, readOnly } = mount
+  #check(
+    record: VolumeRecord,
+    mount: PlannedMount,
+    as: PodPlan,
+    { keys, ...variant }: Variant & Pick<Session, 'keys'>,
+    used: Set<string>,
+  ): Latest<Access> {
+    const { auth, nodeCheck } = mount
     if (!nodeCheck) return {}
     const serviceAccount = auth.type === 'ServiceAccount' ? as.serviceAccount : undefined
     const { discoverRegion } = nodeCheck
@@ -92,7 +104,7 @@ export class Clearances {
       principal: principalOf({ auth, serviceAccount }),
       caBundle: mount.material?.caBundle,
       discoverRegion,
-      readOnly,
+      ...variant,
     }
     const key = fingerprint(['check', mount.uid, auth, check, nodeCheck, mount.refresh, as.refresh])
     used.add(key)

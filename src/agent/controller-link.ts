@@ -4,7 +4,7 @@ import type { Logger } from 'pino'
 import { messageOf } from '../api/problem.ts'
 import { delayAfter, pause } from '../kube/backoff.ts'
 import { CHANNEL_OPTIONS, PROTOCOL_VERSION, syncMethod } from '../plan/messages.ts'
-import type { AgentMessage, NodePlan, Notice, PodReport } from '../plan/messages.ts'
+import type { AgentMessage, NodePlan, NodeReport, Notice } from '../plan/messages.ts'
 
 // Short: each try reaches a replica by chance, and only the leader answers.
 const BACKOFF = { firstMs: 20, longestMs: 500 }
@@ -16,7 +16,7 @@ export interface ControllerLinkOptions {
   /** Both files are read for each connection, since kubelet renews them. */
   caFile: string
   tokenFile: string
-  report: () => PodReport[]
+  report: () => NodeReport
   onPlan: (plan: NodePlan) => void
   log: Logger
 }
@@ -103,9 +103,9 @@ export class ControllerLink {
   #flush(): void {
     this.#flushDue = false
     if (!this.#call?.writable) return
-    const pods = this.#options.report()
-    const report = JSON.stringify(pods)
-    if (report !== this.#lastReport) this.#call.write({ type: 'report', pods })
+    const state = this.#options.report()
+    const report = JSON.stringify(state)
+    if (report !== this.#lastReport) this.#call.write({ type: 'report', ...state })
     this.#lastReport = report
     for (const notice of this.#notices.splice(0)) this.#call.write({ type: 'notice', notice })
   }

@@ -10,7 +10,11 @@ export interface Network {
   proxy: Proxy | undefined
 }
 
-export function tableEntry({ mount, keys }: ActiveMount, pod: PodPlan, network: Network): Table['mounts'][number] {
+export function tableEntry(
+  { mount, keys, writes }: ActiveMount,
+  pod: PodPlan,
+  network: Network,
+): Table['mounts'][number] {
   const { uid, path, location, options, auth, readOnly, refresh, material } = mount
   const settings = {
     ...location,
@@ -19,7 +23,9 @@ export function tableEntry({ mount, keys }: ActiveMount, pod: PodPlan, network: 
     proxy: network.proxy,
     anonymous: auth.type === 'Anonymous' || undefined,
     credentials: keys,
-    readOnly,
+    encryption: writes.encryption,
+    encryptionEnforced: writes.enforced || undefined,
+    readOnly: readOnly || writes.refused,
     refresh: fingerprint([refresh, pod.refresh]),
   }
   // All else changes in place. Open files must not carry over to another bucket or prefix.

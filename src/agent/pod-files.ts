@@ -3,12 +3,13 @@ import { dirname, join } from 'node:path'
 import { META_DIRECTORY } from '../api/names.ts'
 import { cleanPath } from '../api/paths.ts'
 import { formatSource } from '../api/source.ts'
-import type { PlannedMount, PodPlan } from '../plan/messages.ts'
+import type { PodPlan } from '../plan/messages.ts'
 import { replaceFile } from './replace-file.ts'
+import type { ActiveMount } from './selection.ts'
 import { isTmpfs } from './volume-record.ts'
 
 /** Writes what the pod sees beside its mounts: `mounts.json`, and places for volumes of its own. */
-export async function writePodFiles(target: string, pod: PodPlan, mounted: readonly PlannedMount[]): Promise<void> {
+export async function writePodFiles(target: string, pod: PodPlan, mounted: readonly ActiveMount[]): Promise<void> {
   if (!(await isTmpfs(target))) {
     throw new Error(
       `the agent cannot see the mounter's mounts in ${target}; kubelet's directory must be a shared mount`,
@@ -16,8 +17,14 @@ export async function writePodFiles(target: string, pod: PodPlan, mounted: reado
   }
   await mkdir(join(target, META_DIRECTORY), { recursive: true })
   const mounts = mounted
-    .map(({ name, path, location, readOnly }) => {
-      return { name, mountPoint: `${pod.root}/${path}`, source: formatSource(location), readOnly }
+    .map(({ mount: { name, path, location, readOnly }, writes: { encryption, refused } }) => {
+      return {
+        name,
+        mountPoint: `${pod.root}/${path}`,
+        source: formatSource(location),
+        readOnly: readOnly || refused,
+        encryption,
+      }
     })
     .toSorted((a, b) => (a.mountPoint < b.mountPoint ? -1 : 1))
   await replaceFile(join(target, META_DIRECTORY, 'mounts.json'), `${JSON.stringify({ mounts }, null, 2)}\n`, 0o644)

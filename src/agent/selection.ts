@@ -1,6 +1,9 @@
 import { overlap } from '../api/paths.ts'
-import type { CheckReport, Keys, NodePlan, PlannedMount, PodPlan } from '../plan/messages.ts'
+import { policyVariant } from '../plan/encryption.ts'
+import { checkId } from '../plan/findings.ts'
+import type { CheckReport, Keys, NodePlan, PlannedMount, PodPlan, Trial, Variant } from '../plan/messages.ts'
 import type { Clearance, Pass } from './clearance.ts'
+import { heldWrites, writesFor, type Writes } from './writes.ts'
 
 /** One pod's share of a plan. */
 export interface Desired {
@@ -15,6 +18,7 @@ export interface ActiveMount {
   /** The pod's plan when it last got these settings. */
   as: PodPlan
   keys: Keys | undefined
+  writes: Writes
 }
 
 /** A planned mount that the pod cannot have yet (`waiting`), or at all (`refused`). */
@@ -36,8 +40,8 @@ export function shareOf(plan: NodePlan, podUid: string): Desired | undefined {
   if (!pod) return undefined
   return {
     pod,
-    mounts: plan.mounts.filter(({ uid }) => pod.mounts.includes(uid)),
-    candidates: plan.candidates.filter(({ uid }) => pod.candidates.includes(uid)),
+    mounts: plan.mounts.filter(({ uid }) => pod.mounts.some((entry) => entry.uid === uid)),
+    candidates: plan.candidates.filter(({ uid }) => pod.candidates.some((entry) => entry.uid === uid)),
   }
 }
 
@@ -45,24 +49,43 @@ export function shareOf(plan: NodePlan, podUid: string): Desired | undefined {
 export function select(desired: Desired, earlier: readonly ActiveMount[], pass: Pass): Selection {
   const { pod } = desired
   const selection: Selection = { active: [], missing: [], checks: [] }
-  const clear = (mount: PlannedMount): Clearance => {
-    const clearance = pass.clear(mount, pod)
+  const clear = (mount: PlannedMount, variant: Variant): Clearance => {
+    const clearance = pass.clear(mount, pod, variant)
     const { access, problem } = clearance
-    if (access ?? problem) selection.checks.push({ stamp: mount.stamp, access, problem })
+    const id = checkId(mount.stamp, variant.encryption)
+    if ((access ?? problem) && !selection.checks.some((check) => check.id === id))
+      selection.checks.push({ id, access, problem })
     return clearance
   }
-  for (const candidate of desired.candidates) clear(candidate)
+  /** Returns the clearance for the mount's own encryption. */
+  const tryAll = (mount: PlannedMount, { variants: [own, ...others] }: Trial): Clearance => {
+    if (mount.nodeCheck) for (const variant of others) clear(mount, variant)
+    return clear(mount, own)
+  }
+  for (const trial of pod.candidates) {
+    const candidate = desired.candidates.find(({ uid }) => uid === trial.uid)
+    if (candidate) tryAll(candidate, trial)
+  }
 
-  for (const mount of desired.mounts) {
-    const { session, access, problem } = clear(mount)
+  for (const entry of pod.mounts) {
+    const mount = desired.mounts.find(({ uid }) => uid === entry.uid)
+    if (!mount) continue
+    const { session, access, problem } = tryAll(mount, entry)
     const held = earlier.find((active) => active.mount.uid === mount.uid)
-    if (session && (access || !mount.nodeCheck)) {
+    const sameBucket = held?.mount.location.bucket === mount.location.bucket
+    const before = sameBucket && !held.mount.encryption && !held.mount.readOnly ? held.writes : undefined
+    const writes = writesFor(mount, entry.writing, (encryption) => clear(mount, policyVariant(encryption)), before)
+    if (session && writes && (access || !mount.nodeCheck)) {
       const location = { ...mount.location, region: access?.region ?? mount.location.region }
-      selection.active.push({ mount: { ...mount, location }, as: pod, keys: session.keys })
+      selection.active.push({ mount: { ...mount, location }, as: pod, keys: session.keys, writes })
     } else if (held) {
       const taken = [...desired.mounts, ...earlier.map((active) => active.mount)]
-      const keys = pass.session(held.mount, held.as).value?.keys ?? held.keys
-      selection.active.push({ mount: restricted(held.mount, mount, taken), as: held.as, keys })
+      selection.active.push({
+        mount: restricted(held.mount, mount, taken),
+        as: held.as,
+        keys: pass.session(held.mount, held.as).value?.keys ?? held.keys,
+        writes: heldWrites(held.writes, entry.writing, sameBucket, pod.enforced),
+      })
     } else {
       const waitingFor = mount.material ? 'it is being checked.' : 'its Secret has changed and has not passed a check.'
       selection.missing.push({ mount, state: problem ? 'refused' : 'waiting', message: problem?.message ?? waitingFor })

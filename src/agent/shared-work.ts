@@ -52,6 +52,11 @@ export class SharedWork<T> {
     }
   }
 
+  /** Repeats the user's work soon. */
+  hurry(user: string, withinMs: number): void {
+    for (const [key, { jobs }] of this.#entries) if (jobs.has(user)) this.#queue.hurry(key, withinMs)
+  }
+
   stop(): void {
     this.#queue.stop()
   }

@@ -5,7 +5,7 @@ import type { MountReport, NodePlan, PlannedMount, PodPlan, PodReport } from '..
 import type { Clearances } from './clearance.ts'
 import { tableEntry, type Network } from './engine-settings.ts'
 import type { Mounter, Table, VolumeState } from './mounter.ts'
-import { select, shareOf, type Desired, type Selection } from './selection.ts'
+import { select, shareOf, type ActiveMount, type Desired, type Selection } from './selection.ts'
 import type { RecordStore, VolumeRecord } from './volume-record.ts'
 
 const MESSAGE_LIMIT = 2048
@@ -14,7 +14,7 @@ export interface VolumeParts {
   mounter: Mounter
   store: RecordStore
   clearances: Clearances
-  writePodFiles: (target: string, pod: PodPlan, mounted: PlannedMount[]) => Promise<void>
+  writePodFiles: (target: string, pod: PodPlan, mounted: ActiveMount[]) => Promise<void>
   network: Network
   /** What is the same in every table. */
   engine: Pick<Table, 'engine' | 'limits' | 'graceSeconds'>
@@ -84,7 +84,8 @@ export class Volume extends EventEmitter<{ change: [] }> {
     const { ours, desired, pod } = this.record
     if (!ours || (desired && !this.#result)) return undefined
     const mounts = [...this.#mountReports().values()]
-    return { ...pod, mounts, checks: this.#result?.selection.checks ?? [] }
+    const writing = typeof this.#result?.state === 'object' ? this.#result.desired?.pod.writing : undefined
+    return { ...pod, mounts, checks: this.#result?.selection.checks ?? [], writing }
   }
 
   /** Why the pod should not start yet, if it should not. `patient` also waits for mounts that it does not require. */
@@ -131,7 +132,7 @@ export class Volume extends EventEmitter<{ change: [] }> {
     const { id, target, pod } = this.record
     const mounts = desired ? active.map((entry) => tableEntry(entry, desired.pod, network)) : []
     const state = await mounter.apply(id, { revision: crypto.randomUUID(), podUid: pod.uid, target, ...engine, mounts })
-    const mounted = active.map(({ mount }) => mount).filter((mount) => reportOn(mount, state).state === 'mounted')
+    const mounted = active.filter(({ mount }) => reportOn(mount, state).state === 'mounted')
     if (desired) await writePodFiles(target, desired.pod, mounted)
     return state
   }

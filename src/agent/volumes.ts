@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from 'node:util'
 import type { Logger } from 'pino'
 import type { Aws } from '../aws/aws.ts'
 import { KeyedQueue } from '../kube/queue.ts'
-import type { NodePlan, Notice, PodReport } from '../plan/messages.ts'
+import type { NodePlan, NodeReport, Notice } from '../plan/messages.ts'
 import { Clearances } from './clearance.ts'
 import type { MounterEvent } from './mounter.ts'
 import type { VolumeIdentity, VolumeRecord } from './volume-record.ts'
@@ -39,13 +39,15 @@ export class Volumes extends EventEmitter<{ change: []; notice: [Notice] }> {
     return this.#plan !== undefined
   }
 
-  report(): PodReport[] {
-    return [...this.#volumes.values()].flatMap((volume) => volume.report() ?? [])
+  report(): NodeReport {
+    const pods = [...this.#volumes.values()].flatMap((volume) => volume.report() ?? [])
+    return { pods, policies: this.#plan?.policies ?? [] }
   }
 
   adopt(plan: NodePlan): void {
     this.#plan = plan
     for (const [id, volume] of this.#volumes) if (volume.adopt(plan)) this.#queue.add(id)
+    this.emit('change')
   }
 
   hear(event: MounterEvent): void {
@@ -60,7 +62,13 @@ export class Volumes extends EventEmitter<{ change: []; notice: [Notice] }> {
     if (event.type === 'notice') {
       const place = event.path ? `${volume.record.desired?.pod.root}/${event.path}: ` : ''
       const message = `${place}${event.message}`.slice(0, 1024)
-      this.emit('notice', { pod: volume.record.pod, reason: event.reason, message })
+      // Losing a race with another writer says nothing of the mount.
+      const suspect = event.reason === 'UploadFailed' && event.code !== 'PreconditionFailed'
+      const mount = suspect
+        ? volume.record.active?.find((active) => active.mount.path === event.path)?.mount
+        : undefined
+      if (mount?.nodeCheck) this.#parts.clearances.checkAgain(event.id)
+      this.emit('notice', { pod: volume.record.pod, mount: mount?.uid, reason: event.reason, message })
     }
   }
 

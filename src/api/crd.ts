@@ -1,5 +1,6 @@
 import { z } from 'zod'
 import { GROUP } from './names.ts'
+import { policySchema } from './policy.ts'
 import { s3MountSchema } from './s3mount.ts'
 
 export type JsonSchema = z.core.JSONSchema.JSONSchema
@@ -33,12 +34,32 @@ export const KINDS: Kind[] = [
       { name: 'Source', type: 'string', jsonPath: '.spec.source' },
       { name: 'Path', type: 'string', jsonPath: '.status.applied.settings.mountName', priority: 1 },
       { name: 'Identity', type: 'string', jsonPath: '.spec.auth.type', priority: 1 },
+      { name: 'Encryption', type: 'string', jsonPath: '.status.encryption.type', priority: 1 },
+      { name: 'Policy', type: 'string', jsonPath: '.status.encryption.policy', priority: 1 },
       { name: 'Read-only', type: 'boolean', jsonPath: '.spec.readOnly', priority: 1 },
       { name: 'Ready', type: 'string', jsonPath: ready('status') },
       { name: 'Reason', type: 'string', jsonPath: ready('reason') },
       { name: 'Pods', type: 'integer', jsonPath: '.status.pods.mounted' },
       { name: 'Age', type: 'date', jsonPath: '.metadata.creationTimestamp' },
       { name: 'Message', type: 'string', jsonPath: ready('message') },
+    ],
+  },
+  {
+    kind: 'ClusterEncryptionPolicy',
+    plural: 'clusterencryptionpolicies',
+    shortName: 'cep',
+    scope: 'Cluster',
+    schema: policySchema,
+    columns: [
+      { name: 'Enforcement', type: 'string', jsonPath: '.spec.enforcement' },
+      { name: 'Type', type: 'string', jsonPath: '.spec.encryption.type' },
+      { name: 'Key', type: 'string', jsonPath: '.spec.encryption.kmsKey', priority: 1 },
+      { name: 'Priority', type: 'integer', jsonPath: '.spec.priority', priority: 1 },
+      { name: 'Ready', type: 'string', jsonPath: ready('status') },
+      { name: 'Mounts', type: 'integer', jsonPath: '.status.mounts.covered' },
+      { name: 'Compliant', type: 'integer', jsonPath: '.status.mounts.compliant' },
+      { name: 'Pods', type: 'integer', jsonPath: '.status.pods.covered' },
+      { name: 'Age', type: 'date', jsonPath: '.metadata.creationTimestamp' },
     ],
   },
 ]

@@ -5,16 +5,22 @@ export const FAULTS = [
   'BucketNotFound',
   'CheckFailed',
   'ClockSkew',
+  'EncryptionPolicyViolation',
   'EndpointUnreachable',
   'IdentityUnavailable',
   'InvalidCredentials',
   'InvalidSecret',
+  'KeyAccessDenied',
+  'KeyDisabled',
+  'KeyNotFound',
+  'KeyUnusable',
   'MountFailed',
   'MountPathConflict',
   'NotAllowed',
   'SecretNotFound',
   'TooManyMounts',
   'UntrustedCertificate',
+  'Unverified',
   'WriteDenied',
   'WrongRegion',
 ] as const
@@ -39,7 +45,16 @@ export class ProblemError extends Error {
 
 /** Whether only an edit helps, so that trying again is no use. */
 export function needsEdit({ reason }: Problem): boolean {
-  return reason === 'MountPathConflict' || reason === 'NotAllowed' || reason === 'WrongRegion'
+  return ['EncryptionPolicyViolation', 'MountPathConflict', 'NotAllowed', 'WrongRegion'].includes(reason)
+}
+
+export function isKeyFault({ reason }: Problem): boolean {
+  return reason.startsWith('Key')
+}
+
+/** Whether writes will go on failing until somebody acts, as opposed to an outage. */
+export function stopsWrites(problem: Problem): boolean {
+  return isKeyFault(problem) || problem.reason === 'WriteDenied'
 }
 
 export function messageOf(error: unknown): string {

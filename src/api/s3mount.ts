@@ -2,7 +2,9 @@ import { z } from 'zod'
 import { authSchema, secretKey, secretName } from './auth.ts'
 import { conditionsSchema } from './conditions.ts'
 import { durationSchema } from './duration.ts'
+import { encryptionSchema, encryptionShape } from './encryption.ts'
 import type { ObjectMeta } from './object.ts'
+import { FAULTS } from './problem.ts'
 import { matches, rules } from './rules.ts'
 import { selectorSchema } from './selector.ts'
 import { sourceRules } from './source.ts'
@@ -59,6 +61,9 @@ const settingsShape = {
     .optional()
     .describe('More certificate authorities to trust for the endpoint.'),
   auth: authSchema.default({ type: 'InstanceProfile' }).describe('The identity that the mount acts as.'),
+  encryption: encryptionSchema
+    .optional()
+    .describe("How writes are encrypted. Default: a policy's, or else the bucket's."),
   requesterPays: z.boolean().optional().describe("Accept the charges of a Requester Pays bucket, the checks' too."),
   expectedBucketOwner: z
     .string()
@@ -126,9 +131,28 @@ const appliedSchema = z.object({
   claimedAt: z.string().describe('Since when the mount has had this path. Of two claims, the older wins.'),
 })
 
+const keyCheckSchema = z.object({
+  policy: z.string().optional().describe("The policy that asks for this encryption. Absent for the mount's own."),
+  encryption: encryptionSchema,
+  usable: z.boolean().optional().describe('Whether an identity of the mount can use it. Absent until one has tried.'),
+  problem: z.object({ reason: z.enum(FAULTS), message: z.string() }).optional(),
+  key: z.object({ proved: z.boolean(), arn: z.string().optional() }).optional(),
+  lastGood: encryptionSchema.optional().describe("The policy's last encryption that was usable, which is in use."),
+  refused: z.boolean().optional().describe('True if the mount is newer than the policy and has no such fallback.'),
+})
+
 const statusSchema = z.object({
   observedGeneration: z.int().describe('The generation that this status describes.'),
   applied: appliedSchema.optional().describe('The last settings that passed their checks. Pods have these.'),
+  encryption: z
+    .object({ ...encryptionShape, policy: z.string().optional() })
+    .optional()
+    .describe('What pods write with, and the policy behind it. Where pods differ, what those outside any canary do.'),
+  keyChecks: z
+    .array(keyCheckSchema)
+    .max(1000)
+    .optional()
+    .describe('Each encryption that the mount may be asked to use.'),
   pods: z
     .object({
       selected: z.int().describe('Labelled pods that the mount selects.'),
@@ -156,6 +180,7 @@ export type S3Mount = z.infer<typeof s3MountSchema> & { metadata: ObjectMeta & {
 export type S3MountStatus = z.infer<typeof statusSchema>
 export type Settings = z.infer<typeof settingsSchema>
 export type Applied = z.infer<typeof appliedSchema>
+export type KeyCheck = z.infer<typeof keyCheckSchema>
 export type SecretVersion = z.infer<typeof secretVersionSchema>
 
 export function mountNameOf({ spec, metadata }: S3Mount): string {

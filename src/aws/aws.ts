@@ -35,7 +35,7 @@ export function connectAws(services: IdentityServices): Aws {
     checkBucket(check, signal) {
       const { endpoint, region, bucket } = check.location
       return inLine(`bucket ${endpoint} ${bucket}`, CHECKS_PER_BUCKET, () =>
-        inLine(`endpoint ${endpoint ?? region}`, CHECKS_PER_ENDPOINT, () => checkBucket(check, services.proxy, signal)),
+        inLine(`endpoint ${endpoint ?? region}`, CHECKS_PER_ENDPOINT, () => checkBucket(check, services, signal)),
       )
     },
   }

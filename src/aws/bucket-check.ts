@@ -1,24 +1,29 @@
+import { KMSClient } from '@aws-sdk/client-kms'
 import { GetObjectCommand, ListObjectsV2Command, type S3Client } from '@aws-sdk/client-s3'
-import { ProblemError, type Problem } from '../api/problem.ts'
-import type { Keys } from '../plan/messages.ts'
+import { isKeyArn, usesKms } from '../api/encryption.ts'
+import { isKeyFault, ProblemError, type Problem } from '../api/problem.ts'
+import { isAwsEndpoint } from '../plan/location.ts'
+import type { Keys, Variant } from '../plan/messages.ts'
 import { describeFailure, isDenial, type Failure } from './failure.ts'
-import { clientSettings, type Proxy } from './network.ts'
+import type { IdentityServices } from './identity.ts'
+import { KeyInquiry } from './key-check.ts'
+import { clientSettings } from './network.ts'
 import { addressed, createS3Client } from './s3-client.ts'
-import { explainS3Failure, type Asker, type S3Action } from './s3-problems.ts'
+import { explainS3Failure, type Asker } from './s3-problems.ts'
 import { probeKey, probeWrite } from './write-probe.ts'
 
 const DEADLINE_MS = 20_000
+const KMS_TIMEOUT_MS = 3000
 const KEYS_LISTED = 20
 // One unreadable object, as from another account, says little about the rest.
 const KEYS_TRIED = 3
 
-export interface BucketCheck extends Asker {
+export interface BucketCheck extends Asker, Variant {
   /** Absent for an anonymous mount. */
   keys: Keys | undefined
   caBundle: string | undefined
   /** Whether `location.region` is only a first guess. */
   discoverRegion: boolean
-  readOnly: boolean
 }
 
 /** What a check found out about a mount that can be given to pods. */
@@ -28,12 +33,19 @@ export interface Access {
   readProved: boolean
   /** Why writes fail, if they do. */
   limitation?: Problem | undefined
+  /** Under KMS: whether the identity was seen to use the key, and which key the name stands for. */
+  key?: { proved: boolean; arn?: string | undefined } | undefined
 }
 
 /** Lists, reads and probes a write, as the mount would. Throws a ProblemError if the mount would be of no use. */
-export async function checkBucket(check: BucketCheck, proxy: Proxy | undefined, signal: AbortSignal): Promise<Access> {
+export async function checkBucket(
+  check: BucketCheck,
+  services: IdentityServices,
+  signal: AbortSignal,
+): Promise<Access> {
   const { location } = check
-  const client = createS3Client(location, check.keys, clientSettings(proxy, check.caBundle))
+  const client = createS3Client(location, check.keys, clientSettings(services.proxy, check.caBundle))
+  const kms = kmsClient(check, services)
   const abortSignal = AbortSignal.any([signal, AbortSignal.timeout(DEADLINE_MS)])
   try {
     let keys: string[]
@@ -42,15 +54,83 @@ export async function checkBucket(check: BucketCheck, proxy: Proxy | undefined, 
     } catch (error) {
       const failure = describeFailure(error)
       const { region = location.region } = failure
-      if (!check.discoverRegion || region === location.region) throw refusal(failure, 's3:ListBucket', check)
-      return await checkBucket({ ...check, location: { ...location, region }, discoverRegion: false }, proxy, signal)
+      if (!check.discoverRegion || region === location.region) fail(explainS3Failure(failure, 's3:ListBucket', check))
+      return await checkBucket({ ...check, location: { ...location, region }, discoverRegion: false }, services, signal)
     }
-    const readProved = await read(client, check, keys, abortSignal)
-    const limitation = check.readOnly ? undefined : await probeWrite(client, check, abortSignal)
-    return { region: location.region, readProved, limitation }
+    const inquiry = new KeyInquiry({ ...check, region: location.region, kms, abortSignal })
+    const reading = await read(client, check, keys, abortSignal)
+    if (reading.failure) {
+      fail((await inquiry.explain(reading.failure, 'read')) ?? explainS3Failure(reading.failure, 's3:GetObject', check))
+    }
+    const found = check.write
+      ? await tryWriting(client, check, inquiry, abortSignal)
+      : await tryKey(check, inquiry, reading.key)
+    if (check.own && check.encryption && found.limitation && isKeyFault(found.limitation)) fail(found.limitation)
+    return { region: location.region, readProved: reading.proved, ...found }
   } finally {
     client.destroy()
+    kms?.destroy()
   }
+}
+
+/** Another store's keys mean nothing to AWS's KMS, and are not sent there. */
+function kmsClient(
+  { location, keys, encryption }: BucketCheck,
+  { aws, proxy }: IdentityServices,
+): KMSClient | undefined {
+  const endpoint = aws.endpoints.kms
+  const onAws = location.endpoint === undefined || isAwsEndpoint(location.endpoint)
+  if (!keys || !usesKms(encryption) || !(endpoint || onAws)) return undefined
+  const settings = clientSettings(proxy)
+  // A cluster may have a route to S3 and none to KMS. That must cost a check little.
+  const requestHandler = {
+    ...settings.requestHandler,
+    connectionTimeout: KMS_TIMEOUT_MS,
+    requestTimeout: KMS_TIMEOUT_MS,
+  }
+  return new KMSClient({
+    ...settings,
+    requestHandler,
+    maxAttempts: 1,
+    region: location.region,
+    endpoint,
+    credentials: { ...keys },
+  })
+}
+
+type KeyFindings = Pick<Access, 'limitation' | 'key'>
+
+async function tryWriting(
+  client: S3Client,
+  check: BucketCheck,
+  inquiry: KeyInquiry,
+  abortSignal: AbortSignal,
+): Promise<KeyFindings> {
+  const { failed, confirmed = false, key } = await probeWrite(client, check.location, check.encryption, abortSignal)
+  if (failed && failed.step !== 'abort') {
+    const keyFault = await inquiry.explain(failed.failure, failed.step)
+    return { limitation: keyFault ?? explainS3Failure(failed.failure, 's3:PutObject', check) }
+  }
+  const limitation = failed && explainS3Failure(failed.failure, 's3:AbortMultipartUpload', check)
+  if (!usesKms(check.encryption)) return { limitation }
+  const { arn, fault } = await inquiry.describe()
+  // The probe has the last word, except that a Bucket Key lets it pass for a while after the key was disabled.
+  if (fault?.reason === 'KeyDisabled') return { limitation: fault }
+  return { limitation, key: { proved: confirmed, arn: [key, arn, check.encryption.kmsKey].find(isKeyArn) } }
+}
+
+/** For a mount that only reads. `keyRead` is the key of the object that was read. */
+async function tryKey(
+  { encryption }: BucketCheck,
+  inquiry: KeyInquiry,
+  keyRead: string | undefined,
+): Promise<KeyFindings> {
+  if (!usesKms(encryption)) return {}
+  const described = await inquiry.describe()
+  const arn = [described.arn, encryption.kmsKey].find(isKeyArn)
+  const seen = arn !== undefined && arn === keyRead
+  if (described.fault && !seen) return { limitation: described.fault }
+  return { key: { proved: seen || (await inquiry.dryRun('kms:Decrypt')) === 'allowed', arn } }
 }
 
 /** Under the prefix, since HeadBucket fails where a policy allows no more. */
@@ -65,27 +145,30 @@ async function listSome(client: S3Client, { location }: Asker, abortSignal: Abor
   return files.slice(0, KEYS_TRIED).map(({ Key = '' }) => decode(Key))
 }
 
-async function read(client: S3Client, asker: Asker, keys: string[], abortSignal: AbortSignal): Promise<boolean> {
+async function read(
+  client: S3Client,
+  asker: Asker,
+  keys: string[],
+  abortSignal: AbortSignal,
+): Promise<{ proved: boolean; key?: string | undefined; failure?: Failure | undefined }> {
   let failure: Failure | undefined
   for (const Key of keys.length > 0 ? keys : [probeKey(asker.location)]) {
     try {
       const input = { ...addressed(asker.location), Key, Range: 'bytes=0-0' }
-      const { Body } = await client.send(new GetObjectCommand(input), { abortSignal })
+      const { Body, SSEKMSKeyId } = await client.send(new GetObjectCommand(input), { abortSignal })
       // Not read: a store that ignores the range would send the whole object.
       await Body?.transformToWebStream().cancel()
-      return true
+      return { proved: true, key: SSEKMSKeyId }
     } catch (error) {
       failure = describeFailure(error)
       // S3 gives these only to somebody who may read.
-      if (['NoSuchKey', 'InvalidObjectState', 'InvalidRange'].includes(failure.code)) return true
+      if (['NoSuchKey', 'InvalidObjectState', 'InvalidRange'].includes(failure.code)) return { proved: true }
     }
   }
   // Where listing is limited to a prefix, S3 also answers "denied" for a key that does not exist.
-  if (!failure || (keys.length === 0 && isDenial(failure))) return false
-  throw refusal(failure, 's3:GetObject', asker)
+  return { proved: false, failure: failure && keys.length === 0 && isDenial(failure) ? undefined : failure }
 }
 
-function refusal(failure: Failure, action: S3Action, asker: Asker): ProblemError {
-  const { reason, message } = explainS3Failure(failure, action, asker)
-  return new ProblemError(reason, message)
+function fail({ reason, message }: Problem): never {
+  throw new ProblemError(reason, message)
 }

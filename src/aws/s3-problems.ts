@@ -57,7 +57,10 @@ function denial(action: S3Action, principal: string, location: Location): Proble
     case 's3:GetObject':
       return { reason: 'AccessDenied', message: `${fact}. Allow it.` }
     case 's3:PutObject':
-      return { reason: 'WriteDenied', message: `${fact}, so writes fail. Allow it, or set readOnly: true.` }
+      return {
+        reason: 'WriteDenied',
+        message: `${fact}, so writes fail. Allow it, or set readOnly: true. If the bucket's policy demands a certain encryption, name that in spec.encryption.`,
+      }
     case 's3:AbortMultipartUpload':
       return {
         reason: 'WriteDenied',

@@ -5,11 +5,20 @@ import {
   type S3Client,
 } from '@aws-sdk/client-s3'
 import { randomBytes } from 'node:crypto'
-import type { Problem } from '../api/problem.ts'
+import type { Encryption } from '../api/encryption.ts'
 import type { Location } from '../plan/location.ts'
-import { describeFailure } from './failure.ts'
+import { describeFailure, type Failure } from './failure.ts'
 import { addressed } from './s3-client.ts'
-import { explainS3Failure, type Asker, type S3Action } from './s3-problems.ts'
+
+const ALGORITHMS = { 'SSE-S3': 'AES256', 'SSE-KMS': 'aws:kms', 'DSSE-KMS': 'aws:kms:dsse' } as const
+
+export interface Probe {
+  failed?: { step: 'begin' | 'part' | 'abort'; failure: Failure }
+  /** Whether the store said that it encrypts as it was asked. Some ignore the headers. */
+  confirmed?: boolean
+  /** The key, as the store named it. */
+  key?: string | undefined
+}
 
 /** A key under the prefix that no object has. */
 export function probeKey({ prefix }: Location): string {
@@ -17,29 +26,37 @@ export function probeKey({ prefix }: Location): string {
 }
 
 /**
- * S3 has no dry run. An upload that is begun, given a part and aborted needs what a real write needs, but makes no
- * object, version or notification.
+ * S3 has no dry run. An upload that is begun, given a part and aborted needs what a real write needs, both KMS actions
+ * included, but makes no object, version or notification.
  */
 export async function probeWrite(
   client: S3Client,
-  asker: Asker,
+  location: Location,
+  encryption: Encryption | undefined,
   abortSignal: AbortSignal,
-): Promise<Problem | undefined> {
-  const target = { ...addressed(asker.location), Key: probeKey(asker.location) }
-  const explain = (action: S3Action) => (error: unknown) => explainS3Failure(describeFailure(error), action, asker)
-  let UploadId: string | undefined
-  try {
-    abortSignal.throwIfAborted()
-    // Neither this request nor the abort takes the signal: an upload whose id we never hear would stay for good.
-    UploadId = (await client.send(new CreateMultipartUploadCommand(target))).UploadId
-  } catch (error) {
-    return explain('s3:PutObject')(error)
+): Promise<Probe> {
+  const target = { ...addressed(location), Key: probeKey(location) }
+  const algorithm = encryption && ALGORITHMS[encryption.type]
+  const headers = {
+    ServerSideEncryption: algorithm,
+    SSEKMSKeyId: encryption?.kmsKey,
+    BucketKeyEnabled: encryption?.bucketKey,
   }
-  const sent = await client
-    .send(new UploadPartCommand({ ...target, UploadId, PartNumber: 1, Body: Buffer.from('.') }), { abortSignal })
-    .then(() => undefined, explain('s3:PutObject'))
-  const aborted = await client
-    .send(new AbortMultipartUploadCommand({ ...target, UploadId }))
-    .then(() => undefined, explain('s3:AbortMultipartUpload'))
-  return sent ?? aborted
+  const probe: Probe = {}
+  const failed =
+    (step: 'begin' | 'part' | 'abort') =>
+    (error: unknown): undefined => {
+      probe.failed ??= { step, failure: describeFailure(error) }
+    }
+
+  // Neither this request nor the abort takes the signal: an upload whose id we never hear would stay for good.
+  const begun = await client.send(new CreateMultipartUploadCommand({ ...target, ...headers })).catch(failed('begin'))
+  if (!begun) return probe
+  const upload = { ...target, UploadId: begun.UploadId }
+  const part = await client
+    .send(new UploadPartCommand({ ...upload, PartNumber: 1, Body: Buffer.from('.') }), { abortSignal })
+    .catch(failed('part'))
+  await client.send(new AbortMultipartUploadCommand(upload)).catch(failed('abort'))
+  const confirmed = part !== undefined && (part.ServerSideEncryption ?? begun.ServerSideEncryption) === algorithm
+  return { ...probe, confirmed, key: part?.SSEKMSKeyId ?? begun.SSEKMSKeyId }
 }

@@ -8,6 +8,7 @@ import { nodeOfToken } from '../controller/agent-identity.ts'
 import { Inventory } from '../controller/inventory.ts'
 import { Leader } from '../controller/leader.ts'
 import { createPlanServer } from '../controller/plan-server.ts'
+import { policyWarnings } from '../controller/policy-warnings.ts'
 import { createWatches } from '../controller/watches.ts'
 import { KubeClient } from '../kube/client.ts'
 import { Lease } from '../kube/lease.ts'
@@ -26,9 +27,13 @@ runProcess('controller', async (log, stopping) => {
   kubeConfig.loadFromCluster()
   const kube = new KubeClient(kubeConfig)
 
+  // Every replica watches, so that it can warn at admission, and a new leader starts with full caches.
+  const watches = createWatches(kube, log)
+  const inventory = new Inventory(watches, config)
+
   let leader: Leader | undefined
   const agentUser = `system:serviceaccount:${namespace}:s3mount-agent`
-  const webhook = createHttpsServer(admissionHandler(log))
+  const webhook = createHttpsServer(admissionHandler((mount) => policyWarnings(mount, inventory), log))
   // Longer than the API server keeps an idle connection, so that we never close one as it sends a review.
   webhook.keepAliveTimeout = 120_000
   const plans = createTlsServer(
@@ -44,9 +49,6 @@ runProcess('controller', async (log, stopping) => {
   let synced = false
   await serveHealth(PORTS.health, () => ({ 'a certificate': certificates.ready, 'the watches': synced }))
 
-  // Every replica watches, so that a new leader starts with full caches.
-  const watches = createWatches(kube, log)
-  const inventory = new Inventory(watches, config)
   for (const watch of Object.values(watches)) void watch.run(stopping)
   await Promise.race([Promise.all(Object.values(watches).map((watch) => watch.synced)), once(stopping, 'abort')])
   synced = true

@@ -1,19 +1,25 @@
 import { isCheckedOnNodes } from '../api/auth.ts'
 import { findCondition, type Finding } from '../api/conditions.ts'
+import type { Problem } from '../api/problem.ts'
 import type { S3Mount } from '../api/s3mount.ts'
 import { formatSource, parseSource } from '../api/source.ts'
-import type { NodeChecks } from '../plan/node-checks.ts'
+import type { Findings } from '../plan/findings.ts'
 import type { Verdict } from './verifier.ts'
 
 const CHECKING: Finding = { status: 'Unknown', reason: 'Checking', message: 'checking access to the bucket' }
 
 /** The condition `AccessVerified`. */
-export function accessFinding(mount: S3Mount, verdict: Verdict | undefined, nodes: NodeChecks | undefined): Finding {
+export function accessFinding(
+  mount: S3Mount,
+  verdict: Verdict | undefined,
+  own: Findings,
+  limitation: Problem | undefined,
+): Finding {
   const { spec, metadata, status } = mount
   if (spec.suspend) return { status: 'Unknown', reason: 'Suspended', message: 'checks are suspended' }
   if (!verdict) return CHECKING
-  const access = verdict.access ?? nodes?.passed
-  const problem = verdict.problem ?? nodes?.problem ?? access?.limitation
+  const access = own.passed
+  const problem = verdict.problem ?? own.problem ?? limitation
   if (problem) return { status: 'False', ...problem }
   if (access) {
     const source = formatSource(parseSource(spec.source))
@@ -30,7 +36,7 @@ export function accessFinding(mount: S3Mount, verdict: Verdict | undefined, node
   const before = findCondition(status.conditions, 'AccessVerified')
   const current = before?.observedGeneration === metadata.generation
   if (before?.status === 'True' && (current || !isCheckedOnNodes(spec.auth))) return before
-  if (nodes?.pending || !isCheckedOnNodes(spec.auth)) return CHECKING
+  if (own.pending || !isCheckedOnNodes(spec.auth)) return CHECKING
   return {
     status: 'Unknown',
     reason: 'NoPods',

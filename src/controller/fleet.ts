@@ -18,6 +18,7 @@ interface Member {
   sentRevision: string | undefined
   /** Undefined until the first report. */
   reports: Map<string, PodReport> | undefined
+  policies: string[]
   giveUp: NodeJS.Timeout | undefined
 }
 
@@ -25,6 +26,8 @@ interface Changes {
   /** The node needs a plan, or its set of pods may have changed. */
   node: [node: string]
   report: [pod: PodReport]
+  /** An agent has other policies than before. */
+  policies: []
   /** A node, or all that never connected, became reachable or unreachable. */
   reach: []
   notice: [node: string, notice: Notice]
@@ -46,7 +49,13 @@ export class Fleet extends EventEmitter<Changes> {
   join(node: string, link: Link): void {
     const earlier = this.#members.get(node)
     clearTimeout(earlier?.giveUp)
-    this.#members.set(node, { link, sentRevision: undefined, reports: earlier?.reports, giveUp: undefined })
+    this.#members.set(node, {
+      link,
+      sentRevision: undefined,
+      reports: earlier?.reports,
+      policies: earlier?.policies ?? [],
+      giveUp: undefined,
+    })
     earlier?.link?.close()
     this.emit('node', node)
   }
@@ -72,6 +81,8 @@ export class Fleet extends EventEmitter<Changes> {
     const before = member.reports ?? new Map<string, PodReport>()
     const after = new Map(message.pods.map((pod) => [pod.uid, pod]))
     member.reports = after
+    if (!isDeepStrictEqual(member.policies, message.policies)) this.emit('policies')
+    member.policies = message.policies
     for (const pod of message.pods) if (!isDeepStrictEqual(pod, before.get(pod.uid))) this.emit('report', pod)
     const gone = [...before.values()].filter(({ uid }) => !after.has(uid))
     for (const pod of gone) this.emit('report', pod)
@@ -83,6 +94,14 @@ export class Fleet extends EventEmitter<Changes> {
     if (!member?.link || member.sentRevision === plan.revision) return
     member.sentRevision = plan.revision
     member.link.send(plan)
+  }
+
+  nodes(): string[] {
+    return [...this.#members.keys()]
+  }
+
+  hasPolicy(node: string, version: string): boolean {
+    return this.#members.get(node)?.policies.includes(version) ?? false
   }
 
   isConnected(node: string): boolean {

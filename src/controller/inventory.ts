@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util'
 import type { ClusterConfig } from '../api/cluster-config.ts'
 import { keyOf } from '../api/object.ts'
 import type { Pod } from '../api/pod.ts'
+import type { ClusterEncryptionPolicy } from '../api/policy.ts'
 import type { Applied, S3Mount, SecretVersion } from '../api/s3mount.ts'
 import type { Cache } from '../kube/informer.ts'
 import { assign, type Assignment, type Surroundings } from '../plan/assignment.ts'
@@ -10,6 +11,7 @@ import { byAge, grantOf, type Grant, type GrantSources } from '../plan/grant.ts'
 import { secretNamesOf } from '../plan/settings.ts'
 import { Index } from './index-by.ts'
 import { Materials } from './materials.ts'
+import { Policies, type NamespaceMeta } from './policies.ts'
 
 export interface SecretMeta extends SecretVersion {
   namespace: string
@@ -23,6 +25,8 @@ export interface ServiceAccountMeta {
 export interface Caches {
   serviceAccounts: Cache<ServiceAccountMeta>
   mounts: Cache<S3Mount>
+  namespaces: Cache<NamespaceMeta>
+  policies: Cache<ClusterEncryptionPolicy>
   pods: Cache<Pod>
   secrets: Cache<SecretMeta>
 }
@@ -34,11 +38,16 @@ interface Changes {
   secret: [mount: S3Mount]
   /** What the pods of this namespace should get may have changed. */
   grants: [namespace: string]
+  /** The policies that cover this namespace, or any namespace, may have changed. */
+  coverage: [namespace: string | undefined]
+  /** Any change of a policy, also of its status. */
+  policy: []
 }
 
 /** The watched objects, indexed, and what follows from them. It announces a change after its indexes have it. */
 export class Inventory extends EventEmitter<Changes> {
   readonly materials = new Materials((mount) => this.#regrant(mount))
+  readonly policies: Policies
   readonly sources: GrantSources
   readonly #caches: Caches
   readonly #mountsByNamespace = new Index<S3Mount>(({ metadata }) => [metadata.namespace, metadata.uid])
@@ -53,6 +62,8 @@ export class Inventory extends EventEmitter<Changes> {
   constructor(caches: Caches, config: ClusterConfig) {
     super()
     this.#caches = caches
+    this.policies = new Policies(caches.policies, caches.namespaces, (namespace) => this.emit('coverage', namespace))
+    caches.policies.onChange(() => this.emit('policy'))
     this.sources = {
       config,
       secretUid: (namespace, name) => this.secret(namespace, name)?.uid,
@@ -121,10 +132,11 @@ export class Inventory extends EventEmitter<Changes> {
   assignment(pod: Pod): Assignment {
     const grants = this.grantsIn(pod.namespace)
     const roleArn = this.#caches.serviceAccounts.get(keyOf({ ...pod, name: pod.serviceAccount }))?.roleArn
+    const policies = this.policies.in(pod.namespace)
     const known = this.#assignments.get(pod)
-    if (known?.grants === grants && known.roleArn === roleArn) return known.assignment
-    const assignment = assign(pod, { grants, roleArn })
-    this.#assignments.set(pod, { grants, roleArn, assignment })
+    if (known?.grants === grants && known.roleArn === roleArn && known.policies === policies) return known.assignment
+    const assignment = assign(pod, { grants, roleArn, policies })
+    this.#assignments.set(pod, { grants, roleArn, policies, assignment })
     return assignment
   }
 

@@ -1,23 +1,28 @@
 import type { Logger } from 'pino'
 import { keyOf } from '../api/object.ts'
 import type { Pod } from '../api/pod.ts'
+import { versionOf } from '../api/policy.ts'
 import type { S3Mount } from '../api/s3mount.ts'
 import type { Aws } from '../aws/aws.ts'
 import type { Kube } from '../kube/client.ts'
 import { EventRecorder } from '../kube/events.ts'
 import { KeyedQueue, type Next } from '../kube/queue.ts'
 import { nodePlan } from '../plan/node-plan.ts'
+import { RECHECK_MS } from '../plan/pace.ts'
 import { refreshOf } from '../plan/settings.ts'
 import { Fleet } from './fleet.ts'
 import type { Inventory } from './inventory.ts'
 import { reconcileMount } from './mount-reconciler.ts'
 import { podSubject, reconcilePod } from './pod-reconciler.ts'
+import { reconcilePolicy } from './policy-reconciler.ts'
 import { Strays } from './strays.ts'
 import { Verifier } from './verifier.ts'
 
 const BACKOFF = { firstMs: 250, longestMs: 30_000 }
 // Each try of a check is a request that the bucket's owner pays for.
 const CHECK_BACKOFF = { firstMs: 1000, longestMs: 30_000 }
+// A policy counts over the whole cluster, so it does not do so for each pod's change.
+const RECOUNT_MS = 200
 
 export interface LeaderOptions {
   aws: Aws
@@ -33,7 +38,7 @@ export class Leader {
   readonly #events: EventRecorder
   readonly #strays: Strays
   readonly #verifier: Verifier
-  readonly #queues: Record<'checks' | 'mounts' | 'pods' | 'plans' | 'strays', KeyedQueue>
+  readonly #queues: Record<'checks' | 'mounts' | 'policies' | 'pods' | 'plans' | 'strays', KeyedQueue>
 
   constructor({ kube, inventory, aws, log }: LeaderOptions) {
     this.#inventory = inventory
@@ -51,6 +56,7 @@ export class Leader {
         log,
       }),
       mounts: new KeyedQueue((key) => reconcileMount(key, parts), options),
+      policies: new KeyedQueue((name) => reconcilePolicy(name, parts), options),
       pods: new KeyedQueue((key) => reconcilePod(key, parts), options),
       plans: new KeyedQueue((node) => Promise.resolve(this.#sendPlan(node)), options),
       strays: new KeyedQueue((node) => this.#lookUpStrays(node), options),
@@ -63,6 +69,7 @@ export class Leader {
       (a.metadata.creationTimestamp ?? '').localeCompare(b.metadata.creationTimestamp ?? '')
     for (const mount of inventory.mounts().toSorted(byCreation)) this.#mountChanged(undefined, mount)
     for (const pod of inventory.pods()) this.#queues.pods.add(keyOf(pod))
+    this.#wakePolicies()
   }
 
   stop(): void {
@@ -84,6 +91,16 @@ export class Leader {
       for (const pod of pods) this.#queues.pods.add(keyOf(pod))
       this.#wakeMountsIn(namespace)
     })
+    this.#inventory.on('policy', () => this.#wakePolicies())
+    this.#inventory.on('coverage', (namespace) => {
+      const nodes = namespace ? this.#inventory.podsIn(namespace).map(({ node }) => node) : this.fleet.nodes()
+      for (const node of nodes) if (node) this.#queues.plans.add(node)
+      for (const mount of namespace ? this.#inventory.mountsIn(namespace) : this.#inventory.mounts()) {
+        if (this.#verifier.isOutdated(mount)) this.#queues.checks.add(keyOf(mount.metadata))
+        this.#queues.mounts.add(keyOf(mount.metadata))
+      }
+      this.#wakePolicies()
+    })
   }
 
   #followFleet(): void {
@@ -95,13 +112,17 @@ export class Leader {
       this.#wakeMountsIn(pod.namespace)
       this.#queues.pods.add(keyOf(pod))
     })
+    this.fleet.on('policies', () => this.#wakePolicies())
     this.fleet.on('reach', () => {
+      this.#wakePolicies()
       for (const { metadata } of this.#inventory.mounts()) this.#queues.mounts.add(keyOf(metadata))
     })
-    this.fleet.on('notice', (node, { pod, reason, message }) => {
+    this.fleet.on('notice', (node, { pod, mount, reason, message }) => {
       const known = this.#inventory.pod(keyOf(pod))
       if (known?.uid !== pod.uid || known.node !== node) return
       this.#events.record(podSubject(pod), { type: 'Warning', reason, message })
+      const failing = this.#inventory.mountsIn(pod.namespace).find(({ metadata }) => metadata.uid === mount)
+      if (failing) this.#queues.checks.hurry(keyOf(failing.metadata), RECHECK_MS)
     })
   }
 
@@ -113,6 +134,7 @@ export class Leader {
       copy && `${copy.metadata.uid} ${copy.metadata.generation} ${refreshOf(copy)}`
     if (cause(before) !== cause(after)) this.#checkAnew(key)
     this.#queues.mounts.add(key)
+    this.#wakePolicies(RECOUNT_MS)
   }
 
   #podChanged(before: Pod | undefined, after: Pod | undefined): void {
@@ -140,13 +162,18 @@ export class Leader {
 
   #wakeMountsIn(namespace: string): void {
     for (const { metadata } of this.#inventory.mountsIn(namespace)) this.#queues.mounts.add(keyOf(metadata))
+    this.#wakePolicies(RECOUNT_MS)
+  }
+
+  #wakePolicies(withinMs = 0): void {
+    for (const { metadata } of this.#inventory.policies.all()) this.#queues.policies.hurry(metadata.name, withinMs)
   }
 
   #sendPlan(node: string): Next {
     if (!this.fleet.isConnected(node)) return 'done'
     const pods = [...this.#inventory.podsOn(node), ...this.#strays.on(node)].filter(({ phase }) => phase !== 'finished')
     const assignments = pods.map((pod) => this.#inventory.assignment(pod))
-    this.fleet.send(node, nodePlan(assignments))
+    this.fleet.send(node, nodePlan(assignments, this.#inventory.policies.all().map(versionOf)))
     return 'done'
   }
 

@@ -1,63 +1,69 @@
+import { isCheckedOnNodes } from '../api/auth.ts'
+import type { Encryption } from '../api/encryption.ts'
 import { fingerprint } from '../api/fingerprint.ts'
-import { API_VERSION } from '../api/names.ts'
-import { hasCode, type Kube } from '../kube/client.ts'
-import type { EventRecorder } from '../kube/events.ts'
-import { pathOf } from '../kube/paths.ts'
+import type { Pod } from '../api/pod.ts'
 import type { Next } from '../kube/queue.ts'
+import { checkId, findingsOf, gatherFindings, type Findings } from '../plan/findings.ts'
 import { stampOf } from '../plan/grant.ts'
-import { gatherChecks } from '../plan/node-checks.ts'
+import type { PlannedMount, Trial } from '../plan/messages.ts'
 import { measureRollout, type Sighting } from '../plan/rollout.ts'
 import type { Fleet } from './fleet.ts'
 import type { Inventory } from './inventory.ts'
 import { nextStatus } from './mount-status.ts'
-import { newsIn } from './outcome.ts'
+import { writeStatus, type StatusWriter } from './status-writer.ts'
 import type { Verifier } from './verifier.ts'
 
-export interface MountReconcilerParts {
-  kube: Kube
+export interface MountReconcilerParts extends StatusWriter {
   inventory: Inventory
   fleet: Fleet
   verifier: Verifier
-  events: EventRecorder
 }
 
-/** The one place that writes an S3Mount's status. */
 export async function reconcileMount(key: string, parts: MountReconcilerParts): Promise<Next> {
-  const { kube, inventory, fleet, verifier, events } = parts
+  const { inventory, verifier } = parts
   const mount = inventory.mount(key)
   if (!mount) return 'done'
-  const { namespace, name, uid, resourceVersion } = mount.metadata
+  const { namespace, uid } = mount.metadata
   const pods = inventory.podsIn(namespace)
-  const sightings = pods.map((pod): Sighting => {
-    const { placements, candidates } = inventory.assignment(pod)
-    const placement = placements.get(uid)
-    const given = placement?.kind === 'mount' ? [placement.mount] : []
-    const stamps = [...given, ...candidates].map(({ stamp }) => stamp)
-    return { pod, placement, stamps, report: fleet.reportOn(pod), reach: fleet.reach(pod.node) }
-  })
+  const sightings = pods.map((pod) => sight(pod, uid, parts))
   const verdict = verifier.verdictOn(mount)
+
+  const findings = (encryption: Encryption | undefined): Findings => {
+    if (!verdict?.passed) return findingsOf(undefined)
+    const onNodes = gatherFindings(checkId(stampOf(mount, verdict.passed), encryption), sightings)
+    if (isCheckedOnNodes(mount.spec.auth)) return onNodes
+    // A node may still fail to get the session that the controller got.
+    const ours = findingsOf(verdict.attempts?.get(fingerprint(encryption)))
+    return { ...ours, problem: ours.problem ?? onNodes.problem, pending: ours.pending && verifier.isOutdated(mount) }
+  }
   const status = nextStatus({
     mount,
     verdict,
-    nodeChecks: verdict?.passed && gatherChecks(stampOf(mount, verdict.passed), sightings),
+    findings,
     rollout: measureRollout(uid, sightings),
     grants: inventory.grantsIn(namespace),
+    policies: inventory.policies.in(namespace),
     pods,
     sources: inventory.sources,
     now: new Date(),
   })
-  if (fingerprint(status) === fingerprint(mount.status)) return 'done'
-
-  const type = { apiVersion: API_VERSION, kind: 'S3Mount' }
-  try {
-    const path = `${pathOf('s3mounts', { namespace, name })}/status`
-    await kube.replace(path, { ...type, metadata: { namespace, name, resourceVersion }, status })
-  } catch (error) {
-    // The newer version is on its way through the watch, and will bring us back here.
-    if (hasCode(error, 404, 409)) return 'done'
-    throw error
-  }
-  for (const news of newsIn(status.conditions, mount.status.conditions))
-    events.record({ ...type, namespace, name, uid }, news)
+  await writeStatus(parts, { kind: 'S3Mount', resource: 's3mounts' }, mount, status)
   return 'done'
+}
+
+function sight(pod: Pod, uid: string, { inventory, fleet }: MountReconcilerParts): Sighting {
+  const { placements, candidates, plan } = inventory.assignment(pod)
+  const placement = placements.get(uid)
+  const ids = (mount: PlannedMount | undefined, trials: Trial[]): string[] => {
+    const variants = trials.find((trial) => trial.uid === uid)?.variants ?? []
+    return mount ? variants.map(({ encryption }) => checkId(mount.stamp, encryption)) : []
+  }
+  const checks = [
+    ...ids(placement?.kind === 'mount' ? placement.mount : undefined, plan.mounts),
+    ...ids(
+      candidates.find((candidate) => candidate.uid === uid),
+      plan.candidates,
+    ),
+  ]
+  return { pod, placement, checks, writing: plan.writing, report: fleet.reportOn(pod), reach: fleet.reach(pod.node) }
 }

@@ -1,16 +1,22 @@
 import { isCheckedOnNodes } from '../api/auth.ts'
 import { findCondition } from '../api/conditions.ts'
+import type { Encryption } from '../api/encryption.ts'
 import { fingerprint } from '../api/fingerprint.ts'
 import type { Pod } from '../api/pod.ts'
-import type { Problem } from '../api/problem.ts'
-import type { Applied, S3Mount, S3MountStatus } from '../api/s3mount.ts'
+import type { Policy } from '../api/policy.ts'
+import { isKeyFault, type Problem } from '../api/problem.ts'
+import type { Applied, KeyCheck, S3Mount, S3MountStatus } from '../api/s3mount.ts'
+import { selects } from '../api/selector.ts'
 import { pathConflict } from '../plan/assignment.ts'
+import { subjectOf, variantsOf } from '../plan/encryption.ts'
 import { withdrawal, type Grant, type GrantSources } from '../plan/grant.ts'
+import type { Findings } from '../plan/findings.ts'
 import { findRival } from '../plan/rival.ts'
-import type { NodeChecks } from '../plan/node-checks.ts'
 import type { Rollout } from '../plan/rollout.ts'
 import { sameSettings, wantedSettings } from '../plan/settings.ts'
 import { accessFinding } from './access-finding.ts'
+import { encryptionStatus, type EncryptionStatus } from './encryption-status.ts'
+import { nextKeyChecks } from './key-checks.ts'
 import { conditionsFor, failed, type Outcome } from './outcome.ts'
 import type { Verdict } from './verifier.ts'
 
@@ -19,13 +25,24 @@ export interface MountFacts {
   verdict: Verdict | undefined
   /** Of the settings in `mount.status.applied`. */
   rollout: Rollout
-  /** Of the settings in the verdict, if they passed. */
-  nodeChecks: NodeChecks | undefined
+  /** Of the settings in the verdict, under an encryption. */
+  findings: (encryption: Encryption | undefined) => Findings
+  /** Those that cover the namespace. */
+  policies: readonly Policy[]
   /** Those of the namespace, the oldest claim first. */
   grants: readonly Grant[]
   pods: readonly Pod[]
   sources: GrantSources
   now: Date
+}
+
+/** What pods get once the new status is stored. */
+interface Next {
+  applied: Applied | undefined
+  keyChecks: KeyCheck[] | undefined
+  encryption: EncryptionStatus | undefined
+  /** Why writes fail, where pods get the mount all the same. */
+  limitation: Problem | undefined
 }
 
 export function nextStatus(facts: MountFacts): S3MountStatus {
@@ -39,20 +56,59 @@ export function nextStatus(facts: MountFacts): S3MountStatus {
 
   const blocked = blockedMove(facts)
   const applied = (blocked || awaitsNodes(facts) ? undefined : verdict?.passed) ?? verdict?.renewed ?? previous.applied
-  const outcome = blocked ? keepingLastGood(blocked, applied, facts) : decide(facts, applied)
+  const next = withEncryption(facts, applied)
+  const outcome = blocked ? keepingLastGood(blocked, applied, facts) : decide(facts, next)
+  const own = facts.findings(mount.spec.encryption)
+  const keyFault = [verdict?.problem, own.problem, own.passed?.limitation].find(
+    (problem) => problem && isKeyFault(problem),
+  )
   const conditions = conditionsFor(
     outcome,
-    { AccessVerified: accessFinding(mount, verdict, facts.nodeChecks) },
+    {
+      AccessVerified: accessFinding(mount, verdict, own, next.limitation),
+      KeyVerified: keyFault ? { status: 'False', ...keyFault } : next.encryption?.keyVerified,
+    },
     { previous: previous.conditions, generation, now },
   )
   const pods = rollout.incomplete && seen ? previous.pods : { selected: rollout.selected, mounted: rollout.mounted }
-  return { observedGeneration: generation, applied, pods, conditions }
+  const { keyChecks, encryption } = next
+  return { observedGeneration: generation, applied, encryption: encryption?.effective, keyChecks, pods, conditions }
+}
+
+function withEncryption({ mount, verdict, findings, policies, pods }: MountFacts, applied: Applied | undefined): Next {
+  if (!applied) return { applied, keyChecks: undefined, encryption: undefined, limitation: undefined }
+  const { settings } = applied
+  // Findings about an edit that is not applied say nothing of the settings that are.
+  const checks = isApplied(verdict?.passed, applied)
+    ? nextKeyChecks(settings, mount.status, policies, findings)
+    : mount.status.keyChecks?.filter(
+        ({ policy }) => policy === undefined || policies.some(({ name }) => name === policy),
+      )
+  const selected = pods.filter(({ labels, phase }) => phase !== 'finished' && selects(settings.podSelector, labels))
+  const encryption = encryptionStatus(
+    subjectOf(settings, checks),
+    policies,
+    selected.map(({ labels }) => labels),
+  )
+  const limitation = findings(mount.spec.encryption).passed?.limitation ?? encryption.limitation
+  return { applied, keyChecks: checks?.length ? checks : undefined, encryption, limitation }
+}
+
+function isApplied(settings: Applied | undefined, applied: Applied | undefined): boolean {
+  return fingerprint(settings) === fingerprint(applied)
+}
+
+/** Whether a check that the verdict's settings need has yet to end. */
+function isPending({ verdict, findings, policies }: MountFacts): boolean {
+  const variants = verdict?.passed ? variantsOf(subjectOf(verdict.passed.settings), policies, 'any pod') : []
+  return variants.some(({ encryption }) => findings(encryption).pending)
 }
 
 /** Settings that only nodes can check replace working ones once they have passed for one identity. */
-function awaitsNodes({ mount, nodeChecks, sources }: MountFacts): boolean {
+function awaitsNodes({ mount, findings, sources }: MountFacts): boolean {
   const { applied } = mount.status
-  return isCheckedOnNodes(mount.spec.auth) && !nodeChecks?.passed && !!applied && !withdrawal(mount, applied, sources)
+  const working = applied !== undefined && !withdrawal(mount, applied, sources)
+  return working && isCheckedOnNodes(mount.spec.auth) && !findings(mount.spec.encryption).passed
 }
 
 /** An edit that moves a working mount onto a taken path would lose both paths, so it is not applied. */
@@ -65,22 +121,25 @@ function blockedMove({ mount, verdict, grants, pods }: MountFacts): Problem | un
   return rival && pathConflict(wanted.mountName, rival)
 }
 
-function decide(facts: MountFacts, applied: Applied | undefined): Outcome {
-  const { mount, verdict, nodeChecks, sources } = facts
+function decide(facts: MountFacts, next: Next): Outcome {
+  const { mount, verdict, findings, sources } = facts
+  const { applied } = next
   if (mount.spec.suspend) {
     const withdrawn = applied && withdrawal(mount, applied, sources)
     if (withdrawn) return { kind: 'paused', reason: withdrawn.reason, message: `${withdrawn.message} ${RESUME}` }
-    if (applied && sameSettings(applied.settings, wantedSettings(mount, sources.config))) return spread(facts, applied)
+    if (applied && sameSettings(applied.settings, wantedSettings(mount, sources.config)))
+      return spread(facts, next, applied)
     return { kind: 'paused', reason: 'Suspended', message: `the spec has not been checked or applied. ${RESUME}` }
   }
   if (!verdict) return CHECKING
   if (verdict.problem) return keepingLastGood(verdict.problem, applied, facts)
+  const { problem } = findings(mount.spec.encryption)
   // Not stalled, whatever the reason: another pod's identity may fare better.
-  if (nodeChecks?.problem) return { kind: 'retry', ...nodeChecks.problem }
-  if (fingerprint(applied) === fingerprint(verdict.passed)) return spread(facts, verdict.passed)
-  if (nodeChecks?.pending && !wasReady(mount)) return CHECKING
+  if (problem) return { kind: 'retry', ...problem }
+  if (isPending(facts) && !wasReady(mount)) return CHECKING
+  if (isApplied(verdict.passed, applied)) return spread(facts, next, verdict.passed)
   // No pod could try the edit. It is ready once none has what the edit takes away.
-  return facts.rollout.waiting > 0 && !wasReady(mount) ? CHECKING : available(facts, verdict.passed)
+  return facts.rollout.waiting > 0 && !wasReady(mount) ? CHECKING : available(facts, next, verdict.passed)
 }
 
 const CHECKING: Outcome = { kind: 'progressing', reason: 'Checking', message: 'checking access to the bucket' }
@@ -101,13 +160,16 @@ function keepingLastGood(problem: Problem, applied: Applied | undefined, { mount
 }
 
 /** The outcome for settings that have passed: it now depends on the pods. */
-function spread(facts: MountFacts, applied: Applied): Outcome {
+function spread(facts: MountFacts, next: Next, applied: Applied): Outcome {
   const { mount, rollout, grants, pods } = facts
   const { settings } = applied
   const position = grants.findIndex((grant) => grant.uid === mount.metadata.uid && grant.mount)
   // Plans are made from the stored status, so until it is stored the rollout describes other settings.
-  const planned = position >= 0 && fingerprint(applied) === fingerprint(mount.status.applied)
+  const planned =
+    position >= 0 &&
+    fingerprint([applied, next.keyChecks]) === fingerprint([mount.status.applied, mount.status.keyChecks])
 
+  if (next.encryption?.problem) return failed(next.encryption.problem)
   if (planned) {
     const rival = findRival(settings, grants.slice(0, position), pods)
     const problem = rival ? pathConflict(settings.mountName, rival) : rollout.problem
@@ -120,11 +182,10 @@ function spread(facts: MountFacts, applied: Applied): Outcome {
       message: `bringing /mnt/${settings.mountName} to the selected pods`,
     }
   }
-  return available(facts, applied)
+  return available(facts, next, applied)
 }
 
-function available({ mount, rollout, verdict, nodeChecks }: MountFacts, { settings }: Applied): Outcome {
-  const limitation = (verdict?.access ?? nodeChecks?.passed)?.limitation
+function available({ mount, rollout }: MountFacts, { limitation }: Next, { settings }: Applied): Outcome {
   const [first, ...more] = rollout.excused.toSorted()
   const exceptions = first ? `, but ${first}${more.length > 0 ? ` ${more.length} more pods lack it.` : ''}` : ''
   const state = `${settings.readOnly ? ', read-only' : ''}${mount.spec.suspend ? ' (checks suspended)' : ''}`

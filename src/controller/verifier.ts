@@ -2,29 +2,41 @@ import { regionFor } from '../api/arn.ts'
 import { isCheckedOnNodes } from '../api/auth.ts'
 import { findCondition } from '../api/conditions.ts'
 import { milliseconds } from '../api/duration.ts'
+import { fingerprint } from '../api/fingerprint.ts'
 import { keyOf } from '../api/object.ts'
-import { needsEdit, ProblemError, type Problem } from '../api/problem.ts'
+import { isKeyFault, needsEdit, ProblemError, type Problem } from '../api/problem.ts'
 import type { Applied, S3Mount, Settings } from '../api/s3mount.ts'
 import type { Aws } from '../aws/aws.ts'
 import type { Access } from '../aws/bucket-check.ts'
 import { principalOf, sessionName } from '../aws/identity.ts'
 import type { Kube } from '../kube/client.ts'
 import type { Next } from '../kube/queue.ts'
+import { same, subjectOf, variantsOf } from '../plan/encryption.ts'
 import { locationOf, statedRegion } from '../plan/location.ts'
-import type { Material } from '../plan/messages.ts'
+import type { Material, Variant } from '../plan/messages.ts'
 import { Pace } from '../plan/pace.ts'
 import { forbidden, materialKey, refreshOf, sameSettings, wantedSettings } from '../plan/settings.ts'
 import type { Inventory } from './inventory.ts'
 import { readSecrets } from './secret-reader.ts'
 
-/** Settings that passed, or why they did not. `access` is absent where the check is the nodes', or was a predecessor's. */
+/** What one check gave. */
+export type Attempt = { access: Access; problem?: undefined } | { access?: undefined; problem: Problem }
+
+/** Settings that passed, or why they did not. */
 export type CheckResult =
-  | { passed: Applied; access?: Access; problem?: undefined }
-  | { passed?: undefined; access?: undefined; problem: Problem }
+  | {
+      passed: Applied
+      /** By the fingerprint of their encryption. None where the check is the nodes', or was a predecessor's. */
+      attempts?: Map<string, Attempt>
+      problem?: undefined
+    }
+  | { passed?: undefined; attempts?: undefined; problem: Problem }
 
 export type Verdict = CheckResult & {
   uid: string
   generation: number | undefined
+  /** A digest of the checks that the policies of that time called for. */
+  variants: string
   pace: Pace
   /** The applied settings with newer Secrets, for when the spec itself cannot be applied. */
   renewed?: Applied | undefined
@@ -53,6 +65,11 @@ export class Verifier {
     return verdict?.uid === metadata.uid && verdict.generation === metadata.generation ? verdict : undefined
   }
 
+  /** Whether policies now call for other checks than were made. */
+  isOutdated(mount: S3Mount): boolean {
+    return this.verdictOn(mount)?.variants !== this.#variantsDigest(mount)
+  }
+
   /** Ends a check that an edit has made pointless, so that a dead endpoint does not delay its own correction. */
   interrupt(key: string): void {
     this.#running.get(key)?.abort()
@@ -70,12 +87,13 @@ export class Verifier {
     try {
       await this.#restoreMaterial(mount)
       if (mount.spec.suspend) return 'done'
+      const variants = this.#variantsDigest(mount)
       const inherited = this.#verdicts.has(key) ? undefined : this.#inherit(mount)
       const result = inherited ?? (await this.#judge(mount, running.signal))
       if (running.signal.aborted) return 'done'
 
       const { uid, generation } = mount.metadata
-      const verdict: Verdict = { ...result, uid, generation, pace: this.verdictOn(mount)?.pace ?? new Pace() }
+      const verdict: Verdict = { ...result, uid, generation, variants, pace: this.verdictOn(mount)?.pace ?? new Pace() }
       this.#dropUnusedMaterial(mount, verdict)
       this.#verdicts.set(key, verdict)
       inventory.propose(mount, isCheckedOnNodes(mount.spec.auth) ? verdict.passed : undefined)
@@ -83,7 +101,10 @@ export class Verifier {
       if (verdict.problem && !needsEdit(verdict.problem)) return 'retry'
       // Inherited mounts are spread over the whole interval, or a new leader would check them all at once.
       const intervalMs = milliseconds(mount.spec.interval) * (inherited ? Math.random() : 1)
-      return { afterMs: verdict.pace.after(verdict.access?.limitation, intervalMs) }
+      const faults = [...(verdict.attempts?.values() ?? [])].flatMap(
+        ({ access, problem }) => problem ?? access.limitation ?? [],
+      )
+      return { afterMs: verdict.pace.after(faults.find(isKeyFault) ?? faults[0], intervalMs) }
     } finally {
       this.#running.delete(key)
     }
@@ -113,12 +134,17 @@ export class Verifier {
       const knownRegion = applied?.settings.source === settings.source ? applied.region : undefined
       const guess =
         statedRegion(settings) ?? knownRegion ?? regionFor(settings.auth.assumeRole?.roleArn, config.aws.region)
-      const access = isCheckedOnNodes(settings.auth)
+      const attempts = isCheckedOnNodes(settings.auth)
         ? undefined
         : await this.#ask(mount, settings, material, guess, signal)
-      const passed = { settings, region: access?.region ?? guess, secrets, refresh: refreshOf(mount), claimedAt }
+      const own = attempts?.get(fingerprint(settings.encryption))
+      // Where objects cannot be read for their key, only the check that knows the key can say so.
+      const keyFault = [...(attempts?.values() ?? [])].find(({ problem }) => problem && isKeyFault(problem))?.problem
+      if (own?.problem)
+        return { problem: own.problem.reason === 'EndpointUnreachable' ? (keyFault ?? own.problem) : own.problem }
+      const passed = { settings, region: own?.access.region ?? guess, secrets, refresh: refreshOf(mount), claimedAt }
       if (!signal.aborted) inventory.materials.add(mount, materialKey(passed), material)
-      return { passed, access }
+      return { passed, attempts }
     } catch (error) {
       if (error instanceof ProblemError) return { problem: error.problem }
       throw error
@@ -131,7 +157,7 @@ export class Verifier {
     material: Material,
     region: string,
     signal: AbortSignal,
-  ): Promise<Access> {
+  ): Promise<Map<string, Attempt>> {
     const { aws } = this.#options
     const actor = {
       auth: settings.auth,
@@ -144,20 +170,39 @@ export class Verifier {
       keys: (await aws.openSession(actor)).keys,
       caBundle: material.caBundle,
       principal: principalOf(actor),
-      readOnly: Boolean(settings.readOnly),
     }
-    return aws.checkBucket(check, signal)
+    const attempts = this.#variants(mount, settings).map(async (variant): Promise<[string, Attempt]> => {
+      const id = fingerprint(variant.encryption)
+      try {
+        return [id, { access: await aws.checkBucket({ ...check, ...variant }, signal) }]
+      } catch (error) {
+        if (error instanceof ProblemError) return [id, { problem: error.problem }]
+        throw error
+      }
+    })
+    return new Map(await Promise.all(attempts))
+  }
+
+  #variants({ metadata }: S3Mount, settings: Settings): Variant[] {
+    return variantsOf(subjectOf(settings), this.#options.inventory.policies.in(metadata.namespace), 'any pod')
+  }
+
+  #variantsDigest(mount: S3Mount): string {
+    return fingerprint(this.#variants(mount, wantedSettings(mount, this.#options.inventory.sources.config)))
   }
 
   /** A new leader takes its predecessor's word for a mount where nothing has changed since. */
   #inherit(mount: S3Mount): CheckResult | undefined {
-    const { applied, conditions } = mount.status
+    const { applied, conditions, keyChecks = [] } = mount.status
     const { config } = this.#options.inventory.sources
     const stands =
       applied &&
       findCondition(conditions, 'AccessVerified')?.status === 'True' &&
       sameSettings(applied.settings, wantedSettings(mount, config)) &&
       applied.refresh === refreshOf(mount) &&
+      this.#variants(mount, applied.settings).every(
+        ({ own, encryption }) => own || keyChecks.some((check) => check.usable && same(check.encryption, encryption)),
+      ) &&
       this.#hasCurrentSecrets(mount, applied) &&
       !forbidden(mount.metadata.namespace, applied.settings, config)
     return stands ? { passed: applied } : undefined

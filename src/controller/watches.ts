@@ -2,15 +2,19 @@ import type { Logger } from 'pino'
 import { annotation, CLUSTER_LABEL } from '../api/names.ts'
 import type { KubeObject } from '../api/object.ts'
 import { summarisePod, type Pod, type RawPod } from '../api/pod.ts'
+import type { ClusterEncryptionPolicy } from '../api/policy.ts'
 import type { S3Mount } from '../api/s3mount.ts'
 import type { Kube } from '../kube/client.ts'
 import { Informer } from '../kube/informer.ts'
 import { pathOf } from '../kube/paths.ts'
 import type { SecretMeta, ServiceAccountMeta } from './inventory.ts'
+import type { NamespaceMeta } from './policies.ts'
 
 export type Watches = {
   mounts: Informer<S3Mount, S3Mount>
+  namespaces: Informer<KubeObject, NamespaceMeta>
   pods: Informer<RawPod, Pod>
+  policies: Informer<ClusterEncryptionPolicy, ClusterEncryptionPolicy>
   secrets: Informer<KubeObject, SecretMeta>
   serviceAccounts: Informer<KubeObject, ServiceAccountMeta>
 }
@@ -19,6 +23,8 @@ export function createWatches(kube: Kube, log: Logger): Watches {
   const labelled = { labelSelector: CLUSTER_LABEL }
   return {
     mounts: new Informer(kube, { path: pathOf('s3mounts'), keep: trimMount }, log),
+    namespaces: new Informer(kube, { path: pathOf('namespaces'), metadataOnly: true, keep: labelsOf }, log),
+    policies: new Informer(kube, { path: pathOf('clusterencryptionpolicies'), keep: (policy) => policy }, log),
     pods: new Informer(kube, { path: pathOf('pods'), selectors: labelled, keep: summarisePod }, log),
     secrets: new Informer(kube, { path: pathOf('secrets'), metadataOnly: true, keep: secretMeta }, log),
     serviceAccounts: new Informer(kube, { path: pathOf('serviceaccounts'), metadataOnly: true, keep: roleOf }, log),
@@ -34,6 +40,10 @@ function trimMount({ metadata, spec, status }: S3Mount): S3Mount {
     spec,
     status,
   }
+}
+
+function labelsOf({ metadata: { name, labels = {} } }: KubeObject): NamespaceMeta {
+  return { name, labels }
 }
 
 function roleOf({ metadata: { namespace = '', annotations } }: KubeObject): ServiceAccountMeta {

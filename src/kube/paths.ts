@@ -1,11 +1,13 @@
 import { API_VERSION } from '../api/names.ts'
 
 const PREFIXES = {
+  clusterencryptionpolicies: `/apis/${API_VERSION}`,
   configmaps: '/api/v1',
   deployments: '/apis/apps/v1',
   events: '/api/v1',
   leases: '/apis/coordination.k8s.io/v1',
   mutatingwebhookconfigurations: '/apis/admissionregistration.k8s.io/v1',
+  namespaces: '/api/v1',
   pods: '/api/v1',
   s3mounts: `/apis/${API_VERSION}`,
   secrets: '/api/v1',

@@ -21,7 +21,7 @@ export class KeyedQueue {
   readonly #waiting = new Set<string>()
   readonly #running = new Set<string>()
   readonly #again = new Set<string>()
-  readonly #timers = new Map<string, NodeJS.Timeout>()
+  readonly #timers = new Map<string, { timer: NodeJS.Timeout; dueAt: number }>()
   readonly #failures = new Map<string, number>()
   #stopped = false
 
@@ -36,13 +36,21 @@ export class KeyedQueue {
     this.#enqueue(key)
   }
 
+  /** Runs the key within the given time, however often it is asked for meanwhile. */
+  hurry(key: string, withinMs: number): void {
+    const dueAt = performance.now() + withinMs
+    if (this.#stopped || this.#waiting.has(key) || (this.#timers.get(key)?.dueAt ?? Infinity) <= dueAt) return
+    clearTimeout(this.#timers.get(key)?.timer)
+    this.#timers.set(key, { timer: setTimeout(() => this.#enqueue(key), withinMs), dueAt })
+  }
+
   stop(): void {
     this.#stopped = true
-    for (const timer of this.#timers.values()) clearTimeout(timer)
+    for (const { timer } of this.#timers.values()) clearTimeout(timer)
   }
 
   #enqueue(key: string): void {
-    clearTimeout(this.#timers.get(key))
+    clearTimeout(this.#timers.get(key)?.timer)
     this.#timers.delete(key)
     if (this.#running.has(key)) this.#again.add(key)
     else this.#waiting.add(key)
@@ -68,7 +76,7 @@ export class KeyedQueue {
     }
     this.#running.delete(key)
     if (this.#again.delete(key)) this.#waiting.add(key)
-    else if (!this.#stopped) this.#schedule(key, next)
+    else this.#schedule(key, next)
     this.#fill()
   }
 
@@ -78,9 +86,6 @@ export class KeyedQueue {
     else this.#failures.delete(key)
     if (next === 'done') return
     const delay = next === 'retry' ? delayAfter(failures, this.#options.backoff) : next.afterMs
-    this.#timers.set(
-      key,
-      setTimeout(() => this.#enqueue(key), delay),
-    )
+    this.hurry(key, delay)
   }
 }

@@ -1,10 +1,13 @@
+import { fingerprint } from '../api/fingerprint.ts'
 import { CLUSTER_LABEL } from '../api/names.ts'
 import { overlap } from '../api/paths.ts'
 import type { Pod } from '../api/pod.ts'
+import type { Policy } from '../api/policy.ts'
 import type { Problem } from '../api/problem.ts'
 import { selects } from '../api/selector.ts'
+import { decideEncryption, variantsOf, type Subject } from './encryption.ts'
 import { grantSelects, type Grant } from './grant.ts'
-import type { PlannedMount, PodPlan } from './messages.ts'
+import type { PlannedMount, PodPlan, Trial } from './messages.ts'
 
 export const MOUNTS_PER_POD = 100
 
@@ -31,10 +34,12 @@ export interface Surroundings {
   grants: readonly Grant[]
   /** From the IRSA annotation of its service account. */
   roleArn: string | undefined
+  /** Those that cover its namespace. */
+  policies: readonly Policy[]
 }
 
 /** Decides which mounts a pod gets. */
-export function assign(pod: Pod, { grants, roleArn }: Surroundings): Assignment {
+export function assign(pod: Pod, { grants, roleArn, policies }: Surroundings): Assignment {
   const meant = pod.labelled ? grants.filter(({ selectors: [live] }) => selects(live, pod.labels)) : []
   const selecting = meant.filter((grant) => grantSelects(grant, pod.labels))
   const candidates = pod.injected ? meant.flatMap(({ candidate }) => candidate ?? []) : []
@@ -54,13 +59,34 @@ export function assign(pod: Pod, { grants, roleArn }: Surroundings): Assignment 
     return { path: wanted, obstacle: placement && 'message' in placement ? placement.message : unselected(pod) }
   })
 
+  const subjectOf = ({ uid, location, encryption, readOnly }: PlannedMount): Subject => {
+    const checks = meant.find((grant) => grant.uid === uid)?.keyChecks ?? []
+    return { bucket: location.bucket, own: encryption, readOnly, checks }
+  }
+  const trialOf = (mount: PlannedMount): Trial => ({
+    uid: mount.uid,
+    variants: variantsOf(subjectOf(mount), policies, pod.labels),
+  })
+  const decided = mounts.map((mount) => {
+    const { pending, policy: _policy, ...writing } = decideEncryption(subjectOf(mount), policies, pod.labels)
+    return { entry: { ...trialOf(mount), writing }, pending }
+  })
+  const entries = decided.map(({ entry }) => entry)
+  const awaitsKey = (grant: Grant): boolean =>
+    grant.undecided && decided.some(({ entry, pending }) => pending && entry.uid === grant.uid)
+  const enforced = policies.some(
+    ({ enforcement, podSelector }) => enforcement === 'Enforce' && selects(podSelector, pod.labels),
+  )
+
   const plan: PodPlan = {
     uid: pod.uid,
     serviceAccount: { name: pod.serviceAccount, roleArn },
     root: pod.root,
-    mounts: mounts.map(({ uid }) => uid),
-    candidates: candidates.map(({ uid }) => uid),
-    checking: meant.some((grant) => grant.checking),
+    mounts: entries,
+    candidates: candidates.map(trialOf),
+    enforced,
+    writing: fingerprint([enforced, entries.map(({ uid, writing }) => [uid, writing])]),
+    checking: meant.some((grant) => grant.checking || awaitsKey(grant)),
     required,
     mountPoints: pod.mountPoints,
     refresh: pod.refresh,

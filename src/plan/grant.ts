@@ -4,7 +4,7 @@ import { findCondition } from '../api/conditions.ts'
 import { milliseconds } from '../api/duration.ts'
 import { fingerprint } from '../api/fingerprint.ts'
 import type { Problem } from '../api/problem.ts'
-import { mountNameOf, type Applied, type S3Mount } from '../api/s3mount.ts'
+import { mountNameOf, type Applied, type KeyCheck, type S3Mount } from '../api/s3mount.ts'
 import { selects, type Labels, type Selector } from '../api/selector.ts'
 import { locationOf, statedRegion } from './location.ts'
 import type { Material, PlannedMount } from './messages.ts'
@@ -24,6 +24,9 @@ export interface Grant {
   mount: PlannedMount | undefined
   /** An edit for the nodes to check, in the pods of the live selector. */
   candidate: PlannedMount | undefined
+  keyChecks: readonly KeyCheck[]
+  /** Whether checks are still being made that can change what pods get. */
+  undecided: boolean
   /** Whether a new pod should wait for a check that is under way. */
   checking: boolean
   /** Why there is no mount, if there is none. */
@@ -42,11 +45,17 @@ export function grantOf(mount: S3Mount, sources: GrantSources): Grant {
   const { metadata, spec, status } = mount
   const { uid, name } = metadata
   const ready = findCondition(status.conditions, 'Ready')
-  const undecided = !spec.suspend && (status.observedGeneration !== metadata.generation || ready?.status !== 'False')
+  const undecided = isUndecided(mount)
   const { applied } = status
   if (!applied || withdrawal(mount, applied, sources)) {
     const state = undecided ? 'is being checked.' : `is not ready: ${ready?.message ?? 'it is suspended.'}`
-    const nothing = { mount: undefined, candidate: undefined, obstacle: `S3Mount ${name} ${state}` }
+    const nothing = {
+      mount: undefined,
+      candidate: undefined,
+      keyChecks: [],
+      undecided,
+      obstacle: `S3Mount ${name} ${state}`,
+    }
     return {
       uid,
       name,
@@ -70,9 +79,17 @@ export function grantOf(mount: S3Mount, sources: GrantSources): Grant {
     selectors: [spec.podSelector, applied.settings.podSelector],
     mount: planned,
     candidate: candidate?.stamp === planned.stamp ? undefined : candidate,
+    keyChecks: status.keyChecks ?? [],
+    undecided,
     checking: undecided && edited,
     obstacle: undefined,
   }
+}
+
+/** False for a mount that is suspended or known to fail, which nobody should wait for. */
+export function isUndecided({ metadata, spec, status }: S3Mount): boolean {
+  const failing = findCondition(status.conditions, 'Ready')?.status === 'False'
+  return !spec.suspend && !(failing && status.observedGeneration === metadata.generation)
 }
 
 /** What agents report back for these settings. */
@@ -98,6 +115,7 @@ function plannedMount(mount: S3Mount, applied: Applied, sources: GrantSources): 
       checksums: settings.checksums,
     },
     auth: settings.auth,
+    encryption: settings.encryption,
     nodeCheck: isCheckedOnNodes(settings.auth) ? { intervalMs, discoverRegion } : undefined,
     readOnly: Boolean(settings.readOnly || spec.readOnly),
     refresh,

@@ -1,7 +1,8 @@
 import { z } from 'zod'
 import type { Auth } from '../api/auth.ts'
+import type { Encryption } from '../api/encryption.ts'
 import type { MountPoint } from '../api/pod.ts'
-import { FAULTS } from '../api/problem.ts'
+import { FAULTS, type Problem } from '../api/problem.ts'
 import type { Location } from './location.ts'
 
 /** Raised when an older agent would misread a plan. Such an agent gets none, and keeps its mounts until it is rolled. */
@@ -36,12 +37,38 @@ export interface PlannedMount {
   location: Location
   options: EngineOptions
   auth: Auth
+  /** The mount's own. What a pod writes with is in its `PodPlan`. */
+  encryption: Encryption | undefined
   /** Set if the agent must check each identity before a pod gets the mount. */
   nodeCheck: { intervalMs: number; discoverRegion: boolean } | undefined
   readOnly: boolean
   refresh: string | undefined
   /** Absent while the controller has no checked copy: pods then keep what they have. */
   material: Material | undefined
+}
+
+/** One check of a mount, under one encryption. */
+export interface Variant {
+  encryption: Encryption | undefined
+  /** True for the mount's own. A key of its own that it cannot use fails the check; a policy's only limits it. */
+  own: boolean
+  /** Whether to probe a write. */
+  write: boolean
+}
+
+/** How a pod writes through a mount. */
+export interface Writing {
+  encryption: Encryption | undefined
+  /** Whether even an upload that is under way must not complete with another. */
+  enforced: boolean
+  /** Why the mount is read-only. */
+  refusal?: Problem | undefined
+}
+
+/** A mount of the plan, by uid, with the checks that it needs for this pod. */
+export interface Trial {
+  uid: string
+  variants: [own: Variant, ...Variant[]]
 }
 
 export interface ServiceAccount {
@@ -54,10 +81,12 @@ export interface PodPlan {
   uid: string
   serviceAccount: ServiceAccount
   root: string
-  /** Uids, of `NodePlan.mounts`. */
-  mounts: string[]
-  /** Uids, of `NodePlan.candidates`. */
-  candidates: string[]
+  mounts: (Trial & { writing: Writing })[]
+  candidates: Trial[]
+  /** Whether an enforced policy selects the pod, for whichever buckets. */
+  enforced: boolean
+  /** A digest of all that encryption asks of the pod. Agents report it back once its engine has that. */
+  writing: string
   /** Whether a check is under way that may change what the pod should start with. */
   checking: boolean
   /** The paths that the pod must not start without, each with what stands in its way, if anything. */
@@ -70,6 +99,8 @@ export interface PodPlan {
 /** All that a node should have. A pod that is not listed keeps its mounts: only an entry takes any away. */
 export interface NodePlan {
   revision: string
+  /** The version of each policy that went into the plan. Agents report them back. */
+  policies: string[]
   mounts: PlannedMount[]
   /** Edits that only a node can check. They are tried, not mounted; the controller applies one that passes. */
   candidates: PlannedMount[]
@@ -90,8 +121,14 @@ const problemSchema = z.object({ reason: z.enum(FAULTS), message })
 
 /** What the node found for one pod and one version of a mount's settings. `access` is from the last check that passed. */
 const checkReportSchema = z.object({
-  stamp: id,
-  access: z.object({ readProved: z.boolean(), limitation: problemSchema.optional() }).optional(),
+  id,
+  access: z
+    .object({
+      readProved: z.boolean(),
+      limitation: problemSchema.optional(),
+      key: z.object({ proved: z.boolean(), arn: z.string().max(512).optional() }).optional(),
+    })
+    .optional(),
   problem: problemSchema.optional(),
 })
 
@@ -100,24 +137,28 @@ const podReportSchema = z.object({
   namespace: id,
   name: id,
   mounts: z.array(mountReportSchema).max(1000),
-  checks: z.array(checkReportSchema).max(2000),
+  checks: z.array(checkReportSchema).max(20_000),
+  writing: id.optional(),
 })
 
 const noticeSchema = z.object({
   pod: z.object({ uid: id, namespace: id, name: id }),
+  /** The uid of the S3Mount whose upload failed, so that it is checked again. */
+  mount: id.optional(),
   reason: z.string().regex(/^[A-Za-z]{1,64}$/),
   message,
 })
 
 /** What an agent sends: the whole state of its node, or one thing that happened to a pod. */
 export const agentMessageSchema = z.discriminatedUnion('type', [
-  z.object({ type: z.literal('report'), pods: z.array(podReportSchema).max(2000) }),
+  z.object({ type: z.literal('report'), pods: z.array(podReportSchema).max(2000), policies: z.array(id).max(10_000) }),
   z.object({ type: z.literal('notice'), notice: noticeSchema }),
 ])
 
 export type MountReport = z.infer<typeof mountReportSchema>
 export type CheckReport = z.infer<typeof checkReportSchema>
 export type PodReport = z.infer<typeof podReportSchema>
+export type NodeReport = Omit<Extract<AgentMessage, { type: 'report' }>, 'type'>
 export type Notice = z.infer<typeof noticeSchema>
 export type AgentMessage = z.infer<typeof agentMessageSchema>
 

@@ -3,12 +3,13 @@ import type { Assignment } from './assignment.ts'
 import type { NodePlan, PlannedMount } from './messages.ts'
 
 /** The plan for a node's pods. It carries the keys of no mount but theirs. */
-export function nodePlan(assignments: readonly Assignment[]): NodePlan {
+export function nodePlan(assignments: readonly Assignment[], policies: readonly string[] = []): NodePlan {
   const mounts = new Set<PlannedMount>()
   for (const { placements } of assignments) {
     for (const placement of placements.values()) if (placement.kind === 'mount') mounts.add(placement.mount)
   }
   const content = {
+    policies: policies.toSorted(),
     mounts: [...mounts].toSorted(byUid),
     candidates: [...new Set(assignments.flatMap(({ candidates }) => candidates))].toSorted(byUid),
     pods: assignments.map(({ plan }) => plan).toSorted(byUid),

@@ -2,6 +2,7 @@ import type { IncomingMessage, RequestListener } from 'node:http'
 import type { Logger } from 'pino'
 import { CLUSTER_LABEL } from '../api/names.ts'
 import type { RawPod } from '../api/pod.ts'
+import type { S3Mount } from '../api/s3mount.ts'
 import { injection, Refusal } from './inject.ts'
 
 // The API server takes no object over 3 MiB.
@@ -9,27 +10,32 @@ const BODY_LIMIT = 4 * 1024 * 1024
 
 interface AdmissionRequest {
   uid: string
-  object: RawPod
+  object: unknown
 }
 
-/** Answers the API server's reviews of new pods. It reads and changes nothing else, so a dry run is safe. */
-export function admissionHandler(log: Logger): RequestListener {
+/** Answers the API server's reviews of new pods and of S3Mounts. It changes nothing else, so a dry run is safe. */
+export function admissionHandler(warningsFor: (mount: S3Mount) => string[], log: Logger): RequestListener {
+  const routes = new Map<string | undefined, (object: unknown) => object>([
+    ['/pods', (pod) => admit(pod as RawPod)],
+    ['/s3mounts', (mount) => ({ allowed: true, warnings: warningsFor(mount as S3Mount) })],
+  ])
   return (request, response) => {
     const answer = (code: number, body: object): void => {
       response.writeHead(code, { 'content-type': 'application/json' }).end(JSON.stringify(body))
     }
-    if (request.method !== 'POST' || request.url?.split('?')[0] !== '/pods') return answer(404, {})
+    const route = routes.get(request.url?.split('?')[0])
+    if (request.method !== 'POST' || !route) return answer(404, {})
     readBody(request)
       .then((body) => {
         if (body === undefined) return answer(413, { message: 'a review may have 4 MiB at most' })
         const review = JSON.parse(body) as { request: AdmissionRequest }
-        const result = { uid: review.request.uid, ...admit(review.request.object) }
+        const result = { uid: review.request.uid, ...route(review.request.object) }
         return answer(200, { apiVersion: 'admission.k8s.io/v1', kind: 'AdmissionReview', response: result })
       })
       .catch((error: unknown) => {
         // Not the error's text: a parser quotes its input, and a pod's spec may hold secrets.
         log.warn({ error: error instanceof Error ? error.name : 'unknown' }, 'cannot read an admission review')
-        answer(400, { message: 'expected an AdmissionReview of a pod' })
+        answer(400, { message: 'expected an AdmissionReview' })
       })
   }
 }

@@ -12,14 +12,14 @@ metadata:
   name: s3mount-controller
   labels: {{- include "s3mount.labels" . | nindent 4 }}
 rules:
-  - { apiGroups: [s3mount.dev], resources: [s3mounts], verbs: [list, watch] }
-  - { apiGroups: [s3mount.dev], resources: [s3mounts/status], verbs: [update] }
+  - { apiGroups: [s3mount.dev], resources: [s3mounts, clusterencryptionpolicies], verbs: [list, watch] }
+  - { apiGroups: [s3mount.dev], resources: [s3mounts/status, clusterencryptionpolicies/status], verbs: [update] }
   - { apiGroups: [''], resources: [pods], verbs: [get, list, watch] }
   - { apiGroups: [''], resources: [pods/status], verbs: [patch] }
   # Watched as metadata, and read when an S3Mount names one.
   - { apiGroups: [''], resources: [secrets], verbs: [get, list, watch] }
-  # For the annotation that names a service account's role.
-  - { apiGroups: [''], resources: [serviceaccounts], verbs: [list, watch] }
+  # For the annotation that names a service account's role, and the labels that policies select.
+  - { apiGroups: [''], resources: [serviceaccounts, namespaces], verbs: [list, watch] }
   - { apiGroups: [''], resources: [events], verbs: [create] }
   - { apiGroups: [authentication.k8s.io], resources: [tokenreviews], verbs: [create] }
   - apiGroups: [admissionregistration.k8s.io]

@@ -21,3 +21,15 @@ webhooks:
     reinvocationPolicy: IfNeeded
     sideEffects: None
     timeoutSeconds: 10
+  # Changes and refuses nothing: it warns of an enforced policy. It is listed here to share the certificates.
+  - name: s3mounts.s3mount.dev
+    admissionReviewVersions: [v1]
+    clientConfig:
+      service: { namespace: {{ .Release.Namespace | quote }}, name: s3mount-controller, path: /s3mounts, port: 443 }
+    rules:
+      - { apiGroups: [s3mount.dev], apiVersions: [v1], resources: [s3mounts], operations: [CREATE, UPDATE] }
+    matchConditions:
+      - { name: names-an-encryption, expression: has(object.spec) && has(object.spec.encryption) }
+    failurePolicy: Ignore
+    sideEffects: None
+    timeoutSeconds: 3

@@ -1,0 +1,86 @@
+import { isCheckedOnNodes } from '../api/auth.ts'
+import type { Pod } from '../api/pod.ts'
+import { toPolicy, versionOf, type ClusterEncryptionPolicy, type Policy } from '../api/policy.ts'
+import type { S3Mount } from '../api/s3mount.ts'
+import { selects } from '../api/selector.ts'
+import type { Next } from '../kube/queue.ts'
+import { currentCheck, needsCheck, subjectOf } from '../plan/encryption.ts'
+import { checkId, findingsOf } from '../plan/findings.ts'
+import { isUndecided, stampOf } from '../plan/grant.ts'
+import type { Fleet } from './fleet.ts'
+import type { Inventory } from './inventory.ts'
+import { nextPolicyStatus, type MountInReach, type PolicyFacts } from './policy-status.ts'
+import { writeStatus, type StatusWriter } from './status-writer.ts'
+
+export interface PolicyReconcilerParts extends StatusWriter {
+  inventory: Inventory
+  fleet: Fleet
+}
+
+export async function reconcilePolicy(name: string, parts: PolicyReconcilerParts): Promise<Next> {
+  const { inventory } = parts
+  const object = inventory.policies.get(name)
+  if (!object) return 'done'
+  const policy = toPolicy(object)
+  const covers = (namespace: string): boolean => inventory.policies.in(namespace).some((other) => other.name === name)
+  const mounts = inventory.mounts().filter(({ metadata }) => covers(metadata.namespace))
+  const pods = inventory.pods().filter((pod) => covers(pod.namespace) && selects(policy.podSelector, pod.labels))
+  const status = nextPolicyStatus({
+    object,
+    mounts: mounts.flatMap((mount) => inReach(mount, policy, parts) ?? []),
+    lagging: laggingNodes(object, pods, parts),
+    now: new Date(),
+  })
+  await writeStatus(parts, { kind: 'ClusterEncryptionPolicy', resource: 'clusterencryptionpolicies' }, object, status)
+  return 'done'
+}
+
+function inReach(
+  mount: S3Mount,
+  policy: Policy,
+  { inventory, fleet }: PolicyReconcilerParts,
+): MountInReach | undefined {
+  const { namespace, name, uid } = mount.metadata
+  const { applied, keyChecks } = mount.status
+  if (!applied) return undefined
+  const subject = subjectOf(applied.settings, keyChecks)
+  const onNodes = isCheckedOnNodes(applied.settings.auth)
+  const id = checkId(stampOf(mount, applied), policy.encryption)
+  const having = inventory.podsIn(namespace).filter((pod) => {
+    return pod.phase !== 'finished' && inventory.assignment(pod).placements.get(uid)?.kind === 'mount'
+  })
+  const pods = having.map((pod) => {
+    const report = onNodes && selects(policy.podSelector, pod.labels) ? fleet.reportOn(pod) : undefined
+    return {
+      uid: pod.uid,
+      labels: pod.labels,
+      findings: report && findingsOf(report.checks.find((check) => check.id === id)),
+    }
+  })
+  const untried = currentCheck(subject, policy)?.usable === undefined
+  const awaited = onNodes ? pods.some(({ findings }) => findings && (findings.pending || untried)) : untried
+  const checking = needsCheck(subject, policy) && isUndecided(mount) && awaited
+  return { namespace, name, subject, policies: inventory.policies.in(namespace), checking, pods }
+}
+
+/** A node has a policy once its agent has a plan with it, and the engines of the covered pods have their part. */
+function laggingNodes(
+  object: ClusterEncryptionPolicy,
+  pods: Pod[],
+  { inventory, fleet }: PolicyReconcilerParts,
+): PolicyFacts['lagging'] {
+  const nodes = new Set(fleet.nodes().filter((node) => !fleet.hasPolicy(node, versionOf(object))))
+  for (const pod of pods) {
+    if (!pod.node || !pod.injected || pod.phase === 'finished') continue
+    const report = fleet.reportOn(pod)
+    const stale = report
+      ? report.writing !== inventory.assignment(pod).plan.writing ||
+        report.mounts.some(({ state }) => state === 'failed')
+      : pod.phase === 'running'
+    if (stale) nodes.add(pod.node)
+  }
+  const { reachable = [], unreachable = [] } = Object.groupBy(nodes, (node) =>
+    fleet.reach(node) === 'unreachable' ? 'unreachable' : 'reachable',
+  )
+  return { reachable, unreachable }
+}

@@ -1,0 +1,107 @@
+import type { Finding } from '../api/conditions.ts'
+import { LISTED, toPolicy, type ClusterEncryptionPolicy, type Policy, type PolicyStatus } from '../api/policy.ts'
+import type { Problem } from '../api/problem.ts'
+import { compareRank, contenders, covering, currentCheck, underEnforcement, unverified } from '../plan/encryption.ts'
+import type { Audience, Subject } from '../plan/encryption.ts'
+import type { Findings } from '../plan/findings.ts'
+import { conditionsFor, type Outcome } from './outcome.ts'
+
+/** An applied S3Mount in a namespace that the policy covers. */
+export interface MountInReach {
+  namespace: string
+  name: string
+  subject: Subject
+  /** All that cover its namespace. */
+  policies: readonly Policy[]
+  /** Whether the policy's encryption is being tried with it now. */
+  checking: boolean
+  /** Those that have it, each with what its own identity found, where nodes check. */
+  pods: { uid: string; labels: Audience; findings: Findings | undefined }[]
+}
+
+export interface PolicyFacts {
+  object: ClusterEncryptionPolicy
+  mounts: readonly MountInReach[]
+  /** Nodes that do not act on this generation yet. Only the reachable ones are waited for. */
+  lagging: { reachable: string[]; unreachable: string[] }
+  now: Date
+}
+
+export function nextPolicyStatus({ object, mounts, lagging, now }: PolicyFacts): PolicyStatus {
+  const policy = toPolicy(object)
+  const violations: NonNullable<PolicyStatus['violations']> = []
+  const pods = { covered: new Set<string>(), failing: new Set<string>() }
+  const ties = new Set<string>()
+  let covered = 0
+  let checking = 0
+
+  for (const mount of mounts) {
+    const governed = (audience: Audience): boolean => governs(policy, mount, audience, ties)
+    const its = mount.pods.filter(({ labels }) => governed(labels))
+    if (its.length === 0 && (mount.pods.length > 0 || !governed(null))) continue
+    covered++
+    if (mount.checking) checking++
+    const problem = problemOf(policy, mount.subject)
+    if (problem) violations.push({ namespace: mount.namespace, name: mount.name, ...problem })
+    for (const { uid, findings } of its) {
+      pods.covered.add(uid)
+      if (problem && (mount.subject.own || !findings?.usable)) pods.failing.add(uid)
+    }
+  }
+
+  const generation = object.metadata.generation ?? 0
+  const wasReady = object.status.conditions?.some(
+    ({ type, status, observedGeneration }) =>
+      type === 'Ready' && status === 'True' && observedGeneration === generation,
+  )
+  const compliant = covered - violations.length
+  const away = lagging.unreachable.length > 0 ? `; ${lagging.unreachable.length} unreachable nodes may not have it` : ''
+  // Once ready, a generation stays so while mounts and pods come and go.
+  const outcome: Outcome =
+    wasReady || (lagging.reachable.length === 0 && checking === 0)
+      ? { kind: 'ready', reason: 'Applied', message: `${compliant} of ${covered} covered mounts comply${away}` }
+      : {
+          kind: 'progressing',
+          reason: 'Applying',
+          message: 'checking the covered mounts, and bringing the policy to every node',
+        }
+  const byName = (entry: { namespace: string; name: string }): string => `${entry.namespace}/${entry.name}`
+  return {
+    observedGeneration: generation,
+    mounts: { covered, compliant },
+    pods: { covered: pods.covered.size, compliant: pods.covered.size - pods.failing.size },
+    violations: violations.toSorted((a, b) => (byName(a) < byName(b) ? -1 : 1)).slice(0, LISTED),
+    laggingNodes: [...lagging.reachable, ...lagging.unreachable].toSorted().slice(0, LISTED),
+    conditions: conditionsFor(
+      outcome,
+      { PriorityTie: tieFinding(ties) },
+      { previous: object.status.conditions, generation, now },
+    ),
+  }
+}
+
+/** Whether the policy is the one that counts here. An audit always does. Notes the policies that it ties with. */
+function governs(policy: Policy, { subject, policies }: MountInReach, audience: Audience, ties: Set<string>): boolean {
+  if (covering([policy], subject.bucket, audience).length === 0) return false
+  if (policy.enforcement === 'Audit') return true
+  const ranked = contenders(policies, subject.bucket, audience)
+  const [winner] = ranked
+  if (!winner || compareRank(winner, policy) !== 0) return false
+  for (const other of ranked) if (other.name !== policy.name && compareRank(other, policy) === 0) ties.add(other.name)
+  return winner.name === policy.name
+}
+
+function problemOf(policy: Policy, subject: Subject): Problem | undefined {
+  if (subject.readOnly) return undefined
+  const { refusal, pending } = underEnforcement(subject, policy)
+  // Also a fault of only some of the identities, which refuses nothing to the others.
+  const fault = subject.own ? undefined : currentCheck(subject, policy)?.problem
+  return refusal ?? fault ?? (pending ? unverified(policy) : undefined)
+}
+
+function tieFinding(ties: ReadonlySet<string>): Finding | undefined {
+  if (ties.size === 0) return undefined
+  const names = [...ties].toSorted().slice(0, LISTED).join(', ')
+  const message = `it covers the same pods and buckets as ${names} at the same priority, so the first name wins. Give one a higher priority.`
+  return { status: 'True', reason: 'PriorityTie', message }
+}

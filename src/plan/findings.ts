@@ -1,0 +1,42 @@
+import type { Encryption } from '../api/encryption.ts'
+import { fingerprint } from '../api/fingerprint.ts'
+import { isKeyFault, type Problem } from '../api/problem.ts'
+import type { CheckReport } from './messages.ts'
+import { isWaitedFor, type Sighting } from './rollout.ts'
+
+/** What is known of one version of a mount's settings under one encryption, over all the identities that tried it. */
+export interface Findings {
+  /** One that passed, a limited one if there is any. */
+  passed?: CheckReport['access']
+  problem?: Problem | undefined
+  /** Whether some identity can do all that the mount needs. */
+  usable: boolean
+  /** Whether a result is still to come. */
+  pending: boolean
+}
+
+export function checkId(stamp: string, encryption: Encryption | undefined): string {
+  return fingerprint([stamp, encryption])
+}
+
+export function findingsOf(result: Pick<CheckReport, 'access' | 'problem'> | undefined): Findings {
+  const { access, problem } = result ?? {}
+  const usable = access !== undefined && !access.limitation && !(problem && isKeyFault(problem))
+  return { passed: access, problem, usable, pending: !access && !problem }
+}
+
+export function gatherFindings(id: string, sightings: readonly Sighting[]): Findings {
+  const all: Findings = { usable: false, pending: false }
+  // In a fixed order, so that the status does not change with the order of reports.
+  const asked = sightings
+    .filter(({ checks }) => checks.includes(id))
+    .toSorted((a, b) => (a.pod.uid < b.pod.uid ? -1 : 1))
+  for (const { pod, report, reach } of asked.filter(isWaitedFor)) {
+    const { passed, problem, usable, pending } = findingsOf(report?.checks.find((check) => check.id === id))
+    if (problem) all.problem ??= { ...problem, message: `for pod ${pod.name} on node ${pod.node}: ${problem.message}` }
+    else if (passed && !all.passed?.limitation) all.passed = passed
+    all.usable ||= usable
+    all.pending ||= pending && reach !== 'unreachable'
+  }
+  return all
+}
