@@ -5,45 +5,33 @@ import {
   HeadBucketCommand,
   PutObjectCommand,
 } from '@aws-sdk/client-s3'
-import { randomBytes } from 'node:crypto'
-import { readFileSync } from 'node:fs'
 import { mkdtempDisposable, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { clusterStoreEnv } from '../cluster/store.ts'
-import { attempt, capture, type Options } from '../host/command.ts'
+import { attempt, capture } from '../host/command.ts'
 import { main } from '../host/main.ts'
 import { waitFor } from '../host/wait.ts'
-import { storeClient } from '../store/client.ts'
-import { heading, output, prompt, remark } from './screen.ts'
+import { canary } from './canary.ts'
+import { heading, output, remark } from './screen.ts'
+import {
+  Bucket,
+  confirm,
+  example,
+  IN_POD,
+  KUBECTL,
+  kubectl,
+  namespace,
+  podManifest,
+  s3,
+  showManifest,
+  store,
+} from './stage.ts'
 
-const Bucket = 'acme-data'
 const ORDERS = {
   Key: 'sales/orders.csv',
   Body: 'order,region,amount\n1001,north,250\n1002,south,120\n1003,north,430\n',
 }
 const NORTH = { Key: 'sales/north.csv', Body: '1001,north,250\n1003,north,430\n' }
-
-const store = clusterStoreEnv()
-const s3 = storeClient(store)
-const namespace = `demo-${randomBytes(2).toString('hex')}`
-const KUBECTL = ['kubectl', '-n', namespace]
-const IN_POD = ['exec', 'notebook', '--']
-
-/** Shows a kubectl command, runs it, and shows what it printed. */
-async function kubectl(args: string[], options?: Options): Promise<string> {
-  const argv = args[1] === 'namespace' ? ['kubectl', ...args] : [...KUBECTL, ...args]
-  prompt(argv)
-  const text = await capture(argv, options)
-  output(text)
-  return text
-}
-
-/** The demo says only what it has seen. */
-function confirm(claim: string, holds: boolean): void {
-  if (!holds) throw new Error(`this should be true, and is not: ${claim}`)
-  remark(claim)
-}
 
 async function showObject(Key: string): Promise<string> {
   const text = (await (await s3.send(new GetObjectCommand({ Bucket, Key }))).Body?.transformToString()) ?? ''
@@ -73,8 +61,7 @@ async function startPod(): Promise<void> {
   heading('2. A pod starts. It has the label s3mount.dev/cluster, and no keys or privileges')
   await waitFor('the namespace', () => capture([...KUBECTL, 'get', 'serviceaccount/default']))
   output('(examples/pod.yaml, with an image that this cluster has)')
-  const pod = readFileSync('examples/pod.yaml', 'utf8').replace(/image: .*/, `image: ${process.env.TEST_IMAGE}`)
-  await kubectl(['apply', '-f', '-'], { input: pod })
+  await kubectl(['apply', '-f', '-'], { input: podManifest() })
   await kubectl(['wait', 'pod/notebook', '--for=condition=Ready', '--timeout=90s'])
   confirm('Nothing is mounted yet.', (await kubectl([...IN_POD, 'ls', '/mnt'])) === '')
 }
@@ -82,11 +69,7 @@ async function startPod(): Promise<void> {
 /** Returns the seconds from starting `kubectl apply` until a loop in the pod sees the file. */
 async function mount(): Promise<number> {
   heading('3. An S3Mount is applied')
-  output(
-    readFileSync('examples/sales.yaml', 'utf8')
-      .replace(/^ *#.*\n/gm, '')
-      .replace(/^/gm, '  '),
-  )
+  showManifest(example('sales.yaml'))
 
   const watch = 'touch /tmp/watching; until test -e /mnt/sales/orders.csv; do sleep 0.02; done'
   const seen = attempt([...KUBECTL, ...IN_POD, 'timeout', '60', 'bash', '-c', watch]).then(
@@ -122,7 +105,7 @@ async function fail(): Promise<void> {
 }
 
 async function unmount(): Promise<void> {
-  heading('7. The mount is deleted, and the data remains')
+  heading('8. The mount is deleted, and the data remains')
   await kubectl(['delete', 's3mount/sales', 's3mount/missing-bucket'])
   await waitFor('the mount to go', async () => (await capture([...KUBECTL, ...IN_POD, 'ls', '/mnt'])) === '')
   confirm('The mount is gone from the pod.', (await kubectl([...IN_POD, 'ls', '/mnt'])) === '')
@@ -146,6 +129,8 @@ await main(async () => {
     remark(`The file was visible in the pod ${seconds.toFixed(2)} s after kubectl apply was started.`)
     await readAndWrite(container)
     await fail()
+    heading('7. A KMS key is tried on one compute cluster, rolled out, and taken back')
+    await canary()
     await unmount()
   } finally {
     await cleanUp()

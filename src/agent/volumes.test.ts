@@ -11,7 +11,7 @@ const HOUR_MS = 3_600_000
 beforeEach(() => void vi.useFakeTimers())
 afterEach(() => void vi.useRealTimers())
 
-/** An agent with the pods `a` and `b`, whose AWS gives hour-long keys and denies the bucket `closed`. */
+/** An agent with the pods `a` and `b`, whose AWS gives hour-long keys and denies the bucket `closed` and the key `bad`. */
 function node() {
   const tables = {}
   const aws = {
@@ -22,10 +22,11 @@ function node() {
       if (aws.down) throw new ProblemError('EndpointUnreachable', 'down')
       return { keys: { accessKeyId: `${sessionName} ${++aws.sessions}` }, expires: new Date(Date.now() + HOUR_MS) }
     },
-    async checkBucket({ location }) {
+    async checkBucket({ location, encryption }) {
       aws.checks++
       if (aws.down || location.bucket === 'closed') throw new ProblemError('AccessDenied', 'denied')
-      return { region: 'found-region', readProved: true }
+      const limitation = encryption?.kmsKey === 'bad' ? { reason: 'KeyAccessDenied', message: 'denied' } : undefined
+      return { region: 'found-region', readProved: true, limitation }
     },
   }
   const mounter = {
@@ -42,9 +43,9 @@ function node() {
     { mounter, store, aws, network: { extraCAs: '' }, writePodFiles() {} },
     silentLog,
   )
-  async function plan(mounts, { sources = grantSources, pods = [aPod('a'), aPod('b')] } = {}) {
+  async function plan(mounts, { sources = grantSources, policies = [], pods = [aPod('a'), aPod('b')] } = {}) {
     const grants = mounts.map((mount) => grantOf(mount, sources))
-    volumes.adopt(nodePlan(pods.map((pod) => assign(pod, { grants }))))
+    volumes.adopt(nodePlan(pods.map((pod) => assign(pod, { grants, policies }))))
     await vi.advanceTimersByTimeAsync(1)
     return tables.a
   }
@@ -107,7 +108,7 @@ test('an identity that fails new settings keeps the old, and still has them rene
   const { tables, volumes, plan } = node()
   const [entry] = await plan([ownRole()])
   expect(await plan([ownRole({ source: 's3://closed', mountName: 'moved' })])).toEqual([entry])
-  expect(volumes.report()[0].checks).toMatchObject([{ problem: { reason: 'AccessDenied' } }])
+  expect(volumes.report().pods[0].checks).toMatchObject([{ problem: { reason: 'AccessDenied' } }])
   await vi.advanceTimersByTimeAsync(HOUR_MS * 0.6)
   expect(tables.a).toMatchObject([{ id: entry.id, path: 'm' }])
   expect(tables.a[0].settings.credentials).not.toEqual(entry.settings.credentials)
@@ -116,9 +117,50 @@ test('an identity that fails new settings keeps the old, and still has them rene
 test('an identity that never passed gets nothing, and a removed pod costs no more requests', async () => {
   const { aws, volumes, plan } = node()
   expect(await plan([ownRole({ source: 's3://closed' })])).toEqual([])
-  expect(volumes.report()[0].mounts).toMatchObject([{ state: 'refused' }])
+  expect(volumes.report().pods[0].mounts).toMatchObject([{ state: 'refused' }])
   await Promise.all(['a', 'b'].map((id) => volumes.unpublish(id)))
   const before = { ...aws }
   await vi.advanceTimersByTimeAsync(HOUR_MS)
   expect(aws).toEqual(before)
 })
+
+const policy = (enforcement, kmsKey, buckets) => ({
+  name: 'p',
+  enforcement,
+  priority: 0,
+  buckets,
+  encryption: { type: 'SSE-KMS', kmsKey },
+})
+
+test('a pod that is held on older settings does not escape an enforced policy', async () => {
+  const { plan } = node()
+  await plan([mount])
+  const policies = [policy('Enforce', 'good', ['m-bucket'])]
+  expect((await plan([mount], { ...keyless, policies }))[0].settings).toMatchObject({
+    encryption: { kmsKey: 'good' },
+    encryptionEnforced: true,
+    readOnly: false,
+  })
+  const moved = anAppliedMount('m', { source: 's3://uncovered' })
+  expect((await plan([moved], { ...keyless, policies }))[0].settings).toMatchObject({
+    bucket: 'm-bucket',
+    readOnly: true,
+  })
+  expect((await plan([moved], keyless))[0].settings).toMatchObject({ bucket: 'm-bucket', readOnly: false })
+})
+
+test.for([
+  ['Default', true, { encryption: undefined, readOnly: false }],
+  ['Default', false, { readOnly: true }],
+  ['Enforce', true, { readOnly: true }],
+])(
+  "%s, with a key that only other pods' roles can use (pod was working: %s), gives %o",
+  async ([enforcement, working, expected]) => {
+    const { plan } = node()
+    if (working) await plan([ownRole()])
+    const policies = [policy(enforcement, 'bad')]
+    const checked = ownRole()
+    checked.status.keyChecks = [{ policy: 'p', encryption: policies[0].encryption, usable: true }]
+    expect((await plan([checked], { policies }))[0].settings).toMatchObject(expected)
+  },
+)

@@ -14,9 +14,11 @@ function check(source, { endpoint = process.env.S3_ENDPOINT, ...rest } = {}) {
     keys: keysOf(adminKeys),
     caBundle: readFileSync(process.env.AWS_CA_BUNDLE, 'utf8'),
     principal: 'the key',
+    own: true,
+    write: true,
   }
   const location = locationOf({ source: `s3://${source}`, endpoint }, 'us-east-1')
-  return checkBucket({ location, ...usual, ...rest }, undefined, new AbortController().signal)
+  return checkBucket({ location, ...usual, ...rest }, { aws: { endpoints: {} } }, new AbortController().signal)
 }
 
 test.for([{}, { 'p/a b+%é&.txt': 'odd' }])('passes with %j, and leaves nothing behind', async (objects) => {
@@ -31,9 +33,11 @@ test('keys that cannot write are limited, unless the mount is read-only', async 
   const keys = keysOf(readerKeys)
   expect((await check(name, { keys })).limitation).toEqual({
     reason: 'WriteDenied',
-    message: `the key is denied s3:PutObject on arn:aws:s3:::${name}/*, so writes fail. Allow it, or set readOnly: true.`,
+    message: expect.stringContaining(
+      `the key is denied s3:PutObject on arn:aws:s3:::${name}/*, so writes fail. Allow it, or set readOnly: true.`,
+    ),
   })
-  expect((await check(name, { keys, readOnly: true })).limitation).toBeUndefined()
+  expect((await check(name, { keys, write: false })).limitation).toBeUndefined()
 })
 
 test.for([

@@ -1,16 +1,16 @@
 import { describe, expect, test } from 'vitest'
 import { anAppliedMount, aPod, edited, grantSources } from '../../test/support/objects.ts'
+import { isCheckedOnNodes } from '../api/auth.ts'
 import { assign } from '../plan/assignment.ts'
-import { grantOf, stampOf } from '../plan/grant.ts'
-import { gatherChecks } from '../plan/node-checks.ts'
+import { findingsOf, gatherFindings } from '../plan/findings.ts'
+import { grantOf } from '../plan/grant.ts'
 import { measureRollout } from '../plan/rollout.ts'
 import { nextStatus } from './mount-status.ts'
 
 /** Each pod is described by the mount that its agent reports (`current`, `stale`, `failed`), and by its `check`. */
-function reconciled(mount, described = [], verdict = { passed: mount.status.applied, access: { readProved: true } }) {
+function reconciled(mount, described = [], verdict = { passed: mount.status.applied }) {
   const grants = [grantOf(mount, grantSources)]
   const { uid, stamp } = grants[0].mount
-  const tried = stampOf(mount, verdict?.passed ?? mount.status.applied)
   const reports = {
     current: { uid, stamp, state: 'mounted' },
     stale: { uid, stamp: 'old', state: 'mounted' },
@@ -18,18 +18,21 @@ function reconciled(mount, described = [], verdict = { passed: mount.status.appl
   }
   const sightings = described.map(({ has, check, reach = 'connected', ...summary }, index) => {
     const pod = aPod(`p${index}`, summary)
-    const report = has && { mounts: [reports[has]], checks: check ? [{ stamp: tried, ...check }] : [] }
-    return { pod, reach, report, stamps: [tried], placement: assign(pod, { grants }).placements.get(uid) }
+    const report = has && { mounts: [reports[has]], checks: check ? [{ id: 'check', ...check }] : [] }
+    return {
+      pod,
+      reach,
+      report,
+      checks: ['check'],
+      placement: assign(pod, { grants, policies: [] }).placements.get(uid),
+    }
   })
-  const facts = {
-    mount,
-    verdict,
-    grants,
-    sources: grantSources,
-    now: new Date(),
-    pods: sightings.map(({ pod }) => pod),
-  }
-  const seen = { rollout: measureRollout(uid, sightings), nodeChecks: gatherChecks(tried, sightings) }
+  const findings = () =>
+    isCheckedOnNodes(mount.spec.auth)
+      ? gatherFindings('check', sightings)
+      : findingsOf(verdict?.passed && { access: { readProved: true } })
+  const facts = { mount, verdict, grants, findings, policies: [], sources: grantSources, now: new Date() }
+  const seen = { rollout: measureRollout(uid, sightings), pods: sightings.map(({ pod }) => pod) }
   return { ...mount, status: nextStatus({ ...facts, ...seen }) }
 }
 

@@ -7,7 +7,7 @@ import { byAge, grantOf } from './grant.ts'
 import { nodePlan } from './node-plan.ts'
 
 const assignTo = (pod, mounts, sources = grantSources) =>
-  assign(pod, { grants: mounts.map((mount) => grantOf(mount, sources)).toSorted(byAge) })
+  assign(pod, { policies: [], grants: mounts.map((mount) => grantOf(mount, sources)).toSorted(byAge) })
 const mountsOf = (...args) => [...assignTo(...args).placements.values()].flatMap(({ mount }) => mount ?? [])
 
 test('no two mounts of a pod overlap, and a newer claim never displaces one', async () => {
