@@ -75,15 +75,14 @@ export function nextStatus(facts: MountFacts): S3MountStatus {
   return { observedGeneration: generation, applied, encryption: encryption?.effective, keyChecks, pods, conditions }
 }
 
-function withEncryption({ mount, verdict, findings, policies, pods }: MountFacts, applied: Applied | undefined): Next {
+function withEncryption(facts: MountFacts, applied: Applied | undefined): Next {
+  const { mount, verdict, findings, policies, pods } = facts
   if (!applied) return { applied, keyChecks: undefined, encryption: undefined, limitation: undefined }
   const { settings } = applied
   // Findings about an edit that is not applied say nothing of the settings that are.
   const checks = isApplied(verdict?.passed, applied)
     ? nextKeyChecks(settings, mount.status, policies, findings)
-    : mount.status.keyChecks?.filter(
-        ({ policy }) => policy === undefined || policies.some(({ name }) => name === policy),
-      )
+    : keptKeyChecks(facts, applied)
   const selected = pods.filter(({ labels, phase }) => phase !== 'finished' && selects(settings.podSelector, labels))
   const encryption = encryptionStatus(
     subjectOf(settings, checks),
@@ -92,6 +91,16 @@ function withEncryption({ mount, verdict, findings, policies, pods }: MountFacts
   )
   const limitation = findings(mount.spec.encryption).passed?.limitation ?? encryption.limitation
   return { applied, keyChecks: checks?.length ? checks : undefined, encryption, limitation }
+}
+
+/** The last results stand, unless it is the applied settings whose own key has just failed. */
+function keptKeyChecks({ mount, verdict, policies, sources }: MountFacts, applied: Applied): KeyCheck[] | undefined {
+  const problem = verdict?.problem
+  const keyFailed =
+    problem && isKeyFault(problem) && sameSettings(applied.settings, wantedSettings(mount, sources.config))
+  return mount.status.keyChecks
+    ?.filter(({ policy }) => policy === undefined || policies.some(({ name }) => name === policy))
+    .map((check) => (keyFailed && check.policy === undefined ? { ...check, usable: false, problem } : check))
 }
 
 function isApplied(settings: Applied | undefined, applied: Applied | undefined): boolean {

@@ -71,20 +71,23 @@ export function underEnforcement(
 ): Pick<Decision, 'encryption' | 'refusal' | 'pending'> {
   const { own } = subject
   const check = currentCheck(subject, policy)
-  if (!own) {
-    const refusal = check?.usable === false && check.problem && stopsWrites(check.problem) ? check.problem : undefined
-    return { encryption: policy.encryption, refusal, pending: check?.usable === undefined }
-  }
+  if (!own) return { encryption: policy.encryption, refusal: obstacle(check), pending: check?.usable === undefined }
   if (own.type !== policy.encryption.type) return { encryption: own, refusal: violation(own, policy), pending: false }
-  if (own.kmsKey === policy.encryption.kmsKey) return { encryption: own, pending: false }
 
   const ownCheck = subject.checks.find((entry) => entry.policy === undefined && same(entry.encryption, own))
+  const refusal = obstacle(ownCheck)
+  if (own.kmsKey === policy.encryption.kmsKey) return { encryption: own, refusal, pending: false }
   const arn = isKeyArn(own.kmsKey) ? own.kmsKey : ownCheck?.key?.arn
   const allowed = [policy.encryption.kmsKey, check?.key?.arn, ...(policy.allowedKeys ?? [])]
   // The ARN goes out, not the alias, which could be moved to another key after the check.
-  if (arn && allowed.includes(arn)) return { encryption: { ...own, kmsKey: arn }, pending: false }
+  if (arn && allowed.includes(arn)) return { encryption: { ...own, kmsKey: arn }, refusal, pending: false }
   const pending = arn ? needsCheck(subject, policy) && check?.usable === undefined : ownCheck?.usable === undefined
   return { encryption: own, refusal: violation(own, policy, !arn), pending }
+}
+
+/** What a check found that lets no identity write. An outage is no such thing. */
+function obstacle(check: KeyCheck | undefined): Problem | undefined {
+  return check?.usable === false && check.problem && stopsWrites(check.problem) ? check.problem : undefined
 }
 
 /** The policies that cover a bucket and a pod. */
