@@ -14,6 +14,7 @@ export function chartValues(image: { repository: string; tag: string }, store: S
       endpoints: {
         s3: store.S3_ENDPOINT,
         sts: store.S3_ENDPOINT,
+        kms: store.KMS_ENDPOINT,
         instanceMetadata: CLOSED_PORT,
         podIdentity: `${CLOSED_PORT}/v1/credentials`,
       },

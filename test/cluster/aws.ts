@@ -4,6 +4,7 @@ import { startGateway } from '../stand-ins/gateway/gateway.ts'
 import { startInstanceMetadata } from '../stand-ins/instance-metadata.ts'
 import { publishIssuerKeys } from '../stand-ins/issuer-keys.ts'
 import { startPodIdentity } from '../stand-ins/pod-identity.ts'
+import { startKms } from '../stand-ins/kms/server.ts'
 import { readerKeys } from '../support/bucket.ts'
 import { upgradeRelease } from './release.ts'
 
@@ -20,8 +21,10 @@ export function useStandIns(extend = async () => undefined) {
     const { url } = aws.gateway
     aws.instance = running.use(await startInstanceMetadata(url))
     aws.podIdentity = running.use(await startPodIdentity(url))
+    aws.kms = running.use(await startKms(aws.gateway))
+    const onNode = { instanceMetadata: aws.instance.url, podIdentity: aws.podIdentity.url }
     const values = {
-      aws: { endpoints: { s3: url, sts: url, instanceMetadata: aws.instance.url, podIdentity: aws.podIdentity.url } },
+      aws: { endpoints: { s3: url, sts: url, kms: aws.kms.url, ...onNode } },
       trust: { allowedEndpoints: [url], instanceProfileNamespaces: ['test-*'] },
     }
     await extend({ values, keep: (server) => running.use(server) })

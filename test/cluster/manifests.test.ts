@@ -2,6 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs'
 import { afterAll, beforeAll, describe, expect } from 'vitest'
 import { Bucket, uniqueName } from '../support/bucket.ts'
 import { kubectl } from './kubectl.ts'
+import { Policy } from './policy.ts'
 import { Tenant, test } from './tenant.ts'
 
 describe.concurrent('kubectl apply', () => {
@@ -38,8 +39,25 @@ describe.concurrent('kubectl apply', () => {
     [{ interval: '10' }, 'with a unit'],
     [{ interval: '1ms' }, 'from 1s'],
     [{ podSelector: { matchExpressions: [{ key: 'a', operator: 'In' }] } }, 'give values'],
+    [{ encryption: { type: 'SSE-KMS', kmsKey: 'arn:aws:kms:eu-west-1:1234abcd' } }, 'arn:aws:kms:'],
+    [{ encryption: { type: 'SSE-KMS', kmsKey: 'arn:aws:iam::111122223333:role/etl' } }, 'arn:aws:kms:'],
+    [{ encryption: { type: 'SSE-S3', kmsKey: 'alias/sales' } }, 'SSE-KMS'],
+    [{ encryption: { type: 'SSE-S3', bucketKey: true } }, 'SSE-KMS'],
+    [{ encryption: { type: 'DSSE-KMS', bucketKey: true } }, 'SSE-KMS'],
+    [{ encryption: { type: 'aws:kms' } }, 'SSE-KMS'],
+    [{ encryption: { type: 'sse-kms:alias/sales' } }, 'SSE-KMS'],
   ])('refuses %j, and says what to write', async ([spec, remedy]) => {
     expect(await shared.refusal(shared.mountManifest('bad', spec))).toContain(remedy)
+  })
+
+  test.for([
+    [{ encryption: { type: 'SSE-KMS', kmsKey: 'arn:aws:kms:eu-west-1:1234abcd' } }, 'arn:aws:kms:'],
+    [{ encryption: { type: 'SSE-S3', kmsKey: 'alias/sales' } }, 'SSE-KMS'],
+    [{ encryption: { type: 'aws:kms' } }, 'SSE-KMS'],
+    [{ encryption: { type: 'SSE-KMS' }, allowedKeys: ['alias/sales'] }, 'arn:aws:kms:'],
+    [{ encryption: { type: 'SSE-S3' }, enforcement: 'enforce' }, 'Enforce'],
+  ])('refuses a policy with %j, and says what to write', async ([spec, remedy]) => {
+    expect(await shared.refusal(new Policy(shared, 'bad').manifest(spec))).toContain(remedy)
   })
 
   test('refuses the reserved name as a default too', async () => {

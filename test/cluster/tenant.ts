@@ -137,6 +137,17 @@ export class Tenant {
     return message
   }
 
+  /** Waits until an S3Mount cannot use its key for this reason, and returns the message. */
+  async keyFails(name, reason) {
+    await this.condition(`s3mount/${name}`, 'Ready', { status: 'False', reason })
+    return (await this.condition(`s3mount/${name}`, 'KeyVerified', { status: 'False', reason })).message
+  }
+
+  async keyVerified(name) {
+    await this.condition(`s3mount/${name}`, 'KeyVerified', { status: 'True' })
+    await this.condition(`s3mount/${name}`, 'Ready', { status: 'True' })
+  }
+
   /** Waits until an S3Mount has passed every check, and its pods have it. */
   async verified(name) {
     await this.condition(`s3mount/${name}`, 'AccessVerified', { status: 'True' })

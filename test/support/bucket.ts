@@ -2,6 +2,8 @@ import {
   CreateBucketCommand,
   DeleteBucketCommand,
   GetObjectCommand,
+  HeadObjectCommand,
+  ListMultipartUploadsCommand,
   paginateListObjectsV2,
   PutObjectCommand,
 } from '@aws-sdk/client-s3'
@@ -24,6 +26,8 @@ export const listerKeys = keysOf('S3_LISTER')
 export const prefixKeys = keysOf('S3_PREFIX')
 
 export const uniqueName = (stem = 'test') => `${stem}-${randomBytes(5).toString('hex')}`
+
+const ENCRYPTION_TYPES = { AES256: 'SSE-S3', 'aws:kms': 'SSE-KMS', 'aws:kms:dsse': 'DSSE-KMS' }
 
 /** A bucket as an independent client sees it. */
 export class Bucket {
@@ -55,6 +59,19 @@ export class Bucket {
 
   async read(key) {
     return (await this.bytes(key)).toString()
+  }
+
+  /** What HeadObject says, in the fields of `spec.encryption`. */
+  async encryption(Key, client = s3) {
+    const head = await client.send(new HeadObjectCommand({ Bucket: this.name, Key }))
+    const type = ENCRYPTION_TYPES[head.ServerSideEncryption]
+    return { type, kmsKey: head.SSEKMSKeyId, bucketKey: head.BucketKeyEnabled || undefined }
+  }
+
+  /** The keys of unfinished multipart uploads. */
+  async uploads() {
+    const { Uploads = [] } = await s3.send(new ListMultipartUploadsCommand({ Bucket: this.name }))
+    return Uploads.map(({ Key }) => Key)
   }
 
   async keys() {

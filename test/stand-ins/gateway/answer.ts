@@ -1,6 +1,6 @@
 /** An error in the format of the service that was asked. */
-export function refusal({ service }, status, code, headers = {}) {
-  const error = `<Error><Code>${code}</Code><Message>${code}</Message></Error>`
+export function refusal({ service }, status, code, headers = {}, message = code) {
+  const error = `<Error><Code>${code}</Code><Message>${message}</Message></Error>`
   const body = service === 'sts' ? `<ErrorResponse>${error}</ErrorResponse>` : error
   return { status, headers: { 'content-type': 'application/xml', ...headers }, body }
 }

@@ -60,6 +60,8 @@ export async function startGateway(certificate = storeCertificate()) {
       rules.add(rule)
       return () => rules.delete(rule)
     },
+    /** What was assumed to get this access key, if it is a session's. */
+    session: (keyId) => sessions.get(keyId),
     /** What `readRequest` gives, with the signer's `session` and, once answered, the `status`. */
     requests: (scope, operation) =>
       records.filter((record) => concerns(record, scope) && (!operation || record.operation === operation)),

@@ -17,18 +17,25 @@ function s3Operation({ method, headers }, key, query) {
   ]
 }
 
+/** The access key and region of a request's signature. */
+export function signer({ authorization = '' }) {
+  const [, keyId, region] = /Credential=([^/]+)\/\d+\/([^/]+)/.exec(authorization) ?? []
+  return { keyId, region }
+}
+
 /** Reads a call to STS or a path-style call to S3. `keyId` and `region` are those of its signature. */
 export async function readRequest(incoming) {
   const { method, url, headers, socket } = incoming
   const sourcePort = socket.remotePort
   const body = await buffer(incoming)
-  const [, keyId, region] = /Credential=([^/]+)\/\d+\/([^/]+)/.exec(headers.authorization ?? '') ?? []
-  const common = { method, url, headers, body, keyId, region, sourcePort }
+  const common = { method, url, headers, body, ...signer(headers), sourcePort }
 
   const [, bucket, key, query] = /^\/([^/?]*)\/?([^?]*)\??(.*)$/.exec(url)
   if (bucket) {
-    const operation = s3Operation(incoming, key, new URLSearchParams(query))
-    return { ...common, service: 's3', operation, bucket, key: decodeURIComponent(key) }
+    const parameters = new URLSearchParams(query)
+    const operation = s3Operation(incoming, key, parameters)
+    const uploadId = parameters.get('uploadId')
+    return { ...common, service: 's3', operation, bucket, key: decodeURIComponent(key), uploadId }
   }
   const form = new URLSearchParams(body.toString())
   const assumes = { role: form.get('RoleArn'), name: form.get('RoleSessionName'), externalId: form.get('ExternalId') }
