@@ -78,7 +78,7 @@ export function select(desired: Desired, earlier: readonly ActiveMount[], pass: 
     if (session && writes && (access || !mount.nodeCheck)) {
       const location = { ...mount.location, region: access?.region ?? mount.location.region }
       selection.active.push({ mount: { ...mount, location }, as: pod, keys: session.keys, writes })
-    } else if (held) {
+    } else if (held && (answersToSameGuards(held.mount, mount) || (mount.material && !problem))) {
       const taken = [...desired.mounts, ...earlier.map((active) => active.mount)]
       selection.active.push({
         mount: restricted(held.mount, mount, taken),
@@ -92,6 +92,18 @@ export function select(desired: Desired, earlier: readonly ActiveMount[], pass: 
     }
   }
   return selection
+}
+
+/**
+ * The controller withdraws a mount for its applied settings alone. A pod may stay on older ones only if whatever would
+ * withdraw those, such as the deletion of a Secret, withdraws these too.
+ */
+function answersToSameGuards({ auth, location }: PlannedMount, planned: PlannedMount): boolean {
+  return (
+    auth.type === planned.auth.type &&
+    auth.secretRef?.name === planned.auth.secretRef?.name &&
+    location.endpoint === planned.location.endpoint
+  )
 }
 
 /** The keys that a pod holds belong to the settings that they came with, so those stay. Restrictions are new. */

@@ -164,3 +164,9 @@ test.for([
     expect((await plan([checked], { policies }))[0].settings).toMatchObject(expected)
   },
 )
+
+test("a pod that fails a new kind of identity does not keep the old Secret's keys, which nothing could withdraw", async () => {
+  const { plan } = node()
+  expect(await plan([mount])).toHaveLength(1)
+  expect(await plan([ownRole({ source: 's3://closed' })])).toEqual([])
+})

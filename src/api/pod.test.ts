@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest'
 import { aPod } from '../../test/support/objects.ts'
+import { summarisePod } from './pod.ts'
 
 test.for([
   [{ emptyDir: {} }, {}, 'directory'],
@@ -20,4 +21,10 @@ test.for([
 test('required mounts may be written as names or as paths', () => {
   const annotations = { 's3mount.dev/require': ' a, raw/b/,\r\n/mnt/c,mnt/d\n' }
   expect(aPod('p', { annotations }).required).toEqual(['a', 'raw/b', 'c', 'mnt/d'])
+})
+
+test('a pod whose containers are all skipped is not waited for, since kubelet never asks for its volume', () => {
+  const volumes = [{ name: 's3mount', csi: { driver: 's3mount.dev', readOnly: true } }]
+  const pod = summarisePod({ metadata: {}, spec: { volumes, containers: [{ name: 'main' }] } })
+  expect(pod).toMatchObject({ injected: false, skipped: true })
 })

@@ -27,8 +27,10 @@ export interface Pod {
   node: string | undefined
   serviceAccount: string
   phase: 'starting' | 'running' | 'terminating' | 'finished'
-  /** False if the pod was created without the label, and so without our volume. */
+  /** Whether kubelet will ask for our volume. Not if the pod was created without the label, or no container uses it. */
   injected: boolean
+  /** Whether it has our volume, but in none of its containers. */
+  skipped: boolean
   root: string
   mountPoints: MountPoint[]
   required: string[]
@@ -41,6 +43,8 @@ export function summarisePod(raw: RawPod): Pod {
   const containers = [...raw.spec.containers, ...(raw.spec.initContainers ?? [])]
   // Annotations can change after admission, so the root is read from the containers.
   const root = containers.map(rootOf).find((path) => path !== undefined) ?? DEFAULT_ROOT
+  const hasVolume = (raw.spec.volumes ?? []).some(isOurVolume)
+  const used = containers.some((container) => rootOf(container) !== undefined)
   return {
     namespace,
     name,
@@ -51,7 +55,8 @@ export function summarisePod(raw: RawPod): Pod {
     serviceAccount: raw.spec.serviceAccountName ?? 'default',
     phase: phaseOf(raw),
     // The mirror of a static pod goes through the webhook, but the pod that kubelet runs does not.
-    injected: !('kubernetes.io/config.mirror' in annotations) && (raw.spec.volumes ?? []).some(isOurVolume),
+    injected: !('kubernetes.io/config.mirror' in annotations) && hasVolume && used,
+    skipped: hasVolume && !used,
     root,
     mountPoints: containers.flatMap((container) => mountPointsOf(container, raw.spec.volumes ?? [])),
     required: listedNames(annotations[annotation.require])

@@ -128,6 +128,7 @@ const appliedSchema = z.object({
   region: z.string().describe('The region in which the bucket was found, or in which nodes start to look for it.'),
   secrets: z.array(secretVersionSchema).max(2).describe('The versions of the Secrets that were checked.'),
   refresh: z.string().optional().describe('A digest of the refresh annotation at that time.'),
+  defaultEndpoint: z.boolean().optional().describe("True if the endpoint is the cluster's, not the author's choice."),
   claimedAt: z.string().describe('Since when the mount has had this path. Of two claims, the older wins.'),
 })
 
@@ -144,6 +145,7 @@ const keyCheckSchema = z.object({
 const statusSchema = z.object({
   observedGeneration: z.int().describe('The generation that this status describes.'),
   applied: appliedSchema.optional().describe('The last settings that passed their checks. Pods have these.'),
+  untried: z.boolean().optional().describe('True while only a node can check `applied` and none has passed it.'),
   encryption: z
     .object({ ...encryptionShape, policy: z.string().optional() })
     .optional()

@@ -1,7 +1,7 @@
 import { KMSClient } from '@aws-sdk/client-kms'
 import { GetObjectCommand, ListObjectsV2Command, type S3Client } from '@aws-sdk/client-s3'
 import { isKeyArn, usesKms } from '../api/encryption.ts'
-import { isKeyFault, ProblemError, type Problem } from '../api/problem.ts'
+import { ProblemError, type Problem } from '../api/problem.ts'
 import { isAwsEndpoint } from '../plan/location.ts'
 import type { Keys, Variant } from '../plan/messages.ts'
 import { describeFailure, isDenial, type Failure } from './failure.ts'
@@ -65,7 +65,9 @@ export async function checkBucket(
     const found = check.write
       ? await tryWriting(client, check, inquiry, abortSignal)
       : await tryKey(check, inquiry, reading.key)
-    if (check.own && check.encryption && found.limitation && isKeyFault(found.limitation)) fail(found.limitation)
+    // An identity that may not write still gets its mount. Encryption that does not work is a fault of the settings.
+    if (check.own && check.encryption && found.limitation && found.limitation.reason !== 'WriteDenied')
+      fail(found.limitation)
     return { region: location.region, readProved: reading.proved, ...found }
   } finally {
     client.destroy()

@@ -3,7 +3,7 @@ import { usesKms, type Encryption } from '../api/encryption.ts'
 import type { Policy } from '../api/policy.ts'
 import { stopsWrites } from '../api/problem.ts'
 import type { KeyCheck, S3MountStatus, Settings } from '../api/s3mount.ts'
-import { covering, needsCheck, same, subjectOf } from '../plan/encryption.ts'
+import { policiesToCheck, same, subjectOf } from '../plan/encryption.ts'
 import type { Findings } from '../plan/findings.ts'
 
 type Result = Pick<KeyCheck, 'usable' | 'problem' | 'key'>
@@ -31,10 +31,9 @@ export function nextKeyChecks(
     return { policy: policy?.name, encryption, ...result, lastGood, refused }
   }
 
-  const asked = covering(policies, subject.bucket, 'any pod').filter((policy) => needsCheck(subject, policy))
   return [
     ...(usesKms(subject.own) ? [entryFor(subject.own)] : []),
-    ...asked.toSorted((a, b) => (a.name < b.name ? -1 : 1)).map((policy) => entryFor(policy.encryption, policy)),
+    ...policiesToCheck(subject, policies, 'any pod').map((policy) => entryFor(policy.encryption, policy)),
   ]
 }
 

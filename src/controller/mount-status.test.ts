@@ -8,8 +8,8 @@ import { measureRollout } from '../plan/rollout.ts'
 import { nextStatus } from './mount-status.ts'
 
 /** Each pod is described by the mount that its agent reports (`current`, `stale`, `failed`), and by its `check`. */
-function reconciled(mount, described = [], verdict = { passed: mount.status.applied }) {
-  const grants = [grantOf(mount, grantSources)]
+function reconciled(mount, described = [], verdict = { passed: mount.status.applied }, others = []) {
+  const grants = [mount, ...others].map((each) => grantOf(each, grantSources))
   const { uid, stamp } = grants[0].mount
   const reports = {
     current: { uid, stamp, state: 'mounted' },
@@ -85,6 +85,24 @@ test('a new leader changes nothing while agents find it', () => {
   expect(reconciled(ready, [{ reach: 'awaited' }])).toEqual(ready)
 })
 
+test('a wider selector that would take a path from another mount is not applied', () => {
+  const only = (tier) => ({ mountName: 'data', podSelector: { matchLabels: { tier } } })
+  const prod = edited(anAppliedMount('prod', only('prod')), { podSelector: undefined })
+  const { applied } = prod.status
+  const passed = { ...applied, settings: { ...applied.settings, podSelector: undefined } }
+  const result = reconciled(prod, [{ labels: { tier: 'dev' } }], { passed }, [anAppliedMount('dev', only('dev'))])
+  expect(result.status.applied).toEqual(applied)
+  expect(conditions(result).Stalled).toBe('True')
+})
+
+test('a Secret that the watch has not shown yet does not replace the working one', () => {
+  const mount = edited(anAppliedMount('m'), { interval: '1m' })
+  const { applied } = mount.status
+  const result = reconciled(mount, [], { passed: { ...applied, secrets: [{ name: 'aws', uid: 'newer' }] } })
+  expect(result.status.applied).toEqual(applied)
+  expect(conditions(result).Ready).toBe('Unknown')
+})
+
 describe('an identity that only nodes can check', () => {
   const working = anAppliedMount('m', { auth: { type: 'ServiceAccount' } })
   const { applied } = working.status
@@ -103,6 +121,12 @@ describe('an identity that only nodes can check', () => {
     const result = reconciled(mount, pods, { passed })
     expect(result.status.applied).toEqual(expected)
     expect(conditions(result)).toMatchObject(states)
+  })
+
+  test('does not fall back on settings that no pod ever passed', () => {
+    const untried = { ...mount, status: { ...mount.status, untried: true } }
+    expect(reconciled(untried, [], { passed }).status).toMatchObject({ applied: passed, untried: true })
+    expect(reconciled(untried, [allowed], { passed }).status.untried).toBeUndefined()
   })
 
   test('stays verified when its last pod has gone', () => {

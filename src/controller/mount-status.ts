@@ -11,7 +11,7 @@ import { pathConflict } from '../plan/assignment.ts'
 import { subjectOf, variantsOf } from '../plan/encryption.ts'
 import { withdrawal, type Grant, type GrantSources } from '../plan/grant.ts'
 import type { Findings } from '../plan/findings.ts'
-import { findRival } from '../plan/rival.ts'
+import { findDisplaced, findRival } from '../plan/rival.ts'
 import type { Rollout } from '../plan/rollout.ts'
 import { sameSettings, wantedSettings } from '../plan/settings.ts'
 import { accessFinding } from './access-finding.ts'
@@ -45,7 +45,10 @@ interface Next {
   limitation: Problem | undefined
 }
 
-export function nextStatus(facts: MountFacts): S3MountStatus {
+export function nextStatus(given: MountFacts): S3MountStatus {
+  // A check reads Secrets directly, and can be ahead of the watch that plans go by, or behind it.
+  const unusable = given.verdict?.passed && withdrawal(given.mount, given.verdict.passed, given.sources)
+  const facts = unusable ? { ...given, verdict: undefined } : given
   const { mount, verdict, rollout, now } = facts
   const previous = mount.status
   const generation = mount.metadata.generation ?? 0
@@ -72,7 +75,16 @@ export function nextStatus(facts: MountFacts): S3MountStatus {
   )
   const pods = rollout.incomplete && seen ? previous.pods : { selected: rollout.selected, mounted: rollout.mounted }
   const { keyChecks, encryption } = next
-  return { observedGeneration: generation, applied, encryption: encryption?.effective, keyChecks, pods, conditions }
+  const untried = isUntried(facts, applied) || undefined
+  return {
+    observedGeneration: generation,
+    applied,
+    untried,
+    encryption: encryption?.effective,
+    keyChecks,
+    pods,
+    conditions,
+  }
 }
 
 function withEncryption(facts: MountFacts, applied: Applied | undefined): Next {
@@ -113,20 +125,31 @@ function isPending({ verdict, findings, policies }: MountFacts): boolean {
   return variants.some(({ encryption }) => findings(encryption).pending)
 }
 
+/** Such settings are no fallback for a later edit: they may be the very mistake that it corrects. */
+function isUntried({ mount, verdict, findings }: MountFacts, applied: Applied | undefined): boolean {
+  if (!applied || !isCheckedOnNodes(applied.settings.auth)) return false
+  if (isApplied(verdict?.passed, applied) && findings(mount.spec.encryption).passed) return false
+  const { applied: before, untried = false } = mount.status
+  return untried || !before || !sameSettings(before.settings, applied.settings)
+}
+
 /** Settings that only nodes can check replace working ones once they have passed for one identity. */
 function awaitsNodes({ mount, findings, sources }: MountFacts): boolean {
-  const { applied } = mount.status
-  const working = applied !== undefined && !withdrawal(mount, applied, sources)
+  const { applied, untried } = mount.status
+  const working = applied !== undefined && !untried && !withdrawal(mount, applied, sources)
   return working && isCheckedOnNodes(mount.spec.auth) && !findings(mount.spec.encryption).passed
 }
 
-/** An edit that moves a working mount onto a taken path would lose both paths, so it is not applied. */
+/** An edit that takes a path which another mount has, by a new name or a wider selector, is not applied. */
 function blockedMove({ mount, verdict, grants, pods }: MountFacts): Problem | undefined {
-  const current = mount.status.applied?.settings.mountName
+  const current = mount.status.applied?.settings
   const wanted = verdict?.passed?.settings
-  if (current === undefined || !wanted || wanted.mountName === current) return undefined
+  if (!current || !wanted) return undefined
   const others = grants.filter(({ uid }) => uid !== mount.metadata.uid)
-  const rival = findRival(wanted, others, pods)
+  const rival =
+    wanted.mountName === current.mountName
+      ? findDisplaced(wanted, current, others, pods)
+      : findRival(wanted, others, pods)
   return rival && pathConflict(wanted.mountName, rival)
 }
 

@@ -35,6 +35,7 @@ export async function reconcilePod(key: string, parts: PodReconcilerParts): Prom
     if (hasCode(error, 404, 409, 422)) return 'done'
     throw error
   }
+  if (!pod.labelled) strays.update({ ...pod, mountsReady: condition })
   if (condition.status === 'False' && previous?.reason !== condition.reason) {
     events.record(podSubject(pod), { type: 'Warning', reason: condition.reason, message: condition.message })
   }

@@ -1,5 +1,5 @@
 import type { Finding } from '../api/conditions.ts'
-import { CLUSTER_LABEL } from '../api/names.ts'
+import { annotation, CLUSTER_LABEL } from '../api/names.ts'
 import type { Pod } from '../api/pod.ts'
 import type { Assignment } from '../plan/assignment.ts'
 import type { PodReport } from '../plan/messages.ts'
@@ -12,6 +12,7 @@ export function mountsReady(pod: Pod, assignment: Assignment, report: PodReport 
   if (!pod.labelled) {
     return pod.mountsReady && no('NotLabelled', `the label ${CLUSTER_LABEL} was removed, and the mounts with it.`)
   }
+  if (pod.skipped) return no('NoContainers', `${annotation.skipContainers} names every container, so none has mounts.`)
   if (!pod.injected) {
     return no(
       'RestartNeeded',

@@ -30,6 +30,12 @@ export class Strays {
     return pods.filter((pod): pod is Pod => pod !== null && !this.#isWatched(pod))
   }
 
+  /** No watch will bring a change that we make to one of them. */
+  update(pod: Pod): void {
+    const known = this.#known.get(pod.node ?? '')
+    if (known?.has(pod.uid)) known.set(pod.uid, pod)
+  }
+
   /** Looks up the pods of a node's report that are news. Returns false if the watch has yet to bring one of them. */
   async lookUp(node: string, reports: readonly PodReport[]): Promise<boolean> {
     const before = this.#known.get(node)

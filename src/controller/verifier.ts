@@ -4,23 +4,21 @@ import { findCondition } from '../api/conditions.ts'
 import { milliseconds } from '../api/duration.ts'
 import { fingerprint } from '../api/fingerprint.ts'
 import { keyOf } from '../api/object.ts'
+import type { Policy } from '../api/policy.ts'
 import { isKeyFault, needsEdit, ProblemError, type Problem } from '../api/problem.ts'
 import type { Applied, S3Mount, Settings } from '../api/s3mount.ts'
 import type { Aws } from '../aws/aws.ts'
-import type { Access } from '../aws/bucket-check.ts'
 import { principalOf, sessionName } from '../aws/identity.ts'
 import type { Kube } from '../kube/client.ts'
 import type { Next } from '../kube/queue.ts'
-import { same, subjectOf, variantsOf } from '../plan/encryption.ts'
+import { currentCheck, policiesToCheck, subjectOf, variantsOf } from '../plan/encryption.ts'
 import { locationOf, statedRegion } from '../plan/location.ts'
 import type { Material, Variant } from '../plan/messages.ts'
 import { Pace } from '../plan/pace.ts'
 import { forbidden, materialKey, refreshOf, sameSettings, wantedSettings } from '../plan/settings.ts'
+import { fatalProblem, type Attempt } from './attempts.ts'
 import type { Inventory } from './inventory.ts'
 import { readSecrets } from './secret-reader.ts'
-
-/** What one check gave. */
-export type Attempt = { access: Access; problem?: undefined } | { access?: undefined; problem: Problem }
 
 /** Settings that passed, or why they did not. */
 export type CheckResult =
@@ -137,12 +135,13 @@ export class Verifier {
       const attempts = isCheckedOnNodes(settings.auth)
         ? undefined
         : await this.#ask(mount, settings, material, guess, signal)
-      const own = attempts?.get(fingerprint(settings.encryption))
-      // Where objects cannot be read for their key, only the check that knows the key can say so.
-      const keyFault = [...(attempts?.values() ?? [])].find(({ problem }) => problem && isKeyFault(problem))?.problem
-      if (own?.problem)
-        return { problem: own.problem.reason === 'EndpointUnreachable' ? (keyFault ?? own.problem) : own.problem }
-      const passed = { settings, region: own?.access.region ?? guess, secrets, refresh: refreshOf(mount), claimedAt }
+      const problem = attempts && fatalProblem(attempts, { settings, secrets }, mount.status)
+      if (problem) return { problem }
+      const region = attempts?.get(fingerprint(settings.encryption))?.access?.region ?? guess
+      const defaultEndpoint =
+        (settings.endpoint !== undefined && settings.endpoint === config.aws.endpoints.s3?.replace(/\/$/, '')) ||
+        undefined
+      const passed = { settings, region, secrets, refresh: refreshOf(mount), defaultEndpoint, claimedAt }
       if (!signal.aborted) inventory.materials.add(mount, materialKey(passed), material)
       return { passed, attempts }
     } catch (error) {
@@ -188,7 +187,16 @@ export class Verifier {
   }
 
   #variantsDigest(mount: S3Mount): string {
-    return fingerprint(this.#variants(mount, wantedSettings(mount, this.#options.inventory.sources.config)))
+    const settings = wantedSettings(mount, this.#options.inventory.sources.config)
+    // The names too: a second policy with a known key still needs a result of its own.
+    return fingerprint([
+      this.#variants(mount, settings),
+      this.#policiesToCheck(mount, settings).map(({ name }) => name),
+    ])
+  }
+
+  #policiesToCheck({ metadata }: S3Mount, settings: Settings): Policy[] {
+    return policiesToCheck(subjectOf(settings), this.#options.inventory.policies.in(metadata.namespace), 'any pod')
   }
 
   /** A new leader takes its predecessor's word for a mount where nothing has changed since. */
@@ -200,8 +208,8 @@ export class Verifier {
       findCondition(conditions, 'AccessVerified')?.status === 'True' &&
       sameSettings(applied.settings, wantedSettings(mount, config)) &&
       applied.refresh === refreshOf(mount) &&
-      this.#variants(mount, applied.settings).every(
-        ({ own, encryption }) => own || keyChecks.some((check) => check.usable && same(check.encryption, encryption)),
+      this.#policiesToCheck(mount, applied.settings).every(
+        (policy) => currentCheck({ checks: keyChecks }, policy)?.usable,
       ) &&
       this.#hasCurrentSecrets(mount, applied) &&
       !forbidden(mount.metadata.namespace, applied.settings, config)

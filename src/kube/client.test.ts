@@ -11,7 +11,7 @@ import { Informer } from './informer.ts'
 async function clientOf(handle) {
   const authorities = await currentAuthorities([], new Date())
   const server = createServer(await currentLeaf(undefined, authorities, ['api'], new Date()), handle)
-  onTestFinished(() => void server.close().closeAllConnections())
+  onTestFinished(() => server.close().closeAllConnections())
   await once(server.listen(0, '127.0.0.1'), 'listening')
   const caData = Buffer.from(authorities[0].cert).toString('base64')
   const config = new KubeConfig()

@@ -59,6 +59,12 @@ test.for([
   expect(mountsOf(aPod('p'), [mount], { ...grantSources, config })).toHaveLength(count)
 })
 
+test('a mount that took the default endpoint stays when the default changes', () => {
+  const mount = anAppliedMount('m', { endpoint: 'https://former.example.com' })
+  mount.status.applied.defaultEndpoint = true
+  expect(mountsOf(aPod('p'), [mount])).toHaveLength(1)
+})
+
 test('mounts past the limit are refused with a reason', () => {
   const mounts = Array.from({ length: MOUNTS_PER_POD + 1 }, (_, index) => anAppliedMount(`m${1000 + index}`))
   const { plan, placements } = assignTo(aPod('p'), mounts)

@@ -96,6 +96,7 @@ export function assign(pod: Pod, { grants, roleArn, policies }: Surroundings): A
 }
 
 function place(pod: Pod, { mount, path, obstacle }: Grant, earlier: readonly PlannedMount[]): Placement {
+  if (pod.skipped) return { kind: 'unfit', message: `pod ${pod.name} skips all its containers.` }
   if (!pod.injected) return { kind: 'unfit', message: `pod ${pod.name} was labelled late and needs a restart.` }
   const own = pod.mountPoints.find((point) => overlap(point.path, path))
   if (own) return { kind: 'unfit', message: `pod ${pod.name} has a volume of its own at ${pod.root}/${own.path}.` }

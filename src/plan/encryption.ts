@@ -121,6 +121,13 @@ export function needsCheck({ own, readOnly }: Subject, { encryption }: Policy): 
   )
 }
 
+/** In the order of their names. */
+export function policiesToCheck(subject: Subject, policies: readonly Policy[], audience: Labels | 'any pod'): Policy[] {
+  return covering(policies, subject.bucket, audience)
+    .filter((policy) => needsCheck(subject, policy))
+    .toSorted((a, b) => (a.name < b.name ? -1 : 1))
+}
+
 /** The checks that a mount needs: its own first, then one for each encryption that a policy may ask of it. */
 export function variantsOf(
   subject: Subject,
@@ -130,7 +137,7 @@ export function variantsOf(
   const { own, bucket, readOnly } = subject
   // No probe goes out unencrypted where a policy would not let a write do so.
   const overruled = !own && contenders(policies, bucket, audience === 'any pod' ? null : audience).length > 0
-  const asked = covering(policies, bucket, audience).filter((policy) => needsCheck(subject, policy))
+  const asked = policiesToCheck(subject, policies, audience)
   const distinct = new Map(asked.map(({ encryption }) => [fingerprint(encryption), encryption]))
   const others = [...distinct]
     .toSorted(([a], [b]) => (a < b ? -1 : 1))

@@ -131,7 +131,9 @@ export function withdrawal(mount: S3Mount, applied: Applied, sources: GrantSourc
   if (name !== undefined && (!checked || sources.secretUid(mount.metadata.namespace, name) !== checked.uid)) {
     return { reason: 'SecretNotFound', message: `Secret ${name} was deleted, which withdrew the mount.` }
   }
-  return forbidden(mount.metadata.namespace, applied.settings, sources.config)
+  // A new default endpoint is an edit, which must pass first. It does not forbid the old one.
+  const chosen = applied.defaultEndpoint ? { ...applied.settings, endpoint: undefined } : applied.settings
+  return forbidden(mount.metadata.namespace, chosen, sources.config)
 }
 
 export function grantSelects(grant: Pick<Grant, 'selectors'>, labels: Labels): boolean {

@@ -13,3 +13,21 @@ export function findRival(settings: Settings, others: readonly Grant[], pods: re
     pods.some(({ labels }) => selects(podSelector, labels) && grantSelects(other, labels))
   return others.find((other) => other.mount && overlap(other.path, mountName) && sharesPods(other))
 }
+
+/** The first of `others` that holds the path in a pod that `settings` select and `before` did not. */
+export function findDisplaced(
+  settings: Settings,
+  before: Settings,
+  others: readonly Grant[],
+  pods: readonly Pod[],
+): Grant | undefined {
+  const gained = pods.filter(
+    ({ labels }) => selects(settings.podSelector, labels) && !selects(before.podSelector, labels),
+  )
+  return others.find(
+    (other) =>
+      other.mount &&
+      overlap(other.path, settings.mountName) &&
+      gained.some(({ labels }) => grantSelects(other, labels)),
+  )
+}

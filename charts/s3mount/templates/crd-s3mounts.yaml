@@ -592,6 +592,9 @@ spec:
                     refresh:
                       description: A digest of the refresh annotation at that time.
                       type: string
+                    defaultEndpoint:
+                      description: True if the endpoint is the cluster's, not the author's choice.
+                      type: boolean
                     claimedAt:
                       type: string
                       description: Since when the mount has had this path. Of two claims, the older wins.
@@ -600,6 +603,9 @@ spec:
                     - region
                     - secrets
                     - claimedAt
+                untried:
+                  description: True while only a node can check `applied` and none has passed it.
+                  type: boolean
                 encryption:
                   description: What pods write with, and the policy behind it. Where pods differ, what those outside any canary do.
                   type: object
