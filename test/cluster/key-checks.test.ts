@@ -32,6 +32,16 @@ async function expectEveryKind(tenant, expected) {
 }
 
 describe.concurrent('a key', () => {
+  // cp asks for O_EXCL, which stores the object at open.
+  test('that is disabled is also reported when a file cannot be created', async ({ tenant, key }) => {
+    await tenant.pod('job')
+    await tenant.mount('data', { encryption: key.encryption, interval: '1h' })
+    await key.disable()
+    const failure = await tenant.failure('job', 'cp /mnt/data/hello.txt /mnt/data/new')
+    expect(failure).toMatch(/cannot create.*Permission denied/)
+    await tenant.keyFails('data', 'KeyDisabled')
+  })
+
   test.for([
     ['Secret', 'the mount'],
     ['IRSA', 'the mount'],

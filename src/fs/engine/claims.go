@@ -2,8 +2,11 @@ package engine
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"strings"
+
+	"s3mount.dev/fs/store"
 )
 
 // target is a node, or a name in it.
@@ -136,5 +139,10 @@ func (m *Mount) change(ctx context.Context, step func(paths []string) error, tar
 		return err
 	}
 	defer m.unclaim(c)
-	return step(c.paths)
+	err = step(c.paths)
+	// The caller hears of it, but only a notice gets the mount checked, and so the cause named.
+	if errors.Is(err, store.ErrDenied) {
+		m.uploadFailed(m.key(c.paths[len(c.paths)-1]), err)
+	}
+	return err
 }
