@@ -17,3 +17,7 @@ export interface KubeObject {
 export function keyOf({ namespace, name }: { namespace?: string | undefined; name: string }): string {
   return namespace ? `${namespace}/${name}` : name
 }
+
+export function byName(a: { name: string }, b: { name: string }): number {
+  return a.name < b.name ? -1 : 1
+}

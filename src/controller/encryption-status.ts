@@ -1,6 +1,7 @@
 import type { Finding } from '../api/conditions.ts'
 import { describeEncryption, usesKms, type Encryption } from '../api/encryption.ts'
 import { fingerprint } from '../api/fingerprint.ts'
+import { byName } from '../api/object.ts'
 import type { Policy } from '../api/policy.ts'
 import { isKeyFault, type Problem } from '../api/problem.ts'
 import type { KeyCheck, S3MountStatus } from '../api/s3mount.ts'
@@ -27,7 +28,7 @@ export function encryptionStatus(
   const shown = (uniform ? decisions[0] : undefined) ?? decideEncryption(subject, policies, null)
 
   const winners = new Set(audiences.flatMap((audience) => contenders(policies, subject.bucket, audience).slice(0, 1)))
-  const fillers = subject.own || subject.readOnly ? [] : [...winners].toSorted((a, b) => (a.name < b.name ? -1 : 1))
+  const fillers = subject.own || subject.readOnly ? [] : [...winners].toSorted(byName)
   const asked = fillers.map((policy) => ({ encryption: policy.encryption, check: currentCheck(subject, policy) }))
   const own = subject.own && {
     encryption: subject.own,

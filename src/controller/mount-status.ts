@@ -1,5 +1,4 @@
 import { isCheckedOnNodes } from '../api/auth.ts'
-import { findCondition } from '../api/conditions.ts'
 import type { Encryption } from '../api/encryption.ts'
 import { fingerprint } from '../api/fingerprint.ts'
 import type { Pod } from '../api/pod.ts'
@@ -17,7 +16,7 @@ import { sameSettings, wantedSettings } from '../plan/settings.ts'
 import { accessFinding } from './access-finding.ts'
 import { encryptionStatus, type EncryptionStatus } from './encryption-status.ts'
 import { nextKeyChecks } from './key-checks.ts'
-import { conditionsFor, failed, type Outcome } from './outcome.ts'
+import { conditionsFor, failed, wasReady, type Outcome } from './outcome.ts'
 import type { Verdict } from './verifier.ts'
 
 export interface MountFacts {
@@ -175,12 +174,6 @@ function decide(facts: MountFacts, next: Next): Outcome {
 }
 
 const CHECKING: Outcome = { kind: 'progressing', reason: 'Checking', message: 'checking access to the bucket' }
-
-/** Once ready, a generation stays so while pods come and go. */
-function wasReady({ metadata, status }: S3Mount): boolean {
-  const ready = findCondition(status.conditions, 'Ready')
-  return ready?.status === 'True' && ready.observedGeneration === metadata.generation
-}
 
 const RESUME = 'Remove spec.suspend to go on.'
 

@@ -1,4 +1,5 @@
 import { findCondition, toCondition, type Condition, type Finding } from '../api/conditions.ts'
+import type { KubeObject } from '../api/object.ts'
 import { needsEdit, type Problem } from '../api/problem.ts'
 import type { Announcement } from '../kube/events.ts'
 
@@ -9,6 +10,15 @@ export interface Outcome {
   kind: 'ready' | 'progressing' | 'retry' | 'stalled' | 'paused'
   reason: string
   message: string
+}
+
+/** Once ready, a generation stays so while pods and mounts come and go. */
+export function wasReady({
+  metadata,
+  status,
+}: KubeObject & { status: { conditions?: Condition[] | undefined } }): boolean {
+  const ready = findCondition(status.conditions, 'Ready')
+  return ready?.status === 'True' && ready.observedGeneration === metadata.generation
 }
 
 export function failed(problem: Problem): Outcome {

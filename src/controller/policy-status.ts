@@ -1,10 +1,11 @@
 import type { Finding } from '../api/conditions.ts'
+import { keyOf } from '../api/object.ts'
 import { LISTED, toPolicy, type ClusterEncryptionPolicy, type Policy, type PolicyStatus } from '../api/policy.ts'
 import type { Problem } from '../api/problem.ts'
 import { compareRank, contenders, covering, currentCheck, underEnforcement, unverified } from '../plan/encryption.ts'
 import type { Audience, Subject } from '../plan/encryption.ts'
 import type { Findings } from '../plan/findings.ts'
-import { conditionsFor, type Outcome } from './outcome.ts'
+import { conditionsFor, wasReady, type Outcome } from './outcome.ts'
 
 /** An applied S3Mount in a namespace that the policy covers. */
 export interface MountInReach {
@@ -50,27 +51,21 @@ export function nextPolicyStatus({ object, mounts, lagging, now }: PolicyFacts):
   }
 
   const generation = object.metadata.generation ?? 0
-  const wasReady = object.status.conditions?.some(
-    ({ type, status, observedGeneration }) =>
-      type === 'Ready' && status === 'True' && observedGeneration === generation,
-  )
   const compliant = covered - violations.length
   const away = lagging.unreachable.length > 0 ? `; ${lagging.unreachable.length} unreachable nodes may not have it` : ''
-  // Once ready, a generation stays so while mounts and pods come and go.
   const outcome: Outcome =
-    wasReady || (lagging.reachable.length === 0 && checking === 0)
+    wasReady(object) || (lagging.reachable.length === 0 && checking === 0)
       ? { kind: 'ready', reason: 'Applied', message: `${compliant} of ${covered} covered mounts comply${away}` }
       : {
           kind: 'progressing',
           reason: 'Applying',
           message: 'checking the covered mounts, and bringing the policy to every node',
         }
-  const byName = (entry: { namespace: string; name: string }): string => `${entry.namespace}/${entry.name}`
   return {
     observedGeneration: generation,
     mounts: { covered, compliant },
     pods: { covered: pods.covered.size, compliant: pods.covered.size - pods.failing.size },
-    violations: violations.toSorted((a, b) => (byName(a) < byName(b) ? -1 : 1)).slice(0, LISTED),
+    violations: violations.toSorted((a, b) => (keyOf(a) < keyOf(b) ? -1 : 1)).slice(0, LISTED),
     laggingNodes: [...lagging.reachable, ...lagging.unreachable].toSorted().slice(0, LISTED),
     conditions: conditionsFor(
       outcome,

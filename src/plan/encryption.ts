@@ -2,6 +2,7 @@ import { parseArn } from '../api/arn.ts'
 import { describeEncryption, isKeyArn, usesKms, type Encryption } from '../api/encryption.ts'
 import { fingerprint } from '../api/fingerprint.ts'
 import { matchesAny } from '../api/glob.ts'
+import { byName } from '../api/object.ts'
 import type { Policy } from '../api/policy.ts'
 import { stopsWrites, type Problem } from '../api/problem.ts'
 import type { KeyCheck, Settings } from '../api/s3mount.ts'
@@ -104,7 +105,7 @@ export function covering(policies: readonly Policy[], bucket: string, audience: 
 export function contenders(policies: readonly Policy[], bucket: string, audience: Audience): Policy[] {
   return covering(policies, bucket, audience)
     .filter(({ enforcement }) => enforcement !== 'Audit')
-    .toSorted((a, b) => compareRank(a, b) || (a.name < b.name ? -1 : 1))
+    .toSorted((a, b) => compareRank(a, b) || byName(a, b))
 }
 
 /** Zero for a tie, which the names decide. */
@@ -125,7 +126,7 @@ export function needsCheck({ own, readOnly }: Subject, { encryption }: Policy): 
 export function policiesToCheck(subject: Subject, policies: readonly Policy[], audience: Labels | 'any pod'): Policy[] {
   return covering(policies, subject.bucket, audience)
     .filter((policy) => needsCheck(subject, policy))
-    .toSorted((a, b) => (a.name < b.name ? -1 : 1))
+    .toSorted(byName)
 }
 
 /** The checks that a mount needs: its own first, then one for each encryption that a policy may ask of it. */
