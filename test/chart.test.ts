@@ -49,6 +49,15 @@ test("kubelet's directory can be moved", async () => {
   expect(rendered).not.toContain('/var/lib/kubelet')
 })
 
+test.for(['agent', 'mounter'])('the cluster autoscaler spares the %s, unless told otherwise', async (name) => {
+  const EVICT = 'cluster-autoscaler.kubernetes.io/enable-ds-eviction'
+  const annotations = async (podAnnotations) =>
+    (await render({ [name]: { podAnnotations } }))[`DaemonSet/s3mount-${name}`].spec.template.metadata.annotations
+  expect(await annotations(null)).toMatchObject({ [EVICT]: 'false' })
+  expect(await annotations({ team: 'data' })).toMatchObject({ [EVICT]: 'false', team: 'data' })
+  expect(await annotations({ [EVICT]: 'true' })).toMatchObject({ [EVICT]: 'true' })
+})
+
 /** The chart as a release 99.0.0 that leaves the mounter alone would have it. */
 function nextChart() {
   const next = mkdtempSync(join(tmpdir(), 's3mount-chart-'))

@@ -130,3 +130,4 @@ mounter:
   # The engines run in this container. A memory limit would let one pod's engine take down all the others.
   resources:
     requests: { cpu: 100m, memory: 256Mi }
+  podAnnotations: {}

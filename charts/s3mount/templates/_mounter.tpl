@@ -3,7 +3,7 @@ The last version that changed the mounter's code or its pod template. It is not 
 --reuse-values too. `npm run release` checks that it is current, and that the registry has its image.
 */}}
 {{- define "s3mount.mounterVersion" -}}
-0.1.0
+0.2.0
 {{- end }}
 
 {{/* Whoever sets image.tag may have pushed no other tag. */}}

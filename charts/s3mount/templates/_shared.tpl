@@ -57,6 +57,11 @@ imagePullSecrets: {{- toYaml . | nindent 2 }}
 {{- end }}
 {{- end }}
 
+{{/* Takes podAnnotations. Without ours, the cluster autoscaler evicts a DaemonSet's pod together with the pods that need it. */}}
+{{- define "s3mount.nodeAnnotations" -}}
+{{- merge (dict) (. | default dict) (dict "cluster-autoscaler.kubernetes.io/enable-ds-eviction" "false") | toYaml -}}
+{{- end }}
+
 {{- define "s3mount.probes" -}}
 startupProbe:
   httpGet: { path: /healthz, port: health }

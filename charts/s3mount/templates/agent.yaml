@@ -12,9 +12,7 @@ spec:
       labels: {{- include "s3mount.selector" "agent" | nindent 8 }}
       annotations:
         checksum/config: {{ include "s3mount.config" . | sha256sum | quote }}
-        {{- with .Values.agent.podAnnotations }}
-        {{- toYaml . | nindent 8 }}
-        {{- end }}
+        {{- include "s3mount.nodeAnnotations" .Values.agent.podAnnotations | nindent 8 }}
     spec:
       serviceAccountName: s3mount-agent
       {{- include "s3mount.placement" (list $ .Values.nodes) | nindent 6 }}

@@ -9,6 +9,7 @@ spec:
   template:
     metadata:
       labels: {{- include "s3mount.selector" "mounter" | nindent 8 }}
+      annotations: {{- include "s3mount.nodeAnnotations" .Values.mounter.podAnnotations | nindent 8 }}
     spec:
       serviceAccountName: s3mount-mounter
       {{- include "s3mount.placement" (list $ .Values.nodes) | nindent 6 }}

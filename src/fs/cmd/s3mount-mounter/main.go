@@ -20,7 +20,7 @@ import (
 )
 
 // version counts changes to the mounter, not releases: a release that leaves it alone must not roll it.
-const version = "1"
+const version = "2"
 
 func main() {
 	slog.SetDefault(slog.New(slog.NewJSONHandler(os.Stderr, nil)))
