@@ -799,6 +799,26 @@ spec:
                   required:
                     - selected
                     - mounted
+                warnings:
+                  description: What is wrong or doubtful although the mount is Ready. Absent while it is not Ready.
+                  maxItems: 16
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      reason:
+                        type: string
+                        maxLength: 128
+                        description: A name for programs, such as `WritesFail`.
+                      message:
+                        type: string
+                        maxLength: 2048
+                    required:
+                      - reason
+                      - message
+                lastHandledRefresh:
+                  description: A digest of the refresh annotation that the last finished check saw, whether it passed or failed.
+                  type: string
                 conditions:
                   maxItems: 16
                   type: array

@@ -9,6 +9,7 @@ import { FAULTS } from './problem.ts'
 import { matches, rules } from './rules.ts'
 import { selectorSchema } from './selector.ts'
 import { sourceRules } from './source.ts'
+import { warningSchema } from './warnings.ts'
 
 const MOUNT_NAME = /^[A-Za-z0-9_][A-Za-z0-9._-]*(\/[A-Za-z0-9_][A-Za-z0-9._-]*){0,7}$/
 const ENDPOINT = /^https?:\/\/([A-Za-z0-9]([A-Za-z0-9._-]*[A-Za-z0-9])?|\[[0-9A-Fa-f:]+\])(:[0-9]{1,5})?\/?$/
@@ -175,6 +176,15 @@ const statusSchema = z.object({
       mounted: z.int().describe('Those of them that have it.'),
     })
     .optional(),
+  warnings: z
+    .array(warningSchema)
+    .max(16)
+    .optional()
+    .describe('What is wrong or doubtful although the mount is Ready. Absent while it is not Ready.'),
+  lastHandledRefresh: z
+    .string()
+    .optional()
+    .describe('A digest of the refresh annotation that the last finished check saw, whether it passed or failed.'),
   conditions: conditionsSchema.optional(),
 })
 

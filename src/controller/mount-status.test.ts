@@ -59,6 +59,13 @@ test.for([
   expect(conditions(reconciled(anAppliedMount('m'), pods)).Ready).toBe(ready)
 })
 
+test('what a Ready mount lacks is a warning, and also ends the message', () => {
+  const { status } = reconciled(anAppliedMount('m'), [{ reach: 'unreachable' }])
+  expect(status.warnings).toEqual([{ reason: 'PodsWithoutMount', message: expect.stringContaining('pod p0') }])
+  expect(status.conditions[0].message).toBe(`available at /mnt/m, but ${status.warnings[0].message}`)
+  expect(reconciled(anAppliedMount('m'), [{ has: 'current' }]).status.warnings).toBeUndefined()
+})
+
 test('a new pod does not make Ready flap, but an edit does', () => {
   const ready = reconciled(anAppliedMount('m'))
   expect(conditions(reconciled(ready, [{}])).Ready).toBe('True')

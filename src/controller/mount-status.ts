@@ -18,6 +18,7 @@ import { sameSettings, wantedSettings } from '../plan/settings.ts'
 import { accessFinding } from './access-finding.ts'
 import { encryptionStatus, type EncryptionStatus } from './encryption-status.ts'
 import { nextKeyChecks } from './key-checks.ts'
+import { warningsOf, withWarnings } from './mount-warnings.ts'
 import { conditionsFor, failed, wasReady, type Outcome } from './outcome.ts'
 import type { Verdict } from './verifier.ts'
 
@@ -89,6 +90,7 @@ export function nextStatus(given: MountFacts): S3MountStatus {
     encryption: encryption?.effective,
     keyChecks,
     pods,
+    warnings: outcome.warnings?.length ? outcome.warnings : undefined,
     conditions,
   }
 }
@@ -219,12 +221,8 @@ function spread(facts: MountFacts, next: Next, applied: Applied): Outcome {
 }
 
 function available({ mount, rollout }: MountFacts, { limitation }: Next, { settings }: Applied): Outcome {
-  const [first, ...more] = rollout.excused.toSorted()
-  const exceptions = first ? `, but ${first}${more.length > 0 ? ` ${more.length} more pods lack it.` : ''}` : ''
+  const warnings = warningsOf({ limitation, excused: rollout.excused })
   const state = `${settings.readOnly ? ', read-only' : ''}${mount.spec.suspend ? ' (checks suspended)' : ''}`
-  return {
-    kind: 'ready',
-    reason: 'Mounted',
-    message: `available at /mnt/${settings.mountName}${state}${limitation ? `, but ${limitation.message}` : exceptions}`,
-  }
+  const message = withWarnings(`available at /mnt/${settings.mountName}${state}`, warnings)
+  return { kind: 'ready', reason: 'Mounted', message, warnings }
 }

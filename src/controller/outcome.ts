@@ -1,6 +1,7 @@
 import { findCondition, toCondition, type Condition, type Finding } from '../api/conditions.ts'
 import type { KubeObject } from '../api/object.ts'
 import { needsEdit, type Problem } from '../api/problem.ts'
+import type { Warning } from '../api/warnings.ts'
 import type { Announcement } from '../kube/events.ts'
 
 export interface Outcome {
@@ -10,6 +11,8 @@ export interface Outcome {
   kind: 'ready' | 'progressing' | 'retry' | 'stalled' | 'paused'
   reason: string
   message: string
+  /** Only where it is ready. */
+  warnings?: Warning[]
 }
 
 /** Once ready, a generation stays so while pods and mounts come and go. */
