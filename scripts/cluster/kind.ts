@@ -96,7 +96,7 @@ export const kind: Backend = {
     (await attempt(['docker', 'exec', NODE, 'true'])).code === 0,
   async destroy() {
     await runKind('delete', 'cluster')
-    for (const name of ['seaweedfs', 'moto']) await killRecordedProcess(join(state.store, `${name}.pid`))
+    for (const name of ['seaweedfs', 'minio', 'moto']) await killRecordedProcess(join(state.store, `${name}.pid`))
   },
   async loadTestImage() {
     const input = `FROM debian:stable-slim\nCMD ${JSON.stringify(SLEEP)}\n`

@@ -19,6 +19,6 @@ export function chartValues(image: { repository: string; tag: string }, store: S
       },
       extraCAs: readFileSync(store.AWS_CA_BUNDLE, 'utf8'),
     },
-    trust: { allowedEndpoints: [store.S3_ENDPOINT] },
+    trust: { allowedEndpoints: [store.S3_ENDPOINT, store.MINIO_ENDPOINT] },
   }
 }

@@ -18,7 +18,11 @@ import { PACKAGES } from './packages.mjs'
 /** @type {Need} */
 const BUILD = { go: true, packages: [PACKAGES.java] }
 /** @type {Need} */
-const STORE = { packages: [PACKAGES.python, PACKAGES.store], disk: { gib: 0.5, unless: 'tools/store-' } }
+const STORE = {
+  downloads: true,
+  packages: [PACKAGES.python, PACKAGES.store],
+  disk: { gib: 0.5, unless: 'tools/store-' },
+}
 /** @type {Need} */
 const MOUNTS = { fuse: true, packages: [PACKAGES.fuse] }
 /** @type {Need} */

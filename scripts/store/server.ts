@@ -9,9 +9,13 @@ import { createAuthority, issue } from '../host/certificates.ts'
 import type { Services } from '../host/services.ts'
 import { PUBLIC_BUCKET, stsSettings, userSettings } from './access.ts'
 import { storeClient } from './client.ts'
+import type { StorePrograms } from './install.ts'
+import { startMinio } from './minio.ts'
 
 export type StoreEnv = {
   S3_ENDPOINT: string
+  /** A second S3 server, with the same CA. Of the keys it knows only `AWS_ACCESS_KEY_ID`. */
+  MINIO_ENDPOINT: string
   KMS_ENDPOINT: string
   AWS_ACCESS_KEY_ID: string
   AWS_SECRET_ACCESS_KEY: string
@@ -34,7 +38,7 @@ export type StoreEnv = {
 
 export interface StoreOptions {
   /** From `installStore`. */
-  bin: string
+  bin: StorePrograms
   /** For data, settings and certificates. */
   dir: string
   /** Where S3 and KMS listen. SeaweedFS's inner servers stay on loopback. */
@@ -83,16 +87,22 @@ export function removeStraySockets(dir: string): void {
   for (const socket of JSON.parse(readFileSync(list, 'utf8')) as string[]) rmSync(socket, { force: true })
 }
 
-/** Starts SeaweedFS as S3 and STS, over TLS, with moto as its KMS. Returns once it has stored an object. */
+/** Starts SeaweedFS as S3 and STS, over TLS, with moto as its KMS, and MinIO beside it. Returns once all answer. */
 export async function startStore(services: Services, { bin, dir, address }: StoreOptions): Promise<StoreEnv> {
   const data = join(dir, 'data')
   await mkdir(data, { recursive: true })
   const ca = await createAuthority(dir, 's3mount test store')
   const tls = await issue(ca, dir, 's3', '/CN=s3', [address, 'localhost'])
-  const { kms: kmsPort, jwks: jwksPort, ...ports } = await freePorts(['kms', 'jwks', ...SEAWEED_PORTS])
+  const {
+    kms: kmsPort,
+    jwks: jwksPort,
+    minio: minioPort,
+    ...ports
+  } = await freePorts(['kms', 'jwks', 'minio', ...SEAWEED_PORTS])
   const hex = (bytes: number): string => randomBytes(bytes).toString('hex')
   const env: StoreEnv = {
     S3_ENDPOINT: `https://${address}:${ports['s3.port']}`,
+    MINIO_ENDPOINT: `https://${address}:${minioPort}`,
     KMS_ENDPOINT: `http://${address}:${kmsPort}`,
     AWS_ACCESS_KEY_ID: hex(10).toUpperCase(),
     AWS_SECRET_ACCESS_KEY: hex(20),
@@ -143,14 +153,16 @@ export async function startStore(services: Services, { bin, dir, address }: Stor
     's3.allowDeleteBucketNotEmpty': false,
   }
   const offline = { AWS_EC2_METADATA_DISABLED: 'true' }
-  services.start('moto', [join(bin, 'moto_server'), '--host', address, '--port', String(kmsPort)], offline)
-  services.start('seaweedfs', [join(bin, 'weed'), 'server', ...Object.entries(flags).map(([k, v]) => `-${k}=${v}`)], {
+  services.start('moto', [bin.moto, '--host', address, '--port', String(kmsPort)], offline)
+  services.start('seaweedfs', [bin.weed, 'server', ...Object.entries(flags).map(([k, v]) => `-${k}=${v}`)], {
     ...offline,
     // SSE-S3 fails without this key.
     WEED_S3_SSE_KEK: hex(32),
     // A new bucket would get seven volumes otherwise.
     WEED_MASTER_VOLUME_GROWTH_COPY_1: '1',
   })
+
+  await startMinio(services, bin.minio, join(dir, 'minio'), tls, env)
 
   const s3 = storeClient(env)
   const bucket = { Bucket: PUBLIC_BUCKET }

@@ -6,6 +6,7 @@ import { GO_ENV, goTool } from './go.ts'
 import { ARCH, readyBuilt } from './ready-built.ts'
 
 const STATICCHECK = '2026.1'
+const MINIO = { conda: '2025.01.20.14.49.07', release: 'RELEASE.2025-01-20T14-49-07Z' }
 
 /** These tools' speed does not matter, so skip inlining and debug data, which take much of the compiler's time. */
 const QUICK_BUILD = '-gcflags=all=-l -dwarf=false'
@@ -36,6 +37,12 @@ export function staticcheckDir(): Promise<string> {
   const url = `https://github.com/dominikh/go-tools/releases/download/${STATICCHECK}/staticcheck_linux_${ARCH}.tar.gz`
   const release = [{ url, sum: `${url}.sha256`, members: ['staticcheck/staticcheck'] }]
   return readyBuilt({ name: 'staticcheck', programs: ['staticcheck'], conda: [`staticcheck=${STATICCHECK}`], release })
+}
+
+export function minioDir(): Promise<string> {
+  const url = `https://dl.min.io/server/minio/release/linux-${ARCH}/archive/minio.${MINIO.release}`
+  const release = [{ url, sum: `${url}.sha256sum`, program: 'minio' }]
+  return readyBuilt({ name: 'minio', programs: ['minio'], conda: [`minio-server=${MINIO.conda}`], release })
 }
 
 export function kindDir(): Promise<string> {

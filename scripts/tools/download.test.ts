@@ -52,6 +52,13 @@ test.each([
   expect(await capture([join(dir, 'tool')])).toBe('from the release\n')
 })
 
+test('a program whose file has its version in its name gets the name that is asked for', async () => {
+  const dir = emptyDir()
+  const sum = publish('sum', `${sha256(PROGRAM)} tool.2025\n`)
+  await download({ url: publish('tool.2025', PROGRAM), sum, program: 'tool' }, dir)
+  expect(readdirSync(dir)).toEqual(['tool'])
+})
+
 test('of an archive, only the named programs are installed', async () => {
   const dir = emptyDir()
   const sum = publish('sum', sha256(files.get('tool.tar.gz')))

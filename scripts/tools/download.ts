@@ -13,6 +13,8 @@ export interface Download {
   sum: string
   /** For a tar archive, the paths of the programs in it. Otherwise the file is the program. */
   members?: string[]
+  /** The name for a file that is the program, if not the one in its URL. */
+  program?: string
 }
 
 /** curl, because it follows the user's proxy settings. */
@@ -31,14 +33,14 @@ async function sha256(file: string): Promise<string> {
 }
 
 /** Puts the programs of a download into `dir`. Nothing is unpacked or made executable before its sum is checked. */
-export async function download({ url, sum, members }: Download, dir: string): Promise<void> {
+export async function download({ url, sum, members, program }: Download, dir: string): Promise<void> {
   await needPackages(PACKAGES.download)
   const name = basename(url)
   const expected = publishedSum(await capture([...CURL, sum]), name)
   if (!expected) throw new Error(`${sum} has no SHA-256 sum for ${name}. Check that no proxy answers in its place.`)
 
   await using work = await mkdtempDisposable(join(dir, 'download-'))
-  const file = join(work.path, name)
+  const file = join(work.path, program ?? name)
   await capture([...CURL, '--output', file, url])
   const actual = await sha256(file)
   if (actual !== expected) {
@@ -47,8 +49,8 @@ export async function download({ url, sum, members }: Download, dir: string): Pr
     )
   }
   if (members) await capture(['tar', '--extract', '--no-same-owner', `--file=${file}`, ...members], { cwd: work.path })
-  for (const program of members ?? [name]) {
-    await chmod(join(work.path, program), 0o755)
-    await rename(join(work.path, program), join(dir, basename(program)))
+  for (const path of members ?? [basename(file)]) {
+    await chmod(join(work.path, path), 0o755)
+    await rename(join(work.path, path), join(dir, basename(path)))
   }
 }
