@@ -26,7 +26,20 @@ const mounter = {
   remove: async (id) => void mounted.delete(id),
 }
 const store = { save: async () => undefined, remove: async () => undefined }
-const volumes = new Volumes([], { mounter, store, engine: {}, kubeletRemembers }, silentLog)
+const targetOf = (folder, name) => `${kubeletDir}/pods/${folder}/volumes/kubernetes.io~csi/${name}/mount`
+/** As version 0.1.0 recorded a volume that a pod's author wrote. */
+const released = {
+  format: 1,
+  id: 'old',
+  target: targetOf('abc', 'own'),
+  pod: { uid: 'abc' },
+  ours: false,
+  published: true,
+}
+const files = { writePodFiles: async () => undefined, removeKeysExcept: async () => undefined }
+const volumes = new Volumes([released], { mounter, store, engine: {}, kubeletRemembers, ...files }, silentLog)
+const pod = { uid: 'abc', mounts: [], candidates: [], required: [] }
+volumes.adopt({ pods: [pod], mounts: [], candidates: [], policies: [] })
 const registrations = []
 const onRegistration = (registered) => registrations.push(registered)
 const servers = await serveCsi({ kubeletDir, node: 'node', version: '1', volumes, onRegistration, log: silentLog })
@@ -44,7 +57,9 @@ afterAll(() => {
 
 const request = (volumeId, uid = 'abc', folder = uid) => ({
   volumeId,
-  targetPath: `${kubeletDir}/pods/${folder}/volumes/kubernetes.io~csi/own/mount`,
+  targetPath: targetOf(folder, 's3mount'),
+  volumeCapability: {},
+  readonly: true,
   volumeContext: Object.fromEntries(['uid', 'name', 'namespace'].map((key) => [`csi.storage.k8s.io/pod.${key}`, uid])),
 })
 
@@ -67,8 +82,33 @@ test.for([
   ["another pod's folder", request('v3', 'abc', 'def')],
   ['a path outside the pods', request('v3', 'abc', '../../abc')],
   ['an id that is a path', request('../v3')],
+  ['a request without a capability', { ...request('v3'), volumeCapability: undefined }],
 ])('publish refuses %s', async ([, bad]) => {
   await expect(publish(bad)).rejects.toMatchObject({ code: status.INVALID_ARGUMENT })
+})
+
+test.for([
+  ['under another name', { ...request('v4'), targetPath: targetOf('abc', 'out') }],
+  ['that is writable', { ...request('v4'), readonly: false }],
+])('a volume %s is refused with the remedy, and nothing is mounted for it', async ([, byHand]) => {
+  const details = expect.stringContaining('give the pod the label s3mount.dev/cluster')
+  await expect(publish(byHand)).rejects.toMatchObject({ code: status.INVALID_ARGUMENT, details })
+  expect(mounted.has('v4')).toBe(false)
+})
+
+test('such a volume that the last release published stays, and becomes read-only', async () => {
+  await expect(publish({ ...request('old'), targetPath: released.target, readonly: false })).resolves.toEqual({})
+  await eventually(() => expect(mounted.get('old')).toMatchObject({ mounts: [], readOnly: true }))
+})
+
+test('a volume that may be live never fails for good', async () => {
+  await publish(request('v5'))
+  const garbled = request('v5')
+  garbled.volumeContext['csi.storage.k8s.io/serviceAccount.tokens'] = '{'
+  const unrecorded = { ...request('v6'), targetPath: targetOf('abc', 'lost') }
+  mkdirSync(unrecorded.targetPath, { recursive: true })
+  for (const again of [garbled, { ...request('v5'), volumeContext: {} }, unrecorded])
+    await expect(publish(again)).rejects.toMatchObject({ code: status.UNAVAILABLE })
 })
 
 test('a registration that failed is offered again on a new socket', async () => {

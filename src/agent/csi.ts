@@ -1,4 +1,5 @@
 import { Server, ServerCredentials, status, type handleUnaryCall } from '@grpc/grpc-js'
+import { existsSync } from 'node:fs'
 import { rm } from 'node:fs/promises'
 import { join, relative } from 'node:path'
 import { promisify } from 'node:util'
@@ -7,6 +8,7 @@ import { CSI_DRIVER, VOLUME_NAME } from '../api/names.ts'
 import { messageOf } from '../api/problem.ts'
 import { identityService, nodeService, registrationService } from './kubelet-protocol.ts'
 import type { PublishRequest, RegistrationStatus, UnpublishRequest } from './kubelet-protocol.ts'
+import { Refusal } from './refusal.ts'
 import type { VolumeIdentity } from './volume-record.ts'
 
 const TARGET = /^([0-9a-f-]+)\/volumes\/kubernetes\.io~csi\/([a-z0-9-]+)\/mount$/
@@ -18,14 +20,13 @@ export interface CsiOptions {
   node: string
   version: string
   volumes: {
+    has(id: string): boolean
     publish(identity: VolumeIdentity): Promise<void>
     unpublish(id: string, target: string): Promise<void>
   }
   onRegistration: (registered: boolean) => void
   log: Logger
 }
-
-class InvalidRequest extends Error {}
 
 /** Serves kubelet: the CSI node calls, and the registration that tells it where they are. */
 export async function serveCsi(options: CsiOptions): Promise<Server[]> {
@@ -42,7 +43,7 @@ export async function serveCsi(options: CsiOptions): Promise<Server[]> {
   csi.addService(nodeService, {
     NodeGetInfo: unary(() => ({ nodeId: node })),
     NodeGetCapabilities: unary(() => ({})),
-    NodePublishVolume: unary((request: PublishRequest) => volumes.publish(identify(request, podsDir))),
+    NodePublishVolume: unary((request: PublishRequest) => publish(request, podsDir, volumes)),
     NodeUnpublishVolume: unary((request: UnpublishRequest) => {
       locate(request, podsDir)
       return volumes.unpublish(request.volumeId, request.targetPath)
@@ -75,13 +76,28 @@ export async function serveCsi(options: CsiOptions): Promise<Server[]> {
   return [csi, registration]
 }
 
+/**
+ * Only a first publish may fail for good. Kubelet publishes live volumes again and again, and after a final error
+ * older kubelets remove the volume's directory.
+ */
+async function publish(request: PublishRequest, podsDir: string, volumes: CsiOptions['volumes']): Promise<void> {
+  try {
+    await volumes.publish(identify(request, podsDir))
+  } catch (error) {
+    // We make the target, so one that exists was published, even if its record is lost.
+    const mayBeLive = volumes.has(request.volumeId) || existsSync(request.targetPath)
+    throw mayBeLive ? new Error(messageOf(error), { cause: error }) : error
+  }
+}
+
 /** Uses only what kubelet supplies. A pod's author can write any other attribute. */
 function identify(request: PublishRequest, podsDir: string): VolumeIdentity {
+  if (!request.volumeCapability) throw new Refusal('the volume capability is missing')
   const { podUid, volumeName } = locate(request, podsDir)
   const field = (name: string): string => request.volumeContext[`csi.storage.k8s.io/pod.${name}`] ?? ''
   const pod = { uid: field('uid'), namespace: field('namespace'), name: field('name') }
   if (pod.uid !== podUid || !pod.namespace || !pod.name) {
-    throw new InvalidRequest('the request does not name the pod that owns the target; is podInfoOnMount set?')
+    throw new Refusal('the request does not name the pod that owns the target; is podInfoOnMount set?')
   }
   const ours = volumeName === VOLUME_NAME && request.readonly
   return { id: request.volumeId, target: request.targetPath, pod, ours, tokens: ours ? tokensIn(request) : {} }
@@ -94,15 +110,15 @@ function tokensIn({ volumeContext }: PublishRequest): Record<string, string> {
     return Object.fromEntries(sent.map(([audience, { token }]) => [audience, token]))
   } catch {
     // Not the parser's message, which quotes its input.
-    throw new InvalidRequest("the service account's tokens are malformed")
+    throw new Refusal("the service account's tokens are malformed")
   }
 }
 
 function locate({ volumeId, targetPath }: UnpublishRequest, podsDir: string): { podUid: string; volumeName: string } {
-  if (!VOLUME_ID.test(volumeId)) throw new InvalidRequest('the volume id is missing or malformed')
+  if (!VOLUME_ID.test(volumeId)) throw new Refusal('the volume id is missing or malformed')
   const [, podUid, volumeName] = TARGET.exec(relative(podsDir, targetPath)) ?? []
   if (podUid && volumeName) return { podUid, volumeName }
-  throw new InvalidRequest(`${targetPath} is no pod's volume in ${podsDir}; check the chart value kubeletDir`)
+  throw new Refusal(`${targetPath} is no pod's volume in ${podsDir}; check the chart value kubeletDir`)
 }
 
 function unary<Request>(handle: (request: Request) => object | void | Promise<void>): handleUnaryCall<Request, object> {
@@ -111,7 +127,7 @@ function unary<Request>(handle: (request: Request) => object | void | Promise<vo
       (response) => reply(null, response ?? {}),
       (error: unknown) => {
         // After a final error kubelet would never call unpublish, and what was mounted so far would stay.
-        const code = error instanceof InvalidRequest ? status.INVALID_ARGUMENT : status.UNAVAILABLE
+        const code = error instanceof Refusal ? status.INVALID_ARGUMENT : status.UNAVAILABLE
         reply({ code, details: messageOf(error) })
       },
     )

@@ -18,6 +18,7 @@ export interface Table {
   limits: { memoryBytes: number; spoolBytes: number; nodeSpoolBytes: number }
   graceSeconds: number
   mounts: { path: string; id: string; namespace: string; name: string; settings: object }[]
+  readOnly?: boolean
 }
 
 export interface VolumeState {
@@ -30,6 +31,8 @@ export interface VolumeState {
 
 export type MounterEvent =
   | { type: 'hello' }
+  /** Not from the mounter: its stream has ended. */
+  | { type: 'away' }
   | ({ type: 'state' } & VolumeState)
   | { type: 'notice'; id: string; path?: string; reason: string; code?: string; message: string }
 
@@ -60,7 +63,7 @@ export class MounterClient implements Mounter {
     response.resume()
   }
 
-  /** Passes on events until the signal aborts. Each new connection starts with `hello`. */
+  /** Passes on events until the signal aborts. Each new connection starts with `hello`, and ends with `away`. */
   async follow(onEvent: (event: MounterEvent) => void, log: Logger, signal: AbortSignal): Promise<void> {
     let failures = 0
     while (!signal.aborted) {
@@ -73,6 +76,7 @@ export class MounterClient implements Mounter {
       } catch (error) {
         if (failures === 0 && !signal.aborted) log.warn({ error: messageOf(error) }, 'waiting for the mounter')
       }
+      if (this.#connected && !signal.aborted) onEvent({ type: 'away' })
       this.#connected = false
       await pause(delayAfter(++failures, BACKOFF), signal)
     }

@@ -10,7 +10,7 @@ export interface VolumeIdentity {
   id: string
   target: string
   pod: { uid: string; namespace: string; name: string }
-  /** False for a volume of our driver that the webhook would not have written. It stays empty. */
+  /** False for a volume of our driver that the webhook would not have written. A new one is refused. */
   ours: boolean
   /** The pod's service account tokens, by audience. Kubelet sends new ones as it publishes again. */
   tokens: Record<string, string>

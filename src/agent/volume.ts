@@ -100,11 +100,10 @@ export class Volume extends EventEmitter<{ change: [] }> {
 
   /** Why the pod should not start yet, if it should not. `patient` also waits for mounts that it does not require. */
   obstacle(patient: boolean): string | undefined {
-    const { desired, ours } = this.record
-    if (ours && !desired) return 'the s3mount-controller has not told this node about the pod yet'
+    const { desired } = this.record
+    if (!desired) return 'the s3mount-controller has not told this node about the pod yet'
     if (!this.#result || this.#result.desired !== desired) return 'mounting'
     if (typeof this.#result.state === 'string') return this.#result.state
-    if (!desired) return undefined
 
     const reports = this.#mountReports()
     for (const { path, obstacle } of desired.pod.required) {
@@ -148,9 +147,10 @@ export class Volume extends EventEmitter<{ change: [] }> {
 
   async #apply(desired: Desired | undefined, { active }: Selection): Promise<VolumeState> {
     const { mounter, engine, network, writePodFiles } = this.#parts
-    const { id, target, pod } = this.record
+    const { id, target, pod, ours } = this.record
     const mounts = desired ? active.map((entry) => tableEntry(entry, desired.pod, network)) : []
-    const state = await mounter.apply(id, { revision: crypto.randomUUID(), podUid: pod.uid, target, ...engine, mounts })
+    const table = { revision: crypto.randomUUID(), podUid: pod.uid, target, ...engine, mounts, readOnly: !ours }
+    const state = await mounter.apply(id, table)
     const mounted = active.filter(({ mount }) => reportOn(mount, state).state === 'mounted')
     if (desired) await writePodFiles(target, desired.pod, mounted)
     return state

@@ -122,6 +122,21 @@ test('a volume whose removal failed goes too, if kubelet never asks again', asyn
   expect([...saved]).toEqual(['b'])
 })
 
+test('mounts are reported as failed while the mounter stays away, but not for a short gap', async () => {
+  const { plan, volumes, mounter } = node()
+  await plan([mount])
+  const stateAfter = async (type, milliseconds) => {
+    mounter.away = type === 'away'
+    volumes.hear({ type })
+    await vi.advanceTimersByTimeAsync(milliseconds)
+    return volumes.report().pods.map(({ mounts }) => mounts[0].state)
+  }
+  expect(await stateAfter('away', 4000)).toEqual(['mounted', 'mounted'])
+  expect(await stateAfter('hello', HOUR_MS)).toEqual(['mounted', 'mounted'])
+  expect(await stateAfter('away', 6000)).toEqual(['failed', 'failed'])
+  expect(await stateAfter('hello', 1)).toEqual(['mounted', 'mounted'])
+})
+
 test('news of a healed mount counts, though it overtakes the answer that the mount has failed', async () => {
   const { plan, volumes, mounter } = node()
   await plan([mount])

@@ -1,12 +1,14 @@
 import { EventEmitter, once } from 'node:events'
 import { isDeepStrictEqual } from 'node:util'
 import type { Logger } from 'pino'
+import { CLUSTER_LABEL, CSI_DRIVER } from '../api/names.ts'
 import type { Aws } from '../aws/aws.ts'
 import { KeyedQueue, type QueueObserver } from '../kube/queue.ts'
 import type { NodePlan, NodeReport, Notice } from '../plan/messages.ts'
 import { Clearances } from './clearance.ts'
 import type { MounterEvent } from './mounter.ts'
 import { Orphans, type OrphanParts } from './orphans.ts'
+import { Refusal } from './refusal.ts'
 import type { VolumeIdentity, VolumeRecord } from './volume-record.ts'
 import { Volume, type VolumeParts } from './volume.ts'
 
@@ -16,6 +18,12 @@ const PATIENCE_MS = 30_000
 // that arrives then would be noticed late, so the later ones wait long.
 const FIRST_CALL_MS = 5000
 const LATER_CALL_MS = 60_000
+/** A mounter that is back within this time takes no pod out of service. */
+const MOUNTER_ABSENCE_MS = 5000
+
+const NOT_SERVED =
+  `the driver ${CSI_DRIVER} serves only the volume that s3mount itself adds to a pod, and this one would reach no bucket. ` +
+  `Remove it, and give the pod the label ${CLUSTER_LABEL}: each S3Mount of its namespace then appears at /mnt/NAME.`
 
 /** The volumes of this node. */
 export class Volumes extends EventEmitter<{ change: []; notice: [Notice] }> {
@@ -27,6 +35,7 @@ export class Volumes extends EventEmitter<{ change: []; notice: [Notice] }> {
   readonly #queue: KeyedQueue
   readonly #orphans: Orphans
   #plan: NodePlan | undefined
+  #mounterAbsence: NodeJS.Timeout | undefined
 
   constructor(
     records: readonly VolumeRecord[],
@@ -73,8 +82,11 @@ export class Volumes extends EventEmitter<{ change: []; notice: [Notice] }> {
   }
 
   hear(event: MounterEvent): void {
-    if (event.type === 'hello') {
-      for (const id of this.#volumes.keys()) this.#queue.add(id)
+    if (event.type === 'hello' || event.type === 'away') {
+      clearTimeout(this.#mounterAbsence)
+      // A table that no mounter takes makes the volume report its mounts as failed.
+      if (event.type === 'away') this.#mounterAbsence = setTimeout(() => this.#syncAll(), MOUNTER_ABSENCE_MS)
+      else this.#syncAll()
       return
     }
     const volume = this.#volumes.get(event.id)
@@ -94,8 +106,14 @@ export class Volumes extends EventEmitter<{ change: []; notice: [Notice] }> {
     }
   }
 
+  has(id: string): boolean {
+    return this.#volumes.has(id) || this.#unremoved.has(id)
+  }
+
   /** Returns when the pod may start. Once it has, it never fails again: older kubelets would drop the volume. */
   async publish(identity: VolumeIdentity): Promise<void> {
+    // Version 0.1.0 published such volumes, and their pods may still run.
+    if (!identity.ours && !this.#volumes.get(identity.id)?.record.published) throw new Refusal(NOT_SERVED)
     const volume = this.#volumes.get(identity.id) ?? this.#add({ format: 1, ...identity, published: false })
     if (!isDeepStrictEqual(volume.record.tokens, identity.tokens)) {
       volume.record.tokens = identity.tokens
@@ -136,9 +154,14 @@ export class Volumes extends EventEmitter<{ change: []; notice: [Notice] }> {
   }
 
   stop(): void {
+    clearTimeout(this.#mounterAbsence)
     this.#queue.stop()
     this.#orphans.stop()
     this.#parts.clearances.stop()
+  }
+
+  #syncAll(): void {
+    for (const id of this.#volumes.keys()) this.#queue.add(id)
   }
 
   #add(record: VolumeRecord): Volume {

@@ -44,6 +44,26 @@ export async function stackedAt(tenant, pod, path) {
   return Number(await tenant.exec(pod, `grep -c " ${path} " /proc/self/mountinfo`))
 }
 
+/** Kills the mounters, and keeps new ones from the nodes until the result is disposed of. */
+export async function loseMounters() {
+  needExclusiveCluster()
+  await scanCluster()
+  const select = (value) => {
+    const patch = { spec: { template: { spec: { nodeSelector: { 's3mount.dev/test-nowhere': value } } } } }
+    return system('patch', 'daemonset/s3mount-mounter', '-p', JSON.stringify(patch))
+  }
+  const pids = await processesWith('comm', '^s3mount-mounter')
+  await select('true')
+  // One with no open file has obeyed its SIGTERM by now.
+  await onNode('sh', '-c', 'kill -s KILL "$@" 2>/dev/null; true', 'sh', ...pids)
+  return {
+    async [Symbol.asyncDispose]() {
+      await select(null)
+      await system('rollout', 'status', '--timeout=300s', 'daemonset/s3mount-mounter')
+    },
+  }
+}
+
 /**
  * Kills a component's process with SIGKILL; of the controllers, the leader. Its pod is then deleted too, or else kubelet
  * would wait longer after each kill, up to five minutes.

@@ -58,7 +58,6 @@ describe.concurrent('a new pod', () => {
       [tenant, 'unlabelled', { labels: {} }],
       [tenant, 'unselected', { labels: { [LABEL]: 'other' } }],
       [tenant, 'unlabelled-by-hand', byHand({}, 's3mount', true)],
-      [tenant, 'writable-by-hand', byHand({}, 'mine', false)],
       [tenant, 'unselected-by-hand', byHand({ [LABEL]: 'other' }, 's3mount', true)],
       [other, 'elsewhere', {}],
       [other, 'elsewhere-by-hand', byHand({ [LABEL]: 'etl' }, 's3mount', true)],

@@ -1,9 +1,8 @@
 // The canary is another pod's emptyDir: unlike most of the node, both the agent and the mounter could reach it.
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { uniqueName } from '../support/bucket.ts'
-import { eventually } from '../support/eventually.ts'
 import { onNode } from './kubectl.ts'
-import { container, LABEL, Tenant } from './tenant.ts'
+import { container, LABEL, podManifest, Tenant } from './tenant.ts'
 
 const PODS = '/var/lib/kubelet/pods'
 const tenant = new Tenant()
@@ -89,22 +88,22 @@ test("a pod's annotations, mount paths and volume attributes touch nothing outsi
   await expectNoTrace()
 })
 
-test('links that a pod plants in a writable volume of our driver are never followed', async () => {
-  await tenant.pod('planter', {
-    labels: {},
-    volumes: [{ name: 's3mount', csi: { driver: 's3mount.dev' } }],
-    containers: [container('main', undefined, { volumeMounts: [{ name: 's3mount', mountPath: '/mnt' }] })],
-  })
-  const { uid } = (await tenant.get('pod/planter')).metadata
-  const target = `${PODS}/${uid}/volumes/kubernetes.io~csi/s3mount/mount`
-  // As the pod would, if it ran as root.
-  for (const name of ['.s3mount', 'data']) await onNode('ln', '-s', climb, `${target}/${name}`)
-  expect(await onNode('cat', `${target}/data/file`)).toBe('canary')
-
-  await tenant.kubectl('label', 'pod/planter', `${LABEL}=etl`)
-  await tenant.condition('pod/planter', 's3mount.dev/MountsReady', { reason: 'RestartNeeded' })
-  await tenant.kubectl('delete', 'pod/planter')
-  await eventually(() => onNode('test', '!', '-e', target))
+test('a pod never starts with a volume of our driver that it could write to, and is told why', async () => {
+  const byHand = (name) =>
+    podManifest(name, {
+      labels: {},
+      volumes: [{ name, csi: { driver: 's3mount.dev', volumeAttributes: { s3mount: 'data' } } }],
+      containers: [container('main', undefined, { volumeMounts: [{ name, mountPath: '/data' }] })],
+    })
+  const names = ['s3mount', 'out']
+  await tenant.apply(...names.map(byHand))
+  for (const name of names) {
+    await tenant.event(name, 'FailedMount', `give the pod the label ${LABEL}`)
+    const { metadata, status } = await tenant.get(`pod/${name}`)
+    expect(status.phase).toBe('Pending')
+    expect(await onNode('cat', '/proc/1/mountinfo')).not.toContain(`${metadata.uid}/volumes/kubernetes.io~csi`)
+  }
+  await tenant.kubectl('delete', 'pods', ...names)
   await expectNoTrace()
 })
 

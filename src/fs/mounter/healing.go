@@ -85,6 +85,13 @@ func (v *volume) noteLosses() {
 	}
 }
 
+// noteEarlierMounter knows by the mounts that the first table finds that they died with another mounter.
+func (v *volume) noteEarlierMounter(stacks map[string][]uint64) {
+	if v.slots == nil && len(stacks) > 0 {
+		v.healing.cause = "the s3mount-mounter on this node was restarted"
+	}
+}
+
 // planHealing sets the timer for the next attempt or, if none is needed, announces a recovery.
 func (v *volume) planHealing(maxDelay time.Duration) {
 	h := &v.healing

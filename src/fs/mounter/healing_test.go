@@ -1,6 +1,7 @@
 package mounter_test
 
 import (
+	"errors"
 	"os"
 	"strings"
 	"syscall"
@@ -79,6 +80,34 @@ func TestARestartedMounterAdoptsWhatItFinds(t *testing.T) {
 		equal(t, "the volume", list(t, p.path("")), ".agent data")
 		equal(t, "mounts at the path", p.mountsAt("data"), 2)
 	}
+}
+
+func TestARestartedMounterTellsThePodsThatHadMounts(t *testing.T) {
+	p, b := running(t)
+	bare := p.node.newPod("bare")
+	bare.mount()
+	p.node.kill()
+	p.node.start()
+	p.node.listen()
+	bare.mount(b.mount("data", "one/"))
+	p.node.newPod("new").mount(b.mount("data", "one/"))
+	p.mount(b.mount("data", "one/"))
+	told := func() []event { return p.node.heard(func(e event) bool { return e.Reason == "EngineRestarted" }) }
+	eventually(t, "the loss is told", func() bool { return len(told()) > 0 })
+	equal(t, "the first volume told", told()[0].ID, "csi-pod")
+	equal(t, told()[0].Message, strings.Contains(told()[0].Message, "s3mount-mounter on this node was restarted"), true)
+}
+
+func TestAReadOnlyVolumeKeepsItsFilesAndTakesNoMore(t *testing.T) {
+	p := newNode(t).newPod("pod")
+	p.mount()
+	p.startContainer()
+	check(t, os.WriteFile(p.table.Target+"/early", []byte("kept"), 0o644))
+	p.table.ReadOnly = true
+	p.mount()
+	equal(t, "a write fails", errors.Is(os.WriteFile(p.table.Target+"/late", nil, 0o644), syscall.EROFS), true)
+	equal(t, "early", p.read("early"), "kept")
+	p.delete()
 }
 
 func TestAHungEngineIsReplacedUnaskedAndAnIdleOneIsNot(t *testing.T) {

@@ -28,6 +28,8 @@ type Table struct {
 	Limits       json.RawMessage `json:"limits,omitempty"`
 	GraceSeconds int             `json:"graceSeconds"`
 	Mounts       []Mount         `json:"mounts"`
+	// ReadOnly is for a volume that will never have a mount, and that its pod could otherwise write to.
+	ReadOnly bool `json:"readOnly,omitempty"`
 }
 
 // Mount is one FUSE mount that a volume should have. Settings hold credentials: never log them.

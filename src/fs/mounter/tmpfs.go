@@ -58,6 +58,14 @@ func removeTmpfs(podsDir int, where target) error {
 
 func (t tmpfs) close() { unix.Close(int(t)) }
 
+// makeReadOnly holds for containers that are running too. It fails while a file is open for writing.
+func (t tmpfs) makeReadOnly() error {
+	if err := unix.Mount("", fdPath(int(t)), "", unix.MS_REMOUNT|unix.MS_RDONLY|unix.MS_NOSUID|unix.MS_NODEV, ""); err != nil {
+		return fmt.Errorf("make the volume read-only: %w", err)
+	}
+	return nil
+}
+
 // stacks returns the device numbers of what is mounted at each path, bottom first.
 func (t tmpfs) stacks() (map[string][]uint64, error) {
 	stat, err := statCached(int(t))

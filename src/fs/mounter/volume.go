@@ -67,6 +67,12 @@ func (v *volume) apply(table Table) error {
 	if err != nil {
 		return err
 	}
+	if table.ReadOnly {
+		if err := root.makeReadOnly(); err != nil {
+			return err
+		}
+	}
+	v.noteEarlierMounter(stacks)
 	v.table = table
 
 	// Removals come first: they free paths for new mounts, and must not wait for the engine.
