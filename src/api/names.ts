@@ -14,6 +14,8 @@ export const TOOLS_IMAGE = 's3mount.invalid/tools'
 
 export const CLUSTER_LABEL = `${GROUP}/cluster`
 export const MOUNTS_READY = `${GROUP}/MountsReady`
+/** The annotation that the controller writes with that condition. */
+export const MOUNTS_STATUS = `${GROUP}/mounts-status`
 
 export const annotation = {
   dbutils: `${GROUP}/dbutils`,

@@ -1,5 +1,5 @@
-import type { V1Container, V1PodSpec, V1Volume, V1VolumeMount } from '@kubernetes/client-node'
-import { findCondition, MESSAGE_LIMIT, type Condition } from './conditions.ts'
+import type { V1Container, V1ContainerStatus, V1PodSpec, V1Volume, V1VolumeMount } from '@kubernetes/client-node'
+import { findCondition, type Condition } from './conditions.ts'
 import {
   annotation,
   CLUSTER_LABEL,
@@ -8,6 +8,7 @@ import {
   flag,
   listedNames,
   MOUNTS_READY,
+  MOUNTS_STATUS,
   VOLUME_NAME,
 } from './names.ts'
 import { fingerprint } from './fingerprint.ts'
@@ -22,7 +23,12 @@ export const POD_LIMITS = { names: 100, mountPoints: 100, pathLength: 512 }
 export interface RawPod {
   metadata: ObjectMeta & { namespace: string }
   spec: V1PodSpec
-  status?: { phase?: string; conditions?: Condition[] }
+  status?: {
+    phase?: string
+    conditions?: Condition[]
+    containerStatuses?: V1ContainerStatus[]
+    initContainerStatuses?: V1ContainerStatus[]
+  }
 }
 
 /** A place below the root where the pod mounts a volume of its own. The root is read-only, so we must make it. */
@@ -41,6 +47,8 @@ export interface Pod {
   node: string | undefined
   serviceAccount: string
   phase: 'starting' | 'running' | 'terminating' | 'finished'
+  /** Whether any container has run. One that is `starting` may be in its init containers. */
+  started: boolean
   /** Whether kubelet will ask for our volume. Not if the pod was created without the label, or no container uses it. */
   injected: boolean
   /** Whether it has our volume, but in none of its containers. */
@@ -54,6 +62,8 @@ export interface Pod {
   keysInUri: boolean
   dbutils: boolean
   mountsReady: Condition | undefined
+  /** Enough to tell whether the annotation needs writing. Nothing is decided by what it says. */
+  mountsStatusDigest: string | undefined
 }
 
 export function summarisePod(raw: RawPod): Pod {
@@ -63,6 +73,7 @@ export function summarisePod(raw: RawPod): Pod {
   const root = containers.map(rootOf).find((path) => path !== undefined) ?? DEFAULT_ROOT
   const hasVolume = (raw.spec.volumes ?? []).some(isOurVolume)
   const refresh = annotations[annotation.refresh]
+  const mountsStatus = annotations[MOUNTS_STATUS]
   const used = containers.some((container) => rootOf(container) !== undefined)
   return {
     namespace,
@@ -73,6 +84,7 @@ export function summarisePod(raw: RawPod): Pod {
     node: raw.spec.nodeName,
     serviceAccount: raw.spec.serviceAccountName ?? 'default',
     phase: phaseOf(raw),
+    started: hasStarted(raw),
     // The mirror of a static pod goes through the webhook, but the pod that kubelet runs does not.
     injected: !('kubernetes.io/config.mirror' in annotations) && hasVolume && used,
     skipped: hasVolume && !used,
@@ -86,17 +98,8 @@ export function summarisePod(raw: RawPod): Pod {
     dbutils: flag(annotations[annotation.dbutils]) ?? false,
     keysInUri: flag(annotations[annotation.keysInUri]) ?? false,
     mountsReady: findCondition(raw.status?.conditions, MOUNTS_READY),
+    mountsStatusDigest: mountsStatus === undefined ? undefined : fingerprint(mountsStatus),
   }
-}
-
-/** A remark in the pod's condition. */
-export const OLDER_ENGINE = 'it runs an older engine until it is created anew'
-
-/** The mount points that the pod's condition lists. Undefined where it has no whole list. */
-export function mountedIn({ mountsReady }: Pod): string[] | undefined {
-  if (mountsReady?.status !== 'True') return undefined
-  const [, paths] = /^mounted: ([^;]*)/.exec(mountsReady.message) ?? []
-  return paths && paths.length > MESSAGE_LIMIT - 16 ? undefined : (paths?.split(', ') ?? [])
 }
 
 /** A writable copy of our volume does not count: the pod could plant links in it for the agent to follow. */
@@ -113,6 +116,14 @@ function phaseOf({ metadata, status }: RawPod): Pod['phase'] {
   if (status?.phase === 'Succeeded' || status?.phase === 'Failed') return 'finished'
   if (metadata.deletionTimestamp) return 'terminating'
   return status?.phase === 'Running' ? 'running' : 'starting'
+}
+
+function hasStarted({ status }: RawPod): boolean {
+  if (status?.phase === 'Running' || status?.phase === 'Succeeded') return true
+  // Kubelet also calls a container terminated that it never made.
+  return [...(status?.initContainerStatuses ?? []), ...(status?.containerStatuses ?? [])].some(
+    ({ containerID, lastState }) => containerID ?? lastState?.terminated?.containerID,
+  )
 }
 
 function rootOf(container: V1Container): string | undefined {

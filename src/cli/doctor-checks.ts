@@ -1,9 +1,10 @@
 import type { V1DaemonSet, V1Deployment, V1Lease, V1MutatingWebhookConfiguration, V1Pod } from '@kubernetes/client-node'
 import { X509Certificate } from 'node:crypto'
 import { findCondition } from '../api/conditions.ts'
+import { mountsStatusOf } from '../api/mounts-status.ts'
 import { CLUSTER_LABEL } from '../api/names.ts'
 import { keyOf } from '../api/object.ts'
-import { isOurVolume, OLDER_ENGINE, summarisePod, type RawPod } from '../api/pod.ts'
+import { isOurVolume, summarisePod, type RawPod } from '../api/pod.ts'
 import type { ClusterEncryptionPolicy } from '../api/policy.ts'
 import { messageOf } from '../api/problem.ts'
 import type { S3Mount } from '../api/s3mount.ts'
@@ -167,9 +168,15 @@ const fuse: Check = async (subject) => {
 
 const engines: Check = async ({ kube, namespace, allNamespaces }) => {
   const pods = await list<RawPod>(kube, 'pods', allNamespaces ? undefined : namespace, CLUSTER_LABEL)
-  const older = pods
-    .map(summarisePod)
-    .filter(({ phase, mountsReady }) => phase === 'running' && mountsReady?.message.includes(OLDER_ENGINE))
+  const running = pods
+    .map((raw) => ({ ...summarisePod(raw), status: mountsStatusOf(raw) }))
+    .filter(({ phase, mountsReady }) => phase === 'running' && mountsReady)
+  const older = running.filter(({ status }) => status?.olderEngine)
+  const untold = running.filter(({ status }) => !status).length
+  if (older.length === 0 && untold > 0) {
+    const message = `the controller does not say which engine ${untold} of ${running.length} pods run`
+    return [{ state: 'unknown', message, remedy: 'It is probably older than this plugin. Upgrade the chart.' }]
+  }
   const remedy = 'Its mounts work. To get the fixes of this release, create the pod anew when convenient.'
   return faultsOr(
     older.map((pod) => ({ state: 'warning', message: `pod ${keyOf(pod)} still runs an older engine`, remedy })),

@@ -1,8 +1,9 @@
 import { encryptionSpelling } from '../api/databricks.ts'
 import type { Encryption } from '../api/encryption.ts'
+import { mountsStatusOf, type MountsStatus } from '../api/mounts-status.ts'
 import { annotation, CLUSTER_LABEL } from '../api/names.ts'
 import type { KubeObject } from '../api/object.ts'
-import { mountedIn, summarisePod, type Pod, type RawPod } from '../api/pod.ts'
+import { summarisePod, type Pod, type RawPod } from '../api/pod.ts'
 import { toPolicy, type ClusterEncryptionPolicy, type Policy } from '../api/policy.ts'
 import type { S3Mount } from '../api/s3mount.ts'
 import { selects } from '../api/selector.ts'
@@ -35,7 +36,7 @@ export async function explain(name: string, options: CommonOptions): Promise<voi
     policiesOf(session),
   ])
   const pod = summarisePod(raw)
-  const explained = explainPod(pod, mounts, policies)
+  const explained = explainPod(pod, mountsStatusOf(raw), mounts, policies)
   if (await printData({ pod: pod.name, namespace, condition: pod.mountsReady, mounts: explained }, options.output))
     return
   if (!policies)
@@ -72,7 +73,12 @@ async function policiesOf({ kube, namespace }: Session): Promise<Policy[] | unde
 const UNLABELLED = `the pod lacks the label ${CLUSTER_LABEL}. Add it to the pod's template, and create the pod anew.`
 
 /** The controller's own decisions give the reasons. What the pod really has comes from its condition. */
-export function explainPod(pod: Pod, mounts: readonly S3Mount[], policies: Policy[] | undefined): Explanation[] {
+export function explainPod(
+  pod: Pod,
+  told: MountsStatus | undefined,
+  mounts: readonly S3Mount[],
+  policies: Policy[] | undefined,
+): Explanation[] {
   const grants = mounts.map((mount) => grantAsChecked(mount)).toSorted(byAge)
   const { placements, plan } = assign(pod, { grants, roleArn: undefined, policies: policies ?? [] })
   const explained = mounts.map((mount): Explanation => {
@@ -81,7 +87,7 @@ export function explainPod(pod: Pod, mounts: readonly S3Mount[], policies: Polic
     const path = `${pod.root}/${pathInPods(mount)}`
     const known = { s3mount: metadata.name, path, source: (settings ?? spec).source }
     const placement = placements.get(metadata.uid)
-    const had = mountedIn(pod)?.includes(path) ?? (pod.phase === 'running' && !pod.mountsReady?.message.includes(path))
+    const had = told?.mounts.some(({ name, state }) => name === metadata.name && state === 'mounted')
     if (!settings || placement?.kind !== 'mount' || !had)
       return { ...known, mounted: false, why: whyNot(pod, mount, path, placement) }
 

@@ -1,10 +1,10 @@
+import { mountsStatusOf } from '../api/mounts-status.ts'
 import { CLUSTER_LABEL } from '../api/names.ts'
-import { mountedIn, summarisePod, type RawPod } from '../api/pod.ts'
+import { summarisePod, type RawPod } from '../api/pod.ts'
 import type { S3Mount } from '../api/s3mount.ts'
-import { selects } from '../api/selector.ts'
 import { hasCode } from '../kube/client.ts'
 import { pathOf } from '../kube/paths.ts'
-import { findMount, mountsOf, pathInPods } from './lookup.ts'
+import { findMount, mountsOf } from './lookup.ts'
 import { list, openSession, poll, type CommonOptions, type Session } from './session.ts'
 import { Failure, remark, withProgress } from './terminal.ts'
 
@@ -20,36 +20,28 @@ export async function unmount(wanted: string[], options: CommonOptions): Promise
     console.log(`s3mount.s3mount.dev/${metadata.name} deleted${dry ? ` (${options.dryRun} dry run)` : ''}`)
   }
   if (dry || options.wait === false) return
-  const remaining = all.filter((mount) => !mounts.includes(mount))
   try {
-    await withProgress('waiting for the pods', () => waitUntilGone(session, mounts, remaining, options.timeout))
+    await withProgress('waiting for the pods', () => waitUntilGone(session, mounts, options.timeout))
   } catch (error) {
     if (!hasCode(error, 403)) throw error
     remark('You may not list pods, so this did not wait for them to lose the mount.')
   }
 }
 
-async function waitUntilGone(
-  session: Session,
-  gone: S3Mount[],
-  remaining: S3Mount[],
-  timeoutMs: number,
-): Promise<void> {
+async function waitUntilGone(session: Session, gone: S3Mount[], timeoutMs: number): Promise<void> {
+  const names = new Set(gone.map(({ metadata }) => metadata.name))
   let holders: string[] = []
+  let untold = false
   const done = await poll(timeoutMs, async () => {
-    const pods = (await list<RawPod>(session.kube, 'pods', session.namespace, CLUSTER_LABEL)).map(summarisePod)
+    const pods = (await list<RawPod>(session.kube, 'pods', session.namespace, CLUSTER_LABEL))
+      .map((raw) => ({ ...summarisePod(raw), status: mountsStatusOf(raw) }))
+      .filter(({ phase, mountsReady }) => phase === 'running' && mountsReady)
+    untold = pods.some(({ status }) => !status)
     holders = pods
-      .filter(({ phase }) => phase === 'running')
-      .filter((pod) =>
-        gone.map(pathInPods).some((path) => {
-          const heir = remaining.some(
-            (other) => pathInPods(other) === path && selects(other.spec.podSelector, pod.labels),
-          )
-          return !heir && mountedIn(pod)?.includes(`${pod.root}/${path}`)
-        }),
-      )
+      .filter(({ status }) => status?.mounts.some(({ name, state }) => state === 'mounted' && names.has(name)))
       .map(({ name }) => name)
     return holders.length === 0 || undefined
   })
+  if (untold) remark('The controller does not say what each pod has, so this did not wait for all to lose the mount.')
   if (!done) throw new Failure(`timed out: pod ${holders[0]} still has the mount. Try kubectl s3mount doctor.`)
 }

@@ -198,7 +198,8 @@ export class Inventory extends EventEmitter<Changes> {
   #podChanged(before: Pod | undefined, after: Pod | undefined): void {
     const { namespace = '' } = after ?? before ?? {}
     this.#podsByNode.replace(before, after)
-    if (before && after && isDeepStrictEqual({ ...before, mountsReady: after.mountsReady }, after)) {
+    const written = { mountsReady: after?.mountsReady, mountsStatusDigest: after?.mountsStatusDigest }
+    if (before && after && isDeepStrictEqual({ ...before, ...written }, after)) {
       this.#namespaces.get(namespace)?.touchPod(after)
       this.emit('podCondition', after)
       return

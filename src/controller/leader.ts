@@ -14,7 +14,8 @@ import { refreshOf } from '../plan/settings.ts'
 import { Fleet } from './fleet.ts'
 import type { Inventory } from './inventory.ts'
 import { reconcileMount } from './mount-reconciler.ts'
-import { podSubject, reconcilePod } from './pod-reconciler.ts'
+import { reconcilePod } from './pod-reconciler.ts'
+import { PodStarts, podSubject } from './pod-starts.ts'
 import { reconcilePolicy } from './policy-reconciler.ts'
 import { Rounds } from './rounds.ts'
 import { Strays } from './strays.ts'
@@ -62,6 +63,7 @@ export class Leader {
     })
     const { fleet } = this
     const parts = { kube, inventory, fleet, events: this.#events, strays: this.#strays, verifier: this.#verifier }
+    const starts = new PodStarts(inventory, fleet, this.#events)
     const options = (name: string): QueueOptions => ({
       concurrency: 8,
       backoff: BACKOFF,
@@ -77,7 +79,7 @@ export class Leader {
       }),
       mounts: new KeyedQueue((key) => reconcileMount(key, parts), options('mounts')),
       policies: new KeyedQueue((name) => reconcilePolicy(name, parts), options('policies')),
-      pods: new KeyedQueue((key) => reconcilePod(key, parts), options('pods')),
+      pods: new KeyedQueue((key) => reconcilePod(key, { ...parts, starts }), options('pods')),
       strays: new KeyedQueue((node) => this.#lookUpStrays(node), options('strays')),
     }
     this.#plans = new Rounds((node) => {

@@ -13,15 +13,17 @@ import { s3aPolicies } from './s3a.ts'
 
 export const MOUNTS_PER_POD = 100
 
-/** What a pod gets from one S3Mount that selects it. */
-export type Placement =
+type Decision =
   | { kind: 'mount'; mount: PlannedMount }
-  /** The S3Mount has nothing to give. */
-  | { kind: 'unready'; message: string }
+  /** The S3Mount has nothing to give. With `checking`, it may have soon. */
+  | { kind: 'unready'; message: string; checking: boolean }
   /** Another S3Mount stands in the way. */
   | { kind: 'displaced'; message: string; reason: Problem['reason'] }
   /** The pod's own spec stands in the way. */
-  | { kind: 'unfit'; message: string }
+  | { kind: 'unfit'; message: string; reason: 'NoContainers' | 'RestartNeeded' | 'OwnVolume' }
+
+/** What a pod gets from one S3Mount that selects it. */
+export type Placement = Decision & Pick<Grant, 'name' | 'path'>
 
 export interface Assignment {
   plan: PodPlan
@@ -56,7 +58,7 @@ export function assign(pod: Pod, { grants, selectorKeys, roleArn, policies }: Su
   const placements = new Map<string, Placement>()
   const mounts: PlannedMount[] = []
   for (const grant of selecting) {
-    const placement = place(pod, grant, mounts)
+    const placement = { name: grant.name, path: grant.path, ...place(pod, grant, mounts) }
     placements.set(grant.uid, placement)
     if (placement.kind === 'mount') mounts.push(placement.mount)
   }
@@ -104,12 +106,19 @@ export function assign(pod: Pod, { grants, selectorKeys, roleArn, policies }: Su
   return { plan, placements, mounts, candidates, entries: [...entries, ...trials] }
 }
 
-function place(pod: Pod, { mount, path, obstacle }: Grant, earlier: readonly PlannedMount[]): Placement {
-  if (pod.skipped) return { kind: 'unfit', message: `pod ${pod.name} skips all its containers.` }
-  if (!pod.injected) return { kind: 'unfit', message: `pod ${pod.name} was labelled late and needs a restart.` }
+function place(pod: Pod, { mount, path, obstacle, checking }: Grant, earlier: readonly PlannedMount[]): Decision {
+  if (pod.skipped)
+    return { kind: 'unfit', reason: 'NoContainers', message: `pod ${pod.name} skips all its containers.` }
+  if (!pod.injected) {
+    const message = `pod ${pod.name} was labelled late, and must be created anew.`
+    return { kind: 'unfit', reason: 'RestartNeeded', message }
+  }
   const own = pod.mountPoints.find((point) => overlap(point.path, path))
-  if (own) return { kind: 'unfit', message: `pod ${pod.name} has a volume of its own at ${pod.root}/${own.path}.` }
-  if (!mount) return { kind: 'unready', message: obstacle ?? '' }
+  if (own) {
+    const message = `pod ${pod.name} has a volume of its own at ${pod.root}/${own.path}.`
+    return { kind: 'unfit', reason: 'OwnVolume', message }
+  }
+  if (!mount) return { kind: 'unready', message: obstacle ?? '', checking }
   const holder = earlier.find((other) => overlap(other.path, path))
   if (holder) return { kind: 'displaced', ...pathConflict(path, holder) }
   if (earlier.length >= MOUNTS_PER_POD) {

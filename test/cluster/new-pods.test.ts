@@ -1,4 +1,5 @@
 import { describe, expect } from 'vitest'
+import { mountsStatusOf } from '../../src/api/mounts-status.ts'
 import { eventually } from '../support/eventually.ts'
 import { kubectl } from './kubectl.ts'
 import { container, LABEL, podManifest, Tenant, test } from './tenant.ts'
@@ -18,6 +19,14 @@ describe.concurrent('a new pod', () => {
     await tenant.mount('data')
     await tenant.pod('job', { readinessGates: [{ conditionType: MOUNTS_READY }] })
     expect(await tenant.exec('job', 'ls /mnt')).toBe('data')
+    expect(mountsStatusOf(await tenant.get('pod/job')).mounts).toMatchObject([
+      { path: '/mnt/data', state: 'mounted' },
+      { path: '/mnt/broken', state: 'missing', reason: 'NotReady' },
+    ])
+
+    await tenant.apply(podManifest('short', { containers: [container('main', 'true')], restartPolicy: 'Never' }))
+    await tenant.event('short', 'StartedWithoutMount', '/mnt/broken: S3Mount broken is not ready')
+    await tenant.condition('pod/short', MOUNTS_READY, { message: expect.stringContaining('; no /mnt/broken: ') })
   })
 
   test('waits for a required mount, and says why', async ({ tenant }) => {

@@ -8,9 +8,9 @@ export const clusterConfig = {
   trust: { allowedEndpoints: [], instanceProfileNamespaces: [], directAccess: true },
 }
 
-/** A running pod as the webhook leaves it, summarised. */
-export function aPod(name, { labels = {}, annotations = {}, volumes = [], volumeMounts = [], ...summary } = {}) {
-  const raw = {
+/** A running pod as the webhook leaves it. */
+export function rawPod(name, { labels = {}, annotations = {}, volumes = [], volumeMounts = [] } = {}) {
+  return {
     metadata: {
       namespace: 'ns',
       name,
@@ -25,7 +25,11 @@ export function aPod(name, { labels = {}, annotations = {}, volumes = [], volume
     },
     status: { phase: 'Running' },
   }
-  return { ...summarisePod(raw), ...summary }
+}
+
+/** The same, summarised. */
+export function aPod(name, { labels, annotations, volumes, volumeMounts, ...summary } = {}) {
+  return { ...summarisePod(rawPod(name, { labels, annotations, volumes, volumeMounts })), ...summary }
 }
 
 /** An S3Mount whose spec has passed its checks. */
