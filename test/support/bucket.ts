@@ -91,7 +91,7 @@ export class Bucket {
     return { type, kmsKey: head.SSEKMSKeyId, bucketKey: head.BucketKeyEnabled || undefined }
   }
 
-  /** The keys of unfinished multipart uploads. */
+  /** The keys of unfinished multipart uploads. MinIO gives those of all its buckets. */
   async uploads() {
     const { Uploads = [] } = await this.s3.send(new ListMultipartUploadsCommand({ Bucket: this.name }))
     return Uploads.map(({ Key }) => Key)

@@ -51,8 +51,12 @@ func (p *part) await(ctx context.Context) error {
 func (d *Draft) beginUpload() {
 	if d.upload == nil {
 		key, headers := d.key(), d.state.Base.Headers
+		begin := d.Store.Begin
+		if d.inherited >= firstPartSize {
+			begin = d.Store.BeginWithCopies
+		}
 		d.upload = sync.OnceValues(func() (*store.Upload, error) {
-			upload, err := d.Store.Begin(d.ctx, key, headers)
+			upload, err := begin(d.ctx, key, headers)
 			d.begun.Store(upload)
 			return upload, err
 		})

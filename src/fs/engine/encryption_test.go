@@ -50,7 +50,7 @@ func (r *rig) encrypted(name, algorithm, key string) {
 }
 
 func TestEveryKindOfWriteIsEncrypted(t *testing.T) {
-	r := newRig(t)
+	r := newKMSRig(t)
 	for _, want := range []struct{ dir, kind, algorithm, key string }{
 		{"s3", "SSE-S3", "AES256", ""}, {"kms", "SSE-KMS", "aws:kms", r.newKey()}, {"other", "SSE-KMS", "aws:kms", r.newKey()},
 	} {
@@ -120,4 +120,11 @@ func TestKMSFaultsAreDenialsAndAreNotRetried(t *testing.T) {
 			})
 		}
 	}
+}
+
+func TestAKeyThatMinIOLacksIsADenial(t *testing.T) {
+	r := newRigOn(t, fstest.MinIO)
+	r.update(withKey("missing", false))
+	fails(t, r.write("f", "content"), syscall.EACCES)
+	r.noticed("kms:KeyNotFound")
 }

@@ -49,7 +49,7 @@ func TestAnUploadIsBegunAgainOnlyUnderEnforcement(t *testing.T) {
 		more     string
 	}{"not enforced": {false, content}, "closed next": {true, ""}, "written on": {true, content}} {
 		t.Run(name, func(t *testing.T) {
-			r := newRig(t)
+			r := newKMSRig(t)
 			want, next := r.newKey(), r.newKey()
 			r.update(withKey(want, false))
 			f := r.begin(content)
@@ -68,7 +68,7 @@ func TestAnUploadIsBegunAgainOnlyUnderEnforcement(t *testing.T) {
 }
 
 func TestEnforcingWhatAnUploadHasLeavesItAlone(t *testing.T) {
-	r := newRig(t)
+	r := newKMSRig(t)
 	key := r.newKey()
 	r.update(withKey(key, false))
 	f := r.begin(string(random(1, part+5)))
@@ -77,7 +77,7 @@ func TestEnforcingWhatAnUploadHasLeavesItAlone(t *testing.T) {
 }
 
 func TestARestartedUploadMayOutgrowTheSpool(t *testing.T) {
-	r := newRig(t, smallSpool)
+	r := newKMSRig(t, smallSpool)
 	key, content := r.newKey(), string(random(1, 6*part))
 	f := r.begin(content[:part+5])
 	r.update(withKey(key, true))
@@ -94,7 +94,7 @@ func TestAnUploadWithDroppedPartsFailsUnderEnforcement(t *testing.T) {
 		"write": func(f *os.File) error { _, err := f.WriteString("more"); return err },
 	} {
 		t.Run(name, func(t *testing.T) {
-			r := newRig(t, smallSpool)
+			r := newKMSRig(t, smallSpool)
 			r.put("f", "old")
 			f := r.begin(string(random(1, 5*part+5)))
 			r.update(withKey(r.newKey(), true))
@@ -109,7 +109,7 @@ func TestAnUploadWithDroppedPartsFailsUnderEnforcement(t *testing.T) {
 }
 
 func TestARemovedFileIsUntouchedByEnforcement(t *testing.T) {
-	r := newRig(t)
+	r := newKMSRig(t)
 	content := string(random(1, part+5))
 	var f *os.File
 	must(t, <-r.during("UploadPart", fstest.Hang, func() (err error) {
@@ -130,7 +130,7 @@ func TestARemovedFileIsUntouchedByEnforcement(t *testing.T) {
 func TestWritesThatHangAreCancelledAndMadeAgain(t *testing.T) {
 	for operation, size := range map[string]int{"PutObject": 5, "CopyObject": 5, "CompleteMultipartUpload": part + 5} {
 		t.Run(operation, func(t *testing.T) {
-			r := newRig(t)
+			r := newKMSRig(t)
 			key, content := r.newKey(), string(random(1, size))
 			call := func() error { return r.write("f", content) }
 			if operation == "CopyObject" {
@@ -183,7 +183,7 @@ func TestACancelledCompletionCannotLandLater(t *testing.T) {
 }
 
 func TestACancelledPutThatLandedIsStoredAgain(t *testing.T) {
-	r := newRig(t)
+	r := newKMSRig(t)
 	key := r.newKey()
 	r.put("f", "old")
 	result := r.during("PutObject", func(_ http.ResponseWriter, req *http.Request, store http.Handler) {
@@ -197,7 +197,7 @@ func TestACancelledPutThatLandedIsStoredAgain(t *testing.T) {
 }
 
 func TestALargeCopyIsBegunAgainUnderEnforcement(t *testing.T) {
-	r := newRig(t)
+	r := newKMSRig(t)
 	key, content := r.newKey(), random(1, 128*mib+1)
 	r.bucket.Put("a", content)
 	updated := make(chan struct{})

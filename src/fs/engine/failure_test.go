@@ -88,13 +88,24 @@ func TestARetryDoesNotTakeAnotherWritersObjectForItsOwn(t *testing.T) {
 }
 
 func TestADamagedUploadIsSentAgain(t *testing.T) {
-	r := newRig(t)
-	r.proxy.Once("PutObject", func(w http.ResponseWriter, req *http.Request, store http.Handler) {
+	damage := func(w http.ResponseWriter, req *http.Request, store http.Handler) {
 		req.Body = io.NopCloser(strings.NewReader("damaged"))
 		store.ServeHTTP(w, req)
+	}
+	onEachStore(t, func(t *testing.T, r *rig) {
+		r.proxy.Once("PutObject", damage)
+		must(t, r.write("f", "correct"))
+		r.stored("f", "correct")
+
+		// Beside a copied part, a part has another kind of checksum.
+		large := string(random(1, part))
+		r.put("log", large)
+		r.proxy.Once("UploadPart", damage)
+		f := r.open("log", os.O_WRONLY|os.O_APPEND)
+		r.send(f, "correct")
+		r.costs(requests{"CreateMultipartUpload": 1, "UploadPartCopy": 1, "UploadPart": 2, "CompleteMultipartUpload": 1}, func() { must(t, f.Close()) })
+		r.stored("log", large+"correct")
 	})
-	must(t, r.write("f", "correct"))
-	r.stored("f", "correct")
 }
 
 func TestAnUnreachableStoreIsAnErrorNotAnEmptyDirectory(t *testing.T) {

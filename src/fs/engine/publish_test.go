@@ -66,7 +66,7 @@ func TestANameHasOneWinnerWhereCopiesIgnoreConditions(t *testing.T) {
 }
 
 func TestANameIsPublishedWhereTheStoreCannotCopyParts(t *testing.T) {
-	r := newRig(t)
+	r := newKMSRig(t)
 	key, content := r.newKey(), string(random(1, part+1))
 	r.update(withKey(key, true))
 	must(t, r.write("a", content))

@@ -45,11 +45,27 @@ type config struct {
 	pageCache bool
 	// hideCallers is the view from a container, whose /proc has no process of the pod.
 	hideCallers bool
+	direct      bool
 }
 
 func newRig(t *testing.T, adjust ...func(*config)) *rig {
 	t.Helper()
-	bucket := fstest.NewBucket(t)
+	return newRigOn(t, fstest.DefaultStore(t), adjust...)
+}
+
+// newKMSRig is on the one store that takes its keys from a KMS.
+func newKMSRig(t *testing.T, adjust ...func(*config)) *rig {
+	t.Helper()
+	return newRigOn(t, fstest.SeaweedFS, adjust...)
+}
+
+func onEachStore(t *testing.T, test func(*testing.T, *rig), adjust ...func(*config)) {
+	fstest.OnEachStore(t, func(t *testing.T, store fstest.Store) { test(t, newRigOn(t, store, adjust...)) })
+}
+
+func newRigOn(t *testing.T, store fstest.Store, adjust ...func(*config)) *rig {
+	t.Helper()
+	bucket := fstest.NewBucketOn(t, store)
 	return (&rig{t: t, bucket: bucket, proxy: bucket.NewProxy()}).another(adjust...)
 }
 
@@ -61,6 +77,9 @@ func (r *rig) another(adjust ...func(*config)) *rig {
 	for _, f := range adjust {
 		f(&c)
 	}
+	if c.direct {
+		c.Endpoint = r.bucket.Settings().Endpoint
+	}
 	e := fstest.NewEngine(r.t, c.Limits)
 	e.RetryFor, e.PageCache = c.retryFor, c.pageCache
 	if c.hideCallers {
@@ -70,7 +89,7 @@ func (r *rig) another(adjust ...func(*config)) *rig {
 }
 
 func uncached(c *config)     { c.CacheTTLMs = new(int64(0)) }
-func withoutProxy(c *config) { c.Endpoint = os.Getenv("S3_ENDPOINT") }
+func withoutProxy(c *config) { c.direct = true }
 func smallSpool(c *config)   { c.SpoolBytes = 32 * mib }
 
 func (r *rig) update(adjust func(*engine.Settings)) {

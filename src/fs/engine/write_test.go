@@ -277,7 +277,7 @@ func TestOtherToolsUploadsAreLeftAlone(t *testing.T) {
 }
 
 func TestABucketThatEncryptsWithKMSByDefault(t *testing.T) {
-	r := newRig(t)
+	r := newKMSRig(t)
 	_, err := r.bucket.Client.PutBucketEncryption(context.Background(), &s3.PutBucketEncryptionInput{
 		Bucket: &r.bucket.Name,
 		ServerSideEncryptionConfiguration: &types.ServerSideEncryptionConfiguration{Rules: []types.ServerSideEncryptionRule{{

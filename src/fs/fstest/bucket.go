@@ -11,6 +11,7 @@ import (
 	"errors"
 	"io"
 	"net/http"
+	"net/url"
 	"os"
 	"slices"
 	"strings"
@@ -19,6 +20,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/aws/aws-sdk-go-v2/service/s3/types"
+	"github.com/aws/smithy-go"
 
 	"s3mount.dev/fs/engine"
 )
@@ -26,6 +28,7 @@ import (
 // Bucket belongs to one test. Its methods go straight to the store, and fail the test on an error.
 type Bucket struct {
 	Name   string
+	Store  Store
 	Client *s3.Client
 
 	t         testing.TB
@@ -33,10 +36,16 @@ type Bucket struct {
 	caBundle  string
 }
 
-// NewBucket makes a bucket that is removed when the test ends.
+// NewBucket makes a bucket on the default store.
 func NewBucket(t testing.TB) *Bucket {
 	t.Helper()
-	for _, name := range []string{"S3_ENDPOINT", "AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_REGION", "AWS_CA_BUNDLE"} {
+	return NewBucketOn(t, DefaultStore(t))
+}
+
+// NewBucketOn makes a bucket that is removed when the test ends.
+func NewBucketOn(t testing.TB, store Store) *Bucket {
+	t.Helper()
+	for _, name := range []string{string(store), "AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_REGION", "AWS_CA_BUNDLE"} {
 		if os.Getenv(name) == "" {
 			t.Fatalf("%s is not set: run the tests under `scripts/run with-store --`", name)
 		}
@@ -46,7 +55,7 @@ func NewBucket(t testing.TB) *Bucket {
 	roots := x509.NewCertPool()
 	roots.AppendCertsFromPEM(pem)
 	b := &Bucket{
-		Name: "test-" + strings.ToLower(rand.Text()), t: t, caBundle: string(pem),
+		Name: "test-" + strings.ToLower(rand.Text()), Store: store, t: t, caBundle: string(pem),
 		transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}, DisableCompression: true, MaxIdleConnsPerHost: 64},
 	}
 	s := b.Settings()
@@ -80,7 +89,7 @@ func (b *Bucket) remove() {
 // Settings mount the whole bucket.
 func (b *Bucket) Settings() engine.Settings {
 	return engine.Settings{
-		Bucket: b.Name, Region: os.Getenv("AWS_REGION"), Endpoint: os.Getenv("S3_ENDPOINT"), PathStyle: true, CABundle: b.caBundle,
+		Bucket: b.Name, Region: os.Getenv("AWS_REGION"), Endpoint: os.Getenv(string(b.Store)), PathStyle: true, CABundle: b.caBundle,
 		Credentials: &engine.Credentials{AccessKeyID: os.Getenv("AWS_ACCESS_KEY_ID"), SecretAccessKey: os.Getenv("AWS_SECRET_ACCESS_KEY")},
 	}
 }
@@ -117,11 +126,17 @@ func (b *Bucket) Delete(key string) {
 func (b *Bucket) Keys() []string {
 	b.t.Helper()
 	var keys []string
-	for pages := s3.NewListObjectsV2Paginator(b.Client, &s3.ListObjectsV2Input{Bucket: &b.Name}); pages.HasMorePages(); {
+	input := &s3.ListObjectsV2Input{Bucket: &b.Name, EncodingType: types.EncodingTypeUrl}
+	for pages := s3.NewListObjectsV2Paginator(b.Client, input); pages.HasMorePages(); {
 		page, err := pages.NextPage(context.Background())
 		Must(b.t, err)
 		for _, object := range page.Contents {
-			keys = append(keys, *object.Key)
+			key := *object.Key
+			if page.EncodingType == types.EncodingTypeUrl {
+				key, err = url.QueryUnescape(key)
+				Must(b.t, err)
+			}
+			keys = append(keys, key)
 		}
 	}
 	slices.Sort(keys)
@@ -135,7 +150,11 @@ func (b *Bucket) Uploads() []string {
 	Must(b.t, err)
 	var keys []string
 	for _, upload := range out.Uploads {
-		keys = append(keys, *upload.Key)
+		// MinIO lists the uploads of every bucket.
+		_, err := b.Client.ListParts(context.Background(), &s3.ListPartsInput{Bucket: &b.Name, Key: upload.Key, UploadId: upload.UploadId})
+		if answer, ok := errors.AsType[smithy.APIError](err); b.Store != MinIO || !ok || answer.ErrorCode() != "NoSuchUpload" {
+			keys = append(keys, *upload.Key)
+		}
 	}
 	return keys
 }

@@ -59,7 +59,7 @@ func (s *Store) copyInParts(ctx context.Context, source Object, key string, cond
 	if err != nil {
 		return Object{}, goneIsChanged(err)
 	}
-	upload, err := s.Begin(ctx, key, current.Headers)
+	upload, err := s.BeginWithCopies(ctx, key, current.Headers)
 	if err != nil {
 		return Object{}, err
 	}

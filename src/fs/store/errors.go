@@ -64,16 +64,16 @@ func (c *client) classify(err error) *Error {
 	case untrusted, e.Code == "NoSuchBucket", e.Code == "NoSuchUpload":
 	case e.status == http.StatusNotImplemented:
 		e.kind = errors.ErrUnsupported
-	case e.Code == "RequestTimeout", e.Code == "RequestTimeTooSkewed", e.Code == "BadDigest", e.Code == "IncompleteBody",
+	case e.Code == "RequestTimeout", e.Code == "RequestTimeTooSkewed", e.Code == "BadDigest", e.Code == "XAmzContentChecksumMismatch", e.Code == "IncompleteBody",
 		e.Code == "ConditionalRequestConflict", e.Code == "OperationAborted", strings.Contains(e.Code, "Throttling"),
 		e.Code == "KMS.KMSInternalException", e.Code == "KMS.DependencyTimeoutException":
 		e.transient = true
 	case e.status == http.StatusPreconditionFailed, e.Code == "PreconditionFailed":
 		e.kind, e.text = ErrChanged, ErrChanged.Error()
-	case e.status == http.StatusNotFound && !strings.HasPrefix(e.Code, "KMS."), e.Code == "NoSuchKey":
+	case e.status == http.StatusNotFound && !e.blamesKey(), e.Code == "NoSuchKey":
 		e.kind = ErrNotFound
 	case e.status == http.StatusForbidden, e.status == http.StatusUnauthorized, e.Code == "AccessDenied",
-		e.blamesCredentials(), strings.HasPrefix(e.Code, "KMS."):
+		e.blamesCredentials(), e.blamesKey():
 		e.kind = ErrDenied
 	case e.Code == "EntityTooLarge":
 		e.kind = ErrTooLarge
@@ -82,6 +82,11 @@ func (c *client) classify(err error) *Error {
 		e.transient = e.status < 300 || e.status >= 500 || e.status == http.StatusTooManyRequests || e.status == http.StatusRequestTimeout
 	}
 	return e
+}
+
+// blamesKey knows the codes of KMS as AWS and as MinIO spell them.
+func (e *Error) blamesKey() bool {
+	return strings.HasPrefix(e.Code, "KMS.") || strings.HasPrefix(e.Code, "kms:") && e.status < 500
 }
 
 // redact guards against stores that echo a request in their message.

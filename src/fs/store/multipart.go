@@ -2,7 +2,9 @@ package store
 
 import (
 	"context"
+	"crypto/md5"
 	"errors"
+	"hash/crc32"
 	"io"
 	"sync/atomic"
 	"time"
@@ -17,11 +19,12 @@ const abortTimeout = 5 * time.Second
 
 // Upload is a multipart upload of ours. End it with Complete or Abort.
 type Upload struct {
-	store     *Store
-	key       string
-	id        *string
-	headers   *Headers
-	checksums bool
+	store   *Store
+	key     string
+	id      *string
+	headers *Headers
+	// A part is checked by at most one of these.
+	crc32, md5 bool
 	// encryption is fixed when the upload begins.
 	encryption *Encryption
 	// recalled is set once Fence has cancelled the completion.
@@ -31,22 +34,33 @@ type Upload struct {
 // Part is the receipt for a stored part.
 type Part = types.CompletedPart
 
-// Begin starts a multipart upload.
+// Begin starts a multipart upload whose parts all come by Put.
 func (s *Store) Begin(ctx context.Context, key string, headers *Headers) (*Upload, error) {
-	h := stamped(key, headers)
-	u := &Upload{store: s, key: key, headers: h, checksums: s.client.Load().Checksums}
+	return s.begin(ctx, &Upload{key: key, headers: headers, crc32: s.client.Load().Checksums})
+}
+
+// BeginWithCopies starts a multipart upload whose parts may also come by Copy.
+// MinIO refuses to copy into an upload that has a checksum algorithm, so this
+// one has none, and the parts that are sent carry Content-MD5.
+func (s *Store) BeginWithCopies(ctx context.Context, key string, headers *Headers) (*Upload, error) {
+	return s.begin(ctx, &Upload{key: key, headers: headers, md5: s.client.Load().Checksums})
+}
+
+func (s *Store) begin(ctx context.Context, u *Upload) (*Upload, error) {
+	h := stamped(u.key, u.headers)
+	u.store, u.headers = s, h
 	// An upload can be aborted only by its ID, so wait a little for it even when cancelled.
 	lingering, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	defer cancel()
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(abortTimeout, cancel) })()
 	err := s.do(ctx, changing, func(c *client) error {
 		input := s3.CreateMultipartUploadInput{
-			Bucket: &c.Bucket, Key: &key,
+			Bucket: &c.Bucket, Key: &u.key,
 			ContentType: h.ContentType, ContentEncoding: h.ContentEncoding, ContentDisposition: h.ContentDisposition,
 			ContentLanguage: h.ContentLanguage, CacheControl: h.CacheControl, Metadata: h.Metadata, Tagging: h.tagging,
 		}
 		input.ServerSideEncryption, input.SSEKMSKeyId, input.BucketKeyEnabled = c.Encryption.headers()
-		if u.checksums {
+		if u.crc32 {
 			input.ChecksumAlgorithm = types.ChecksumAlgorithmCrc32
 		}
 		out, err := c.api.CreateMultipartUpload(lingering, &input)
@@ -68,7 +82,11 @@ func (u *Upload) Superseded() bool {
 
 // Put stores content as the part with the given index, counted from 0.
 func (u *Upload) Put(ctx context.Context, index int, content *io.SectionReader) (Part, error) {
-	sum, err := checksum(content, u.checksums)
+	sum, err := checksum(content, crc32.NewIEEE(), u.crc32)
+	if err != nil {
+		return Part{}, err
+	}
+	digest, err := checksum(content, md5.New(), u.md5)
 	if err != nil {
 		return Part{}, err
 	}
@@ -79,7 +97,7 @@ func (u *Upload) Put(ctx context.Context, index int, content *io.SectionReader) 
 		}
 		out, err := c.api.UploadPart(ctx, &s3.UploadPartInput{
 			Bucket: &c.Bucket, Key: &u.key, UploadId: u.id, PartNumber: part.PartNumber,
-			Body: u.store.requestBody(content), ContentLength: new(content.Size()), ChecksumCRC32: sum,
+			Body: u.store.requestBody(content), ContentLength: new(content.Size()), ChecksumCRC32: sum, ContentMD5: digest,
 		}, unsignedPayload)
 		if err == nil {
 			part.ETag = out.ETag
@@ -90,7 +108,7 @@ func (u *Upload) Put(ctx context.Context, index int, content *io.SectionReader) 
 	return part, err
 }
 
-// Copy makes bytes start to end of source a part, without downloading them.
+// Copy makes bytes start to end of source a part, without downloading them. It needs BeginWithCopies.
 func (u *Upload) Copy(ctx context.Context, index int, source Object, start, end int64) (Part, error) {
 	part := Part{PartNumber: new(int32(index + 1))}
 	err := u.store.do(ctx, changing, func(c *client) error {
@@ -107,7 +125,7 @@ func (u *Upload) Copy(ctx context.Context, index int, source Object, start, end 
 		if out.CopyPartResult == nil || aws.ToString(out.CopyPartResult.ETag) == "" {
 			return errors.New("S3 answered a copy without an ETag")
 		}
-		part.ETag, part.ChecksumCRC32 = out.CopyPartResult.ETag, out.CopyPartResult.ChecksumCRC32
+		part.ETag = out.CopyPartResult.ETag
 		return nil
 	})
 	return part, goneIsChanged(err)

@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"encoding/base64"
 	"errors"
+	"hash"
 	"hash/crc32"
 	"io"
 	"maps"
@@ -100,7 +101,7 @@ func (s *Store) Put(ctx context.Context, key string, content *io.SectionReader, 
 	if content == nil {
 		content = io.NewSectionReader(nil, 0, 0)
 	}
-	sum, err := checksum(content, s.client.Load().Checksums)
+	sum, err := checksum(content, crc32.NewIEEE(), s.client.Load().Checksums)
 	if err != nil {
 		return Object{}, err
 	}
@@ -131,13 +132,12 @@ var unsignedPayload = s3.WithAPIOptions(v4.SwapComputePayloadSHA256ForUnsignedPa
 // checksumBuffers are small enough to stay in the processor's cache.
 var checksumBuffers = sync.Pool{New: func() any { return new([128 << 10]byte) }}
 
-func checksum(content *io.SectionReader, wanted bool) (*string, error) {
+func checksum(content *io.SectionReader, sum hash.Hash, wanted bool) (*string, error) {
 	if !wanted {
 		return nil, nil
 	}
 	buffer := checksumBuffers.Get().(*[128 << 10]byte)
 	defer checksumBuffers.Put(buffer)
-	sum := crc32.NewIEEE()
 	if _, err := io.CopyBuffer(sum, io.NewSectionReader(content, 0, content.Size()), buffer[:]); err != nil {
 		return nil, err
 	}
