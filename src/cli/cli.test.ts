@@ -4,8 +4,10 @@ import { describe, expect, test } from 'vitest'
 import { parse } from 'yaml'
 import { anAppliedMount } from '../../test/support/objects.ts'
 import { selects } from '../api/selector.ts'
+import { KubeError } from '../kube/client.ts'
+import { describeError } from './errors.ts'
 import { belowRoot } from './lookup.ts'
-import { parseSelector } from './mount-spec.ts'
+import { parseSelector } from './selector.ts'
 import { leastPolicies } from './policy.ts'
 import { printable } from './terminal.ts'
 import { labelsFor } from './tool-pod.ts'
@@ -24,6 +26,8 @@ describe('with no cluster', () => {
     'ls',
     'cat',
     'put',
+    'rm',
+    'version',
     'explain',
     'doctor',
     'policy',
@@ -79,13 +83,34 @@ describe('with no cluster', () => {
     [['unmount', 's3a://KEYID:topsecret@data'], 1, 'no kubeconfig at /nonexistent'],
     [['mounts', '-o', 'xml'], 2, 'json, yaml, wide'],
     [['cat', 's3a://KEYID:topsecret@data/a'], 1, 'dbfs:/mnt/NAME'],
+    [['put', '-', 'dbfs:/data/new/'], 1, 'write /mnt/data/new/.'],
+    [['put', '-', 'dbfs:/mnt/../data/a'], 1, 'write /mnt/data/a.'],
+    [['rm', '/mnt/data/a', '/dbfs/data/b'], 1, 'write /mnt/data/b.'],
+    [['rm', '-r', 'dbfs:/'], 1, 'DBFS root'],
+    [['rm', '/s3/data/a'], 1, 's3mount.dev/root'],
+    [['mount', 's3://bucket', '/data'], 1, 'write /mnt/data.'],
+    [['unmount', 'dbfs:/data'], 1, 'write /mnt/data.'],
+    [['refresh', 'dbfs:/data'], 1, 'write /mnt/data.'],
+    [['refresh', 'data', 'raw/sales', '/dbfs/mnt/a'], 1, 'no kubeconfig'],
+    [['cat', 'dbfs:/data/a'], 1, 'no kubeconfig'],
+    [['unmount'], 2, '--all'],
+    [['unmount', 'data', '--all'], 2, '--all alone'],
+    [['mounts', '--as-group=a'], 1, 'needs --as'],
   ])('%j fails with its cause', ([words, status, cause]) => {
     const result = plugin(words)
     expect(result).toMatchObject({ status, stdout: '', stderr: expect.stringContaining(cause) })
     expect(result.stderr).not.toContain('topsecret')
   })
 
+  test('--auth is taken in any case, and version --client needs no cluster', () => {
+    const { stdout } = plugin(['mount', 's3://bucket', '/mnt/a', '--auth=serviceaccount', '--dry-run', '-o=yaml'])
+    expect(parse(stdout).spec.auth.type).toBe('ServiceAccount')
+    expect(plugin(['version', '--client']).stdout).toBe(`Client Version: ${plugin(['--version']).stdout}`)
+  })
+
   test.for([
+    [['rm', '--who'], /^--whole-mount\t.*\n:4\n$/],
+    [['mount', '--auth', 'S'], /^Secret\nServiceAccount\n:4\n$/],
     [['un'], /^unmount\t.*\n:4\n$/],
     [['mount', '--enc'], /^--encryption\t.*\n:4\n$/],
     [['mounts', '-o', ''], /^json\nyaml\nwide\n:4\n$/],
@@ -144,6 +169,13 @@ test('a key that is named by an alias is granted by that alias, since its ARN as
     Resource: ['arn:aws:kms:us-east-1:*:key/*'],
     Condition: { 'ForAnyValue:StringEquals': { 'kms:ResourceAliases': ['alias/sales'] } },
   })
+})
+
+test('a 404 means that the chart is missing only where it is about no object of our API', () => {
+  const said = (path, details) => describeError(new KubeError(404, '', { path, message: 'nicht da', details }))
+  expect(said('/apis/s3mount.dev/v1/s3mounts')).toContain('Install the chart')
+  expect(said('/apis/s3mount.dev/v1/namespaces/typo/s3mounts', { name: 'typo' })).toBe('nicht da')
+  expect(said('/api/v1/namespaces/a/pods/deploy%2Fd')).toBe('nicht da')
 })
 
 test("an object's name cannot steer the terminal", () => {

@@ -6,13 +6,14 @@ import { CLUSTER_LABEL } from '../api/names.ts'
 import { keyOf } from '../api/object.ts'
 import { isOurVolume, summarisePod, type RawPod } from '../api/pod.ts'
 import type { ClusterEncryptionPolicy } from '../api/policy.ts'
-import { messageOf } from '../api/problem.ts'
 import type { S3Mount } from '../api/s3mount.ts'
-import { hasCode, type Kube } from '../kube/client.ts'
+import { WARNING } from '../api/warnings.ts'
+import { hasCode, KubeError, type Kube } from '../kube/client.ts'
 import { pathOf } from '../kube/paths.ts'
-import { readiness } from './lookup.ts'
+import { causeOf } from './errors.ts'
+import { readiness, warningsOf } from './lookup.ts'
 import { list, type Session } from './session.ts'
-import { toolPod } from './tool-pod.ts'
+import { createToolPod, NotAdmitted } from './tool-pod.ts'
 
 const LISTED = 10
 const DAY_MS = 86_400_000
@@ -66,15 +67,19 @@ const controller: Check = async ({ kube, installation }) => {
   return ok(`${replicas}, and ${leader} leads`)
 }
 
-const webhook: Check = async ({ kube, namespace }) => {
+const webhook: Check = async (subject) => {
   try {
-    const pod = await kube.create<V1Pod>(`${pathOf('pods', { namespace })}?dryRun=All`, toolPod({}))
+    const pod = await createToolPod(subject, {}, '?dryRun=All')
     if (pod.spec?.volumes?.some(isOurVolume)) return ok('a labelled pod gets the volume')
     return failed('a labelled pod would start without mounts', 'Install or upgrade the chart, which has the webhook.')
   } catch (error) {
     if (hasCode(error, 403)) throw error
+    if (error instanceof NotAdmitted || hasCode(error, 404)) {
+      const remedy = 'Name a namespace that has room for a pod with -n.'
+      return [{ state: 'unknown', message: causeOf(error), remedy }]
+    }
     return failed(
-      messageOf(error),
+      causeOf(error),
       "Check that a controller is ready, and that the API server can reach its pods' port 9443.",
     )
   }
@@ -107,17 +112,15 @@ const isReady = ({ status }: V1Pod): boolean =>
   status?.conditions?.some(({ type, status }) => type === 'Ready' && status === 'True') ?? false
 const imageOf = (spec: V1Pod['spec']): string | undefined => spec?.containers[0]?.image
 
-/** What a pod's own readiness endpoint says that it lacks. */
-async function complaintOf(kube: Kube, { metadata, status }: V1Pod): Promise<string> {
+/** Why a pod is not ready, and whether its own readiness endpoint says so. */
+async function complaintOf(kube: Kube, { metadata, status }: V1Pod): Promise<{ cause: string; own: boolean }> {
   const waiting = status?.containerStatuses?.[0]?.state?.waiting?.reason
-  if (waiting) return waiting
+  if (waiting) return { cause: waiting, own: false }
   const path = `${pathOf('pods', { namespace: metadata?.namespace, name: `${metadata?.name}:8081` })}/proxy/readyz`
   const error: unknown = await kube.get(path, { signal: AbortSignal.timeout(3000) }).catch((thrown: unknown) => thrown)
-  return hasCode(error, 503)
-    ? messageOf(error)
-        .replace(/^.*?: 503 /, '')
-        .trim()
-    : (status?.phase ?? 'unknown')
+  if (!(error instanceof KubeError) || error.code !== 503) return { cause: status?.phase ?? 'unknown', own: false }
+  // A Status is the API server's, which could not reach the pod.
+  return { cause: causeOf(error), own: error.answer?.isStatus === false }
 }
 
 const daemons =
@@ -137,7 +140,7 @@ const daemons =
         const where = `on node ${pod.spec?.nodeName}`
         if (!isReady(pod)) {
           const rank = pods.slice(0, index).filter((other) => !isReady(other)).length
-          const cause = rank < LISTED ? await complaintOf(subject.kube, pod) : 'not asked'
+          const cause = rank < LISTED ? (await complaintOf(subject.kube, pod)).cause : 'not asked'
           return failed(`${where} it is not ready: ${cause}`, `See ${logsOf(namespace, pod.metadata?.name ?? '')}`)
         }
         if (imageOf(pod.spec) === imageOf(set.spec?.template.spec)) return []
@@ -156,9 +159,9 @@ const fuse: Check = async (subject) => {
       .filter((pod) => !isReady(pod))
       .slice(0, LISTED)
       .map(async (pod): Promise<Diagnosis[]> => {
-        const cause = await complaintOf(subject.kube, pod)
+        const { cause, own } = await complaintOf(subject.kube, pod)
         const node = pod.spec?.nodeName
-        if (!cause.includes('fuse')) return [{ state: 'unknown', message: `node ${node} has no mounter to ask` }]
+        if (!own) return [{ state: 'unknown', message: `node ${node} has no mounter to ask` }]
         return failed(`node ${node}: ${cause}`, 'Run modprobe fuse on the node, then delete its mounter pod.')
       }),
   )
@@ -188,20 +191,20 @@ const mounts: Check = async ({ kube, namespace, allNamespaces }) => {
   const all = await list<S3Mount>(kube, 's3mounts', allNamespaces ? undefined : namespace)
   const faults = all.flatMap((mount): Diagnosis[] => {
     const ready = readiness(mount)
-    const access = findCondition(mount.status.conditions, 'AccessVerified')
-    const fault =
+    const found =
       ready?.status === 'True'
-        ? access?.status === 'False'
-          ? access
-          : undefined
-        : (ready ?? { reason: 'NotSeen', message: 'the controller has not looked at it yet.' })
-    if (!fault) return []
+        ? warningsOf(mount)
+        : [ready ?? { reason: 'NotSeen', message: 'the controller has not looked at it yet.' }]
     const named = `-n ${mount.metadata.namespace} ${mount.metadata.name}`
-    const remedy = fault.reason.endsWith('Denied')
-      ? `kubectl s3mount policy ${named} prints what it needs.`
-      : `See kubectl describe s3mount ${named}`
+    const access = findCondition(mount.status.conditions, 'AccessVerified')
     const state = ready?.status === 'False' && !mount.spec.suspend ? 'failed' : 'warning'
-    return [{ state, message: `${keyOf(mount.metadata)}: ${fault.reason}: ${fault.message}`, remedy }]
+    return found.map(({ reason, message }) => {
+      const cause = reason === WARNING.writesFail && access?.status === 'False' ? access.reason : reason
+      const remedy = cause.endsWith('Denied')
+        ? `kubectl s3mount policy ${named} prints what it needs.`
+        : `See kubectl describe s3mount ${named}`
+      return { state, message: `${keyOf(mount.metadata)}: ${cause}: ${message}`, remedy }
+    })
   })
   const gravestFirst = faults.toSorted((a, b) => a.state.localeCompare(b.state))
   return faultsOr(

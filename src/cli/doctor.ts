@@ -1,8 +1,9 @@
-import { messageOf } from '../api/problem.ts'
 import { hasCode } from '../kube/client.ts'
+import { pathOf } from '../kube/paths.ts'
 import { CHECKS, findInstallation, type Diagnosis } from './doctor-checks.ts'
-import { openSession, type CommonOptions } from './session.ts'
-import { colour, printable, printData } from './terminal.ts'
+import { causeOf } from './errors.ts'
+import { openSession, type CommonOptions, type Session } from './session.ts'
+import { colour, Failure, printable, printData } from './terminal.ts'
 
 const COLOURS = { ok: 'green', warning: 'yellow', unknown: 'yellow', failed: 'red' } as const
 
@@ -10,6 +11,7 @@ export async function doctor(options: CommonOptions): Promise<number> {
   const session = openSession(options)
   // An unreachable cluster is one error, not one for each check.
   await session.kube.get('/version')
+  if (!options.allNamespaces) await requireNamespace(session)
   const subject = {
     ...session,
     allNamespaces: options.allNamespaces ?? false,
@@ -24,15 +26,28 @@ export async function doctor(options: CommonOptions): Promise<number> {
   const diagnoses = results.flat()
   if (!(await printData(diagnoses, options.output))) {
     for (const { check, state, message, remedy } of diagnoses) {
-      console.log(`${colour(COLOURS[state], state.padEnd(8))}${check.padEnd(14)}${printable(message)}`)
-      if (remedy) console.log(`${' '.repeat(22)}Remedy: ${printable(remedy)}`)
+      const first = diagnoses.find((other) => other.message === message && other.state === state)?.check
+      const repeated = state !== 'ok' && first !== check
+      const said = repeated ? `for the same reason as ${first}` : printable(message)
+      console.log(`${colour(COLOURS[state], state.padEnd(8))}${check.padEnd(14)}${said}`)
+      if (remedy && !repeated) console.log(`${' '.repeat(22)}Remedy: ${printable(remedy)}`)
     }
   }
   return diagnoses.some(({ state }) => state === 'failed') ? 1 : 0
 }
 
+/** A namespace that does not exist would pass for one with nothing wrong in it. */
+async function requireNamespace({ kube, namespace }: Session): Promise<void> {
+  try {
+    await kube.get(pathOf('namespaces', { name: namespace }))
+  } catch (error) {
+    if (hasCode(error, 404)) throw new Failure(`namespace ${namespace} does not exist. Check -n and --context.`)
+    if (!hasCode(error, 403)) throw error
+  }
+}
+
 function unanswered(error: unknown): Diagnosis {
-  const message = messageOf(error)
+  const message = causeOf(error)
   if (hasCode(error, 403)) return { state: 'unknown', message, remedy: 'Ask an administrator to run this.' }
   const remedy = hasCode(error, 404)
     ? 'Install the chart, or upgrade it to put back what is missing.'

@@ -3,6 +3,7 @@ import { once } from 'node:events'
 import type { Readable, Writable } from 'node:stream'
 import { promisify } from 'node:util'
 import { WebSocket, type ClientOptions } from 'ws'
+import { KubeError, hasCode } from '../kube/client.ts'
 import { Failure } from './terminal.ts'
 
 const [STDIN, STDOUT, STDERR, STATUS] = [0, 1, 2, 3]
@@ -37,6 +38,11 @@ export async function exec(
       output.once('drain', () => socket.resume())
     }
   })
+  const refused = new Promise<never>((_, reject) => {
+    socket.on('unexpected-response', (_request, { statusCode = 0 }) =>
+      reject(new KubeError(statusCode, `the API server answered ${statusCode} to a command for the pod.`)),
+    )
+  })
   const send = async (source: Readable): Promise<void> => {
     await once(socket, 'open')
     const write = promisify<Buffer>(socket.send.bind(socket))
@@ -52,12 +58,12 @@ export async function exec(
     }
   }
   try {
-    await Promise.all([once(socket, 'close'), input && send(input)])
+    await Promise.race([refused, Promise.all([once(socket, 'close'), input && send(input)])])
   } catch (error) {
     socket.terminate()
-    if (!String(error).includes('403')) throw error
+    if (!hasCode(error, 403)) throw error
     throw new Failure('you may not run commands in pods here. Ask for the verbs get and create on pods/exec.')
   }
-  if (!said[STATUS]?.includes('"Success"'))
+  if ((JSON.parse(said[STATUS] || '{}') as { status?: string }).status !== 'Success')
     throw new Failure(said[STDERR]?.trim() || 'the connection to the pod broke.')
 }

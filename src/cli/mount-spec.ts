@@ -1,8 +1,11 @@
 import type { Auth } from '../api/auth.ts'
-import { parseEncryption, splitSource, translateConfigs, type Keys } from '../api/databricks.ts'
+import { parseEncryption, splitSource, translateConfigs, type ConfiguredSpec, type Keys } from '../api/databricks.ts'
+import { fingerprint } from '../api/fingerprint.ts'
 import type { S3Mount } from '../api/s3mount.ts'
-import type { Selector } from '../api/selector.ts'
+import { parseSelector } from './selector.ts'
 import { Failure } from './terminal.ts'
+
+const SSL_ENABLED = 'fs.s3a.connection.ssl.enabled'
 
 export interface MountFlags {
   name?: string
@@ -32,9 +35,13 @@ export interface MountFlags {
 export type Spec = Partial<S3Mount['spec']> & { auth: Auth }
 
 /** The spec that the flags ask for. With `keys`, its `secretRef` is still to be filled in. */
-export function specFrom(uri: string, mountName: string, flags: MountFlags): { spec: Spec; keys: Keys | undefined } {
+export function specFrom(
+  uri: string,
+  mountName: string,
+  flags: MountFlags,
+): { spec: Spec; keys: Keys | undefined; warnings: string[] } {
   const { source, keys: inUri } = splitSource(uri)
-  const configured = translateConfigs(Object.fromEntries((flags.hadoopProperty ?? []).map(splitProperty)))
+  const configured = translateConfigs(withScheme((flags.hadoopProperty ?? []).map(splitProperty), flags.endpoint))
   const keys = inUri ?? configured.keys
   if ([inUri, configured.keys, flags.secret].filter(Boolean).length > 1) {
     throw new Failure('give the keys once: in the source, or with --secret.')
@@ -70,7 +77,8 @@ export function specFrom(uri: string, mountName: string, flags: MountFlags): { s
     interval,
   }
   // The round trip drops what is undefined.
-  return { spec: { source, mountName, ...configured.spec, ...(JSON.parse(JSON.stringify(given)) as Spec) }, keys }
+  const spec = { source, mountName, ...configured.spec, ...(JSON.parse(JSON.stringify(given)) as Spec) }
+  return { spec, keys, warnings: remarksOn(configured.spec, spec) }
 }
 
 function splitProperty(text: string): [string, string] {
@@ -79,25 +87,35 @@ function splitProperty(text: string): [string, string] {
   return [text.slice(0, equals), text.slice(equals + 1)]
 }
 
-const TERM =
-  /^\s*(?:(!?)\s*([\w./-]+)|([\w./-]+)\s*(==?|!=)\s*([\w.-]*)|([\w./-]+)\s+(in|notin)\s*\(([\w.,\s-]+)\))\s*$/
+/** Hadoop takes the scheme of a bare endpoint from a property of its own, which the mount itself never reads. */
+function withScheme(properties: [string, string][], endpointFlag: string | undefined): Record<string, string> {
+  const configs = Object.fromEntries(
+    properties.map(([name, value]) => [name.trim().replace(/^spark\.hadoop\./, ''), value.trim()]),
+  )
+  const { [SSL_ENABLED]: secure, ...rest } = configs
+  const endpoint = configs['fs.s3a.endpoint']
+  if (secure?.toLowerCase() !== 'false' || endpointFlag || !endpoint || endpoint.includes('://')) return configs
+  return { ...rest, 'fs.s3a.endpoint': `http://${endpoint}` }
+}
 
-/** kubectl's `-l`. */
-export function parseSelector(text: string): Selector {
-  const matchLabels: Record<string, string> = {}
-  const matchExpressions: NonNullable<Selector['matchExpressions']> = []
-  for (const term of text.split(/,(?![^(]*\))/)) {
-    const [, not, bare, key, comparison, value = '', setKey, operator, values = ''] = TERM.exec(term) ?? []
-    if (bare) matchExpressions.push({ key: bare, operator: not ? 'DoesNotExist' : 'Exists' })
-    else if (key && comparison !== '!=' && !Object.hasOwn(matchLabels, key)) matchLabels[key] = value
-    else if (key) matchExpressions.push({ key, operator: comparison === '!=' ? 'NotIn' : 'In', values: [value] })
-    else if (setKey) {
-      const listed = values.split(',').map((entry) => entry.trim())
-      matchExpressions.push({ key: setKey, operator: operator === 'in' ? 'In' : 'NotIn', values: listed })
-    } else throw new Failure(`cannot read "${term}" in the selector. Write terms such as team=bi or "tier in (a,b)".`)
-  }
-  return {
-    ...(Object.keys(matchLabels).length > 0 && { matchLabels }),
-    ...(matchExpressions.length > 0 && { matchExpressions }),
-  }
+/** What the Hadoop properties do not do, though their author may expect it. */
+function remarksOn(configured: ConfiguredSpec, spec: Spec): string[] {
+  const overridden = (['encryption', 'endpoint', 'region', 'pathStyle', 'requesterPays'] as const).filter((field) => {
+    const used = field === 'encryption' ? { ...spec.encryption, bucketKey: undefined } : spec[field]
+    return configured[field] !== undefined && fingerprint([configured[field]]) !== fingerprint([used])
+  })
+  const role = configured.auth?.assumeRole?.roleArn
+  const names = Object.keys(spec.hadoopProperties ?? {})
+  const secure = spec.hadoopProperties?.[SSL_ENABLED]?.toLowerCase() !== 'false' || spec.endpoint?.startsWith('http:')
+  return [
+    ...[...overridden, ...(role && role !== spec.auth.assumeRole?.roleArn ? ['auth.assumeRole'] : [])].map(
+      (field) => `a flag and a --hadoop-property both set ${field}, and the flag's value is used.`,
+    ),
+    ...(names.length > 0
+      ? [`the mount does not read ${names.join(', ')}: such options act on s3a:// paths alone.`]
+      : []),
+    ...(secure
+      ? []
+      : [`${SSL_ENABLED}=false does not turn TLS off for the mount. For that, give --endpoint http://HOST.`]),
+  ]
 }

@@ -1,15 +1,17 @@
 import { findCondition } from '../api/conditions.ts'
 import { parseMountPoint, type Keys } from '../api/databricks.ts'
-import { fingerprint } from '../api/fingerprint.ts'
-import { API_VERSION } from '../api/names.ts'
+import { API_VERSION, CLUSTER_LABEL } from '../api/names.ts'
 import type { KubeObject } from '../api/object.ts'
 import { mountNameOf, type S3Mount } from '../api/s3mount.ts'
+import { selectsEverything } from '../api/selector.ts'
 import { getIfExists, METADATA_ONLY } from '../kube/client.ts'
 import { pathOf } from '../kube/paths.ts'
-import { mountsOf, readiness, theOnly } from './lookup.ts'
+import { mountsOf, readiness, refuseDbfsRoot, theOnly, warningsOf } from './lookup.ts'
+import { describeEdit, isFailedAttempt, wayOut, type Edit } from './mount-edit.ts'
 import { specFrom, type MountFlags, type Spec } from './mount-spec.ts'
+import { formatSelector } from './selector.ts'
 import { openSession, poll, type CommonOptions, type Session } from './session.ts'
-import { colour, Failure, printable, printData, remark, withProgress } from './terminal.ts'
+import { colour, Failure, printable, printData, remark, warn, withProgress } from './terminal.ts'
 
 interface Manifest {
   apiVersion: string
@@ -19,54 +21,95 @@ interface Manifest {
 }
 
 export async function mount(source: string, mountPoint: string, options: MountFlags & CommonOptions): Promise<void> {
+  refuseDbfsRoot(mountPoint.trim())
   const { mountName, name } = parseMountPoint(mountPoint)
-  const { spec, keys } = specFrom(source, mountName, options)
+  const { spec, keys, warnings } = specFrom(source, mountName, options)
+  for (const warning of warnings) warn(warning)
   const metadata = { name: options.name ?? name, namespace: options.namespace }
   if (keys) spec.auth.secretRef = { name: `${metadata.name.slice(0, 200)}-keys` }
   const manifest = { apiVersion: API_VERSION, kind: 'S3Mount', metadata, spec }
-  if (options.dryRun === 'client') return showDryRun(manifest, keys, options)
+  if (options.dryRun === 'client') return showDryRun(manifest, keys, 'created', options)
 
   const session = openSession(options)
   const existing = await findExisting(session, mountName, options.name)
   // The server's own view of the spec, with its defaults. It also refuses a bad one before any Secret is made.
   const tried = await store(session, manifest, existing, '?dryRun=All')
-  const unchanged = existing && !keys && fingerprint(existing.spec) === fingerprint(tried.spec)
-  if (existing && !unchanged && !options.overwrite) {
-    throw new Failure(
-      `S3Mount ${existing.metadata.name} already has /mnt/${mountNameOf(existing)}, from ${existing.spec.source}. Pass --overwrite to replace its spec.`,
-    )
+  const edit = existing && describeEdit(existing, tried.spec, keys !== undefined)
+  const verb = !edit ? 'created' : edit.changes.length > 0 ? 'configured' : 'unchanged'
+  if (existing && edit && verb === 'configured' && !options.overwrite && !isFailedAttempt(existing, spec)) {
+    showEdit(`This would change S3Mount ${existing.metadata.name}:`, edit)
+    throw new Failure(refusalOf(existing, spec))
   }
-  if (options.dryRun === 'server') return showDryRun(tried, keys, options)
+  if (options.dryRun === 'server') {
+    showEdit(`This would change S3Mount ${tried.metadata.name}:`, edit)
+    return showDryRun(tried, keys, verb, options)
+  }
 
   let stored = keys ? await storeWithKeys(session, manifest, existing, keys) : await store(session, manifest, existing)
+  showEdit(`Changed in S3Mount ${stored.metadata.name}:`, edit)
   if (options.wait !== false) {
-    stored = await withProgress(`checking ${spec.source}`, () => waitUntilUsable(session, stored, options.timeout))
+    stored = await withProgress(`checking ${spec.source}`, () => waitUntilChecked(session, stored, options.timeout))
+    if (readiness(stored)?.status !== 'True')
+      throw new Failure(`${causeOf(stored)} ${wayOut(existing, stored, options)}`)
     if (existing) await dropFormerKeys(session, existing, stored)
   }
-  if (await printData(stored, options.output)) return
-  const verb = unchanged ? 'unchanged' : existing ? 'configured' : 'created'
-  const state = options.wait === false ? '' : `: ${printable(readiness(stored)?.message ?? '')}`
-  console.log(`s3mount.s3mount.dev/${stored.metadata.name} ${colour('green', verb)}${state}`)
-  const access = findCondition(stored.status.conditions, 'AccessVerified')
+  if (!(await printData(stored, options.output))) {
+    const state = options.wait === false ? '' : `: ${printable(readiness(stored)?.message ?? '')}`
+    console.log(`s3mount.s3mount.dev/${stored.metadata.name} ${colour('green', verb)}${state}`)
+  }
+  if (options.wait !== false) showCaveats(stored)
+}
+
+function showEdit(title: string, edit: Edit | undefined): void {
+  if (!edit?.changes.length) return
+  for (const line of [title, ...edit.changes.map((change) => `  ${change}`)]) remark(line)
+  for (const risk of edit.risks) warn(risk)
+}
+
+function refusalOf(existing: S3Mount, spec: Spec): string {
+  const taken = `S3Mount ${existing.metadata.name} already has /mnt/${mountNameOf(existing)}, from ${existing.spec.source}`
+  const audience = formatSelector(existing.spec.podSelector)
+  if (audience === formatSelector(spec.podSelector)) return `${taken}. Pass --overwrite to replace its spec.`
+  return `${taken}, for ${audience}. To give other pods a mount of their own at that path, pass a new --name. To replace this one's spec, pass --overwrite.`
+}
+
+function showCaveats(stored: S3Mount): void {
+  const { spec, status, metadata } = stored
+  for (const { reason, message } of warningsOf(stored)) warn(`${reason}: ${message}`)
+  if (status.pods?.selected === 0) {
+    const selected = selectsEverything(spec.podSelector) ? '' : `, and matches ${formatSelector(spec.podSelector)}`
+    remark(
+      `No pod has it yet. A pod in namespace ${metadata.namespace} gets it if it is created with the label ${CLUSTER_LABEL}, of any value${selected}.`,
+    )
+  }
+  const access = findCondition(status.conditions, 'AccessVerified')
   if (access?.reason === 'NoPods') remark(`Access is not proved yet: ${access.message}.`)
 }
 
 async function showDryRun(
   manifest: Pick<Manifest, 'metadata' | 'spec'>,
   keys: Keys | undefined,
+  verb: string,
   options: CommonOptions,
 ): Promise<void> {
   if (keys)
     remark(`The keys are left out. This manifest expects them in the Secret ${manifest.spec.auth.secretRef?.name}.`)
   if (!(await printData(manifest, options.output))) {
-    console.log(`s3mount.s3mount.dev/${manifest.metadata.name} created (${options.dryRun} dry run)`)
+    console.log(`s3mount.s3mount.dev/${manifest.metadata.name} ${verb} (${options.dryRun} dry run)`)
   }
 }
 
 async function findExisting(session: Session, path: string, name: string | undefined): Promise<S3Mount | undefined> {
   const mounts = await mountsOf(session)
   const matching = mounts.filter((other) => (name ? other.metadata.name === name : mountNameOf(other) === path))
-  return matching.length > 0 ? theOnly(matching, `/mnt/${path}`, mounts, session.namespace) : undefined
+  if (matching.length === 0) return undefined
+  return theOnly(
+    matching,
+    `/mnt/${path}`,
+    mounts,
+    session.namespace,
+    'Choose one with --name, or give a new name to add another',
+  )
 }
 
 function store(
@@ -120,18 +163,19 @@ async function dropFormerKeys({ kube, namespace }: Session, before: S3Mount, aft
   if (secret?.metadata.ownerReferences?.some(({ uid }) => uid === before.metadata.uid)) await kube.remove(path)
 }
 
-async function waitUntilUsable({ kube }: Session, stored: S3Mount, timeoutMs: number): Promise<S3Mount> {
-  const { name } = stored.metadata
+/** The S3Mount once `Ready` is true or false, or else as it is when the time is up. */
+async function waitUntilChecked({ kube }: Session, stored: S3Mount, timeoutMs: number): Promise<S3Mount> {
   let latest = stored
-  const ready = await poll(timeoutMs, async () => {
+  await poll(timeoutMs, async () => {
     latest = await kube.get<S3Mount>(pathOf('s3mounts', stored.metadata))
     const condition = readiness(latest)
     return condition?.status === 'Unknown' ? undefined : condition
   })
-  if (ready?.status === 'True') return latest
-  const state = readiness(latest)
-  const cause = ready
-    ? `${ready.reason}: ${ready.message}`
-    : `timed out ${state?.message ?? 'with no answer from the controller; try kubectl s3mount doctor'}.`
-  throw new Failure(`${cause} S3Mount ${name} stays; to remove it, run kubectl s3mount unmount ${name}`)
+  return latest
+}
+
+function causeOf(failed: S3Mount): string {
+  const ready = readiness(failed)
+  if (ready?.status === 'False') return `${ready.reason}: ${ready.message}`
+  return `timed out ${ready?.message ?? 'with no answer from the controller; try kubectl s3mount doctor'}.`
 }

@@ -1,24 +1,33 @@
 import { encryptionSpelling } from '../api/databricks.ts'
-import type { S3Mount } from '../api/s3mount.ts'
-import { pathInPods, readiness } from './lookup.ts'
+import { keyOf } from '../api/object.ts'
+import type { S3Mount, Settings } from '../api/s3mount.ts'
+import { isReadOnly, pathInPods, readiness, warningsOf } from './lookup.ts'
 import { list, openSession, type CommonOptions } from './session.ts'
-import { printData, printTable, remark } from './terminal.ts'
+import { printData, printTable, remark, warn } from './terminal.ts'
 
 type Column = [title: string, cell: (mount: S3Mount) => string | undefined]
 
+/** What pods have, which after a failed edit is not what the spec says. */
+const inForce = ({ status, spec }: S3Mount): Pick<Settings, 'source' | 'auth'> => status.applied?.settings ?? spec
+
 const USUAL: Column[] = [
   ['PATH', (mount) => `/mnt/${pathInPods(mount)}`],
-  ['SOURCE', ({ status, spec }) => (status.applied?.settings ?? spec).source],
+  ['SOURCE', (mount) => inForce(mount).source],
   ['ENCRYPTION', ({ status }) => status.encryption?.type.toLowerCase()],
   ['READY', (mount) => readiness(mount)?.status ?? 'Unknown'],
   ['REASON', (mount) => readiness(mount)?.reason],
   ['PODS', ({ status: { pods } }) => pods && `${pods.mounted}/${pods.selected}`],
+  ['NAME', ({ metadata }) => metadata.name],
+  ['ACCESS', (mount) => (isReadOnly(mount) ? 'read-only' : 'read-write')],
+  ['SECRET', (mount) => inForce(mount).auth.secretRef?.name],
 ]
 
 const WIDE: Column[] = [
-  ['NAME', ({ metadata }) => metadata.name],
-  ['IDENTITY', ({ spec: { auth } }) => auth.assumeRole?.roleArn ?? auth.type],
-  ['WRITES', ({ spec, status }) => (spec.readOnly ? 'read-only' : encryptionSpelling(status.encryption) || 'unnamed')],
+  ['IDENTITY', (mount) => inForce(mount).auth.assumeRole?.roleArn ?? inForce(mount).auth.type],
+  [
+    'WRITES',
+    (mount) => (isReadOnly(mount) ? 'read-only' : encryptionSpelling(mount.status.encryption) || 'bucket-default'),
+  ],
   ['POLICY', ({ status }) => status.encryption?.policy],
   ['MESSAGE', (mount) => readiness(mount)?.message],
 ]
@@ -28,11 +37,22 @@ export async function mounts(options: CommonOptions & { selector?: string }): Pr
   const namespace = options.allNamespaces ? undefined : session.namespace
   const items = await list<S3Mount>(session.kube, 's3mounts', namespace, options.selector)
   if (await printData({ apiVersion: 'v1', kind: 'List', items }, options.output)) return
-  if (items.length === 0) return remark(`No mounts found${namespace ? ` in namespace ${namespace}` : ''}.`)
+  if (items.length === 0) {
+    return remark(
+      `No mounts found${namespace ? ` in namespace ${namespace}. Each namespace has its own; -A lists them all` : ''}.`,
+    )
+  }
   const scope: Column[] = namespace ? [] : [['NAMESPACE', ({ metadata }) => metadata.namespace]]
   const columns = [...scope, ...USUAL, ...(options.output === 'wide' ? WIDE : [])]
   printTable(
     columns.map(([title]) => title),
     items.map((mount) => columns.map(([, cell]) => cell(mount) ?? '-')),
   )
+  for (const mount of items) {
+    const name = namespace ? mount.metadata.name : keyOf(mount.metadata)
+    for (const { reason, message } of warningsOf(mount)) warn(`${name}: ${reason}: ${message}`)
+    // The row shows what last passed, so by itself it would not tell what has failed.
+    const ready = readiness(mount)
+    if (ready && ready.status !== 'True' && mount.status.applied) warn(`${name}: ${ready.reason}: ${ready.message}`)
+  }
 }

@@ -14,6 +14,20 @@ function duration(text: string): number {
 }
 
 const repeated = (one: string, earlier: string[] | undefined): string[] => [...(earlier ?? []), one]
+/** Takes a choice in any case. */
+function anyCase(option: Option, choices: string[]): Option {
+  return option.choices(choices).argParser((text) => {
+    const choice = choices.find((each) => each.toLowerCase() === text.toLowerCase())
+    if (!choice) throw new InvalidArgumentError(`Allowed choices are ${choices.join(', ')}.`)
+    return choice
+  })
+}
+
+function quantity(text: string): string {
+  if (/^\d+(\.\d+)?(m|[kMGT]|[KMGT]i)?$/.test(text)) return text
+  throw new InvalidArgumentError('Write a quantity such as 300m, 1 or 256Mi.')
+}
+
 const output = (...formats: string[]): Option => new Option('-o, --output <format>', 'output format').choices(formats)
 const dryRun = (): Option =>
   new Option('--dry-run <mode>', 'change nothing; alone, it means client').choices(['none', 'client', 'server'])
@@ -40,6 +54,8 @@ export function createProgram(finish: (code: number | void) => void): Command {
     .option('-n, --namespace <name>', "the namespace; default: the context's")
     .option('--context <name>', 'the kubeconfig context')
     .option('--kubeconfig <file>', 'the kubeconfig file')
+    .option('--as <user>', 'the user to impersonate')
+    .option('--as-group <group>', 'a group to impersonate; may be repeated', repeated)
     .configureHelp({ showGlobalOptions: true })
     .configureOutput({ outputError: (text, write) => write(withoutKeys(text)) })
     .exitOverride()
@@ -64,6 +80,10 @@ export function createProgram(finish: (code: number | void) => void): Command {
     new Option('--service-account <name>', 'the service account to act as, for auth.type ServiceAccount'),
     new Option('--s3mount <name>', 'the S3Mount to use, where several give the path'),
     new Option('--image <image>', "a copy of the s3mount image; default: the cluster's own"),
+    new Option('--cpu <quantity>', "the pod's request and limit; default: what the namespace admits").argParser(
+      quantity,
+    ),
+    new Option('--memory <quantity>', 'the same for memory').argParser(quantity),
     timeout(),
   ]
 
@@ -75,7 +95,7 @@ export function createProgram(finish: (code: number | void) => void): Command {
       'mount s3://acme-data/raw /mnt/raw --auth ServiceAccount --encryption sse-kms:alias/raw',
       'mount s3://acme-data/sales /mnt/sales --secret aws --dry-run -o yaml > sales.yaml',
     ],
-    new Option('--auth <type>', 'the identity; default: Secret with keys, else InstanceProfile').choices([
+    anyCase(new Option('--auth <type>', 'the identity; default: Secret with keys, else InstanceProfile'), [
       'InstanceProfile',
       'Secret',
       'ServiceAccount',
@@ -109,11 +129,16 @@ export function createProgram(finish: (code: number | void) => void): Command {
   for (const option of changing()) program.commands[0]?.addOption(option)
 
   command(
-    'unmount <mount...>',
+    'unmount [mount...]',
     'Remove mounts, by path or name; no object is touched',
-    ['unmount /mnt/sales'],
+    ['unmount /mnt/sales', 'unmount --all -n trial'],
     ...changing(),
-  ).action(run('unmount'))
+  )
+    .option('--all', 'remove every mount of the namespace')
+    .hook('preAction', (made) => {
+      if (made.args.length > 0 === Boolean(made.opts().all)) made.error('error: name the mounts, or pass --all alone')
+    })
+    .action(run('unmount'))
   command('mounts', 'List the mounts', ['mounts', 'mounts -A -o wide'], everywhere(), output('json', 'yaml', 'wide'))
     .option('-l, --selector <labels>', 'only the S3Mounts with these labels')
     .action(run('mounts'))
@@ -126,22 +151,35 @@ export function createProgram(finish: (code: number | void) => void): Command {
   command(
     'ls',
     'List a directory of a mount',
-    ['ls /mnt/sales/2026', 'ls dbfs:/mnt/sales -o json'],
+    ['ls /mnt/sales/2026', 'ls -lR /mnt/sales', 'ls dbfs:/mnt/sales -o json'],
     output('json', 'yaml', 'wide'),
     ...inPod(),
   )
     .argument('[path]', 'a /mnt or dbfs: path', '/mnt')
+    .option('-l, --long', 'also show where each entry is in S3')
+    .option('-R, --recursive', 'also list what is in its directories')
     .action(run('ls'))
   command('cat <path>', 'Print a file of a mount', ['cat /mnt/sales/2026/q1.csv | head'], ...inPod()).action(run('cat'))
   command(
-    'put <file> <path>',
-    'Copy a file into a mount; - is standard input',
-    ['put q1.csv /mnt/sales/2026/'],
+    'put <file> <path...>',
+    'Copy files and folders into a mount; - is standard input',
+    ['put q1.csv /mnt/sales/2026/', 'put q1.csv q2.csv reports /mnt/sales/2026/', 'put ./dags /mnt/airflow/dags'],
     dryRun(),
     ...inPod(),
   )
-    .option('--overwrite', 'replace a file that exists')
+    .usage('[options] <file...> <path>')
+    .option('--overwrite', 'replace files that exist')
     .action(run('put'))
+  command(
+    'rm <path...>',
+    'Delete files of a mount, and so their objects in S3',
+    ['rm /mnt/sales/2026/q1.csv', 'rm -r /mnt/sales/2025 --dry-run=server'],
+    dryRun(),
+    ...inPod(),
+  )
+    .option('-r, --recursive', 'delete directories, with all that is in them')
+    .option('--whole-mount', 'with -r, allow a path that is a mount itself, and empty it')
+    .action(run('rm'))
   command(
     'explain <pod>',
     'Say which mounts a pod has and lacks, and why',
@@ -171,5 +209,8 @@ export function createProgram(finish: (code: number | void) => void): Command {
   )
     .option('--encoding <name>', 'the encoding of files that are neither UTF-8 nor UTF-16')
     .action(run('runImport'))
+  command('version', 'Print the versions of the plugin and of the installation', ['version'], output('json', 'yaml'))
+    .option('--client', 'only that of the plugin, which needs no cluster')
+    .action(run('version'))
   return program
 }

@@ -3,7 +3,7 @@ import { annotation } from '../api/names.ts'
 import type { S3Mount } from '../api/s3mount.ts'
 import { pathOf } from '../kube/paths.ts'
 import { refreshOf } from '../plan/settings.ts'
-import { findMount, mountsOf, readiness } from './lookup.ts'
+import { findMount, mountsOf, readiness, refuseDbfsRoot } from './lookup.ts'
 import { openSession, poll, type CommonOptions, type Session } from './session.ts'
 import { colour, printable, withProgress } from './terminal.ts'
 
@@ -11,6 +11,7 @@ import { colour, printable, withProgress } from './terminal.ts'
 const STILL_FAILING_MS = 3000
 
 export async function refresh(wanted: string[], options: CommonOptions): Promise<number> {
+  for (const text of wanted) refuseDbfsRoot(text)
   const session = openSession(options)
   const all = await mountsOf(session)
   const mounts = wanted.length > 0 ? wanted.map((text) => findMount(all, text, session.namespace)) : all

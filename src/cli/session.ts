@@ -9,11 +9,16 @@ import { Failure, type Format } from './terminal.ts'
 
 const POLL_MS = 100
 
-export interface CommonOptions {
+export interface SessionOptions {
   namespace?: string
-  allNamespaces?: boolean
   context?: string
   kubeconfig?: string
+  as?: string
+  asGroup?: string[]
+}
+
+export interface CommonOptions extends SessionOptions {
+  allNamespaces?: boolean
   output?: Format
   dryRun?: 'none' | 'client' | 'server'
   /** In milliseconds. */
@@ -28,7 +33,8 @@ export interface Session {
   namespace: string
 }
 
-export function openSession(options: Pick<CommonOptions, 'namespace' | 'context' | 'kubeconfig'>): Session {
+export function openSession(options: SessionOptions): Session {
+  if (options.asGroup?.length && !options.as) throw new Failure('--as-group needs --as, which names the user.')
   const config = loadConfig(options.kubeconfig)
   if (options.context) config.setCurrentContext(options.context)
   const name = config.getCurrentContext()
@@ -38,8 +44,21 @@ export function openSession(options: Pick<CommonOptions, 'namespace' | 'context'
       `the kubeconfig has no ${name ? `context "${name}"` : 'current context'}. Name one with --context.`,
     )
   }
+  if (options.as) impersonate(config, options.as, options.asGroup ?? [])
   return { config, kube: new KubeClient(config), namespace: options.namespace ?? context.namespace ?? 'default' }
 }
+
+/** The library knows no groups. Every request and every exec takes its headers from this method. */
+function impersonate(config: KubeConfig, user: string, groups: string[]): void {
+  const apply = config.applyToHTTPSOptions.bind(config)
+  config.applyToHTTPSOptions = async (request) => {
+    await apply(request)
+    const headers = { 'Impersonate-User': user, ...(groups.length > 0 && { 'Impersonate-Group': groups }) }
+    Object.assign(request, { headers: { ...(request.headers as object), ...headers } })
+  }
+}
+
+export const isDryRun = ({ dryRun }: CommonOptions): boolean => dryRun === 'client' || dryRun === 'server'
 
 function loadConfig(explicit: string | undefined): KubeConfig {
   const listed = (process.env.KUBECONFIG || join(homedir(), '.kube', 'config')).split(delimiter)

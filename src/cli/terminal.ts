@@ -22,6 +22,11 @@ export function remark(text: string): void {
   console.error(printable(text))
 }
 
+export function warn(text: string): void {
+  const label = process.stderr.isTTY && !process.env.NO_COLOR ? styleText('yellow', 'Warning:') : 'Warning:'
+  console.error(`${label} ${printable(text)}`)
+}
+
 /** Shows what is being waited for, on a terminal only. */
 export async function withProgress<T>(label: string, work: () => Promise<T>): Promise<T> {
   if (!process.stderr.isTTY) return work()

@@ -1,23 +1,50 @@
-import type { V1Pod } from '@kubernetes/client-node'
+import type { V1Pod, V1ResourceRequirements, V1SelfSubjectAccessReview } from '@kubernetes/client-node'
 import { annotation, API_VERSION, CLUSTER_LABEL, MOUNTS_READY, TOOLS_IMAGE } from '../api/names.ts'
 import type { KubeObject } from '../api/object.ts'
 import type { S3Mount } from '../api/s3mount.ts'
 import type { Labels, Selector } from '../api/selector.ts'
+import { hasCode } from '../kube/client.ts'
 import { pathOf } from '../kube/paths.ts'
+import { causeOf } from './errors.ts'
 import { poll, type Session } from './session.ts'
 import { Failure, withProgress } from './terminal.ts'
 
 // Ends a pod whose plugin was killed.
 const LIFE_SECONDS = 6 * 3600
 
+/** A request and a limit. With neither, the namespace's defaults apply, which its own LimitRange always admits. */
+type Size = [request: string, limit: string] | []
+
+// The best first. An equal request and limit meet any maxLimitRequestRatio.
+const CPU: Size[] = [
+  ['10m', '2'],
+  ['10m', '500m'],
+  ['250m', '250m'],
+  ['100m', '100m'],
+  ['50m', '50m'],
+  [],
+  ['10m', '50m'],
+  ['500m', '500m'],
+  ['1', '1'],
+]
+const MEMORY: Size[] = [['64Mi', '512Mi'], ['256Mi', '256Mi'], ['128Mi', '128Mi'], [], ['512Mi', '512Mi']]
+
+/** The namespace admits the pod at no size, though the caller may create pods. */
+export class NotAdmitted extends Failure {}
+
 export interface ToolPodOptions {
   mount?: S3Mount
   serviceAccount?: string
   image?: string
+  cpu?: string
+  memory?: string
 }
 
 /** A pod with one mount and our file tool. It passes the `restricted` level. */
-export function toolPod({ mount, serviceAccount, image = TOOLS_IMAGE }: ToolPodOptions): V1Pod {
+function toolPod(
+  { mount, serviceAccount, image = TOOLS_IMAGE }: ToolPodOptions,
+  resources: V1ResourceRequirements,
+): V1Pod {
   const { name = '', uid = '' } = mount?.metadata ?? {}
   return {
     metadata: {
@@ -43,7 +70,7 @@ export function toolPod({ mount, serviceAccount, image = TOOLS_IMAGE }: ToolPodO
           image,
           imagePullPolicy: 'IfNotPresent',
           command: ['sleep', String(LIFE_SECONDS)],
-          resources: { requests: { cpu: '10m', memory: '64Mi' }, limits: { cpu: '2', memory: '512Mi' } },
+          resources,
           securityContext: { allowPrivilegeEscalation: false, capabilities: { drop: ['ALL'] } },
           volumeMounts: [{ name: 'scratch', mountPath: '/tmp' }],
         },
@@ -69,13 +96,63 @@ export function labelsFor(selectors: (Selector | undefined)[]): Labels {
   return Object.fromEntries(entries)
 }
 
+function sizesFor({ cpu, memory }: ToolPodOptions): V1ResourceRequirements[] {
+  const cpus: Size[] = cpu ? [[cpu, cpu]] : CPU
+  const memories: Size[] = memory ? [[memory, memory]] : MEMORY
+  return cpus
+    .flatMap((cores, i) => memories.map((bytes, j) => ({ cores, bytes, rank: i + j })))
+    .toSorted((a, b) => a.rank - b.rank)
+    .map(({ cores, bytes }) => {
+      const amounts = (side: 0 | 1): Record<string, string> => ({
+        ...(cores[side] && { cpu: cores[side] }),
+        ...(bytes[side] && { memory: bytes[side] }),
+      })
+      return { requests: amounts(0), limits: amounts(1) }
+    })
+}
+
+/**
+ * Creates the pod at the first size that the namespace admits. Trying needs no right to read LimitRanges or quotas,
+ * and leaves their arithmetic to the API server.
+ */
+export async function createToolPod(
+  session: Session,
+  options: ToolPodOptions,
+  query = '',
+): Promise<V1Pod & KubeObject> {
+  const path = pathOf('pods', { namespace: session.namespace }) + query
+  let refusal: string | undefined
+  for (const resources of sizesFor(options)) {
+    try {
+      return await session.kube.create<V1Pod & KubeObject>(path, toolPod(options, resources))
+    } catch (error) {
+      if (!hasCode(error, 403) || (refusal === undefined && !(await mayCreatePods(session)))) throw error
+      refusal ??= causeOf(error)
+    }
+  }
+  throw new NotAdmitted(`namespace ${session.namespace} does not admit the plugin's pod: ${refusal}.`)
+}
+
+async function mayCreatePods({ kube, namespace }: Session): Promise<boolean> {
+  const { status } = await kube.create<V1SelfSubjectAccessReview>(pathOf('selfsubjectaccessreviews'), {
+    spec: { resourceAttributes: { namespace, verb: 'create', resource: 'pods' } },
+  })
+  return status?.allowed ?? false
+}
+
 /** Runs `work` with the API path of a running tool pod, and removes the pod, also when interrupted. */
 export async function withToolPod<T>(
-  { kube, namespace }: Session,
+  session: Session,
   options: ToolPodOptions & { timeout: number },
   work: (path: string) => Promise<T>,
 ): Promise<T> {
-  const { metadata } = await kube.create<KubeObject>(pathOf('pods', { namespace }), toolPod(options))
+  const { kube } = session
+  const { metadata } = await createToolPod(session, options).catch((error: unknown) => {
+    if (!(error instanceof NotAdmitted)) throw error
+    throw new Failure(
+      `${error.message} If a LimitRange or a quota is the cause, give a size that fits with --cpu and --memory.`,
+    )
+  })
   const path = pathOf('pods', metadata)
   const remove = (): Promise<void> =>
     kube.remove(path).catch(() => console.error(`Could not delete pod ${metadata.name}. It ends by itself.`))
@@ -100,5 +177,6 @@ export async function withToolPod<T>(
     return await work(path)
   } finally {
     await remove()
+    process.off('SIGINT', interrupted).off('SIGTERM', interrupted)
   }
 }

@@ -4,16 +4,18 @@ import { summarisePod, type RawPod } from '../api/pod.ts'
 import type { S3Mount } from '../api/s3mount.ts'
 import { hasCode } from '../kube/client.ts'
 import { pathOf } from '../kube/paths.ts'
-import { findMount, mountsOf } from './lookup.ts'
-import { list, openSession, poll, type CommonOptions, type Session } from './session.ts'
+import { findMount, mountsOf, refuseDbfsRoot } from './lookup.ts'
+import { isDryRun, list, openSession, poll, type CommonOptions, type Session } from './session.ts'
 import { Failure, remark, withProgress } from './terminal.ts'
 
-export async function unmount(wanted: string[], options: CommonOptions): Promise<void> {
+export async function unmount(wanted: string[], options: CommonOptions & { all?: boolean }): Promise<void> {
+  for (const text of wanted) refuseDbfsRoot(text)
   const session = openSession(options)
   const all = await mountsOf(session)
   // All are found before any is deleted.
-  const mounts = [...new Set(wanted.map((text) => findMount(all, text, session.namespace)))]
-  const dry = options.dryRun === 'client' || options.dryRun === 'server'
+  const mounts = options.all ? all : [...new Set(wanted.map((text) => findMount(all, text, session.namespace)))]
+  if (mounts.length === 0) return remark(`No mounts found in namespace ${session.namespace}.`)
+  const dry = isDryRun(options)
   for (const { metadata } of mounts) {
     const settings = { preconditions: { uid: metadata.uid }, ...(dry && { dryRun: ['All'] }) }
     if (options.dryRun !== 'client') await session.kube.remove(pathOf('s3mounts', metadata), settings)

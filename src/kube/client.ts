@@ -9,12 +9,24 @@ const REQUEST_TIMEOUT_MS = 20_000
 /** As `accept`, asks for an object's metadata alone. */
 export const METADATA_ONLY = 'application/json;as=PartialObjectMetadata;g=meta.k8s.io;v=v1'
 
+/** What the API server sent with an error. */
+export interface ErrorAnswer {
+  path: string
+  message: string
+  /** False for plain text, which comes from a pod behind the proxy, or for a path that no API serves. */
+  isStatus: boolean
+  /** The object that the error is about, if it is about one. */
+  details?: { kind?: string; name?: string } | undefined
+}
+
 export class KubeError extends Error {
   readonly code: number
+  readonly answer: ErrorAnswer | undefined
 
-  constructor(code: number, message: string) {
+  constructor(code: number, message: string, answer?: ErrorAnswer) {
     super(message)
     this.code = code
+    this.answer = answer
   }
 }
 
@@ -120,7 +132,8 @@ export class KubeClient implements Kube {
     })
     const code = response.statusCode ?? 0
     if (code < 300) return response
-    throw new KubeError(code, `${options.method} ${path.split('?')[0]}: ${code} ${statusMessage(await text(response))}`)
+    const answer = errorAnswer(path.split('?')[0] ?? '', await text(response))
+    throw new KubeError(code, `${options.method} ${answer.path}: ${code} ${answer.message}`, answer)
   }
 }
 
@@ -133,10 +146,11 @@ function parse<T>(json: string): T {
   }
 }
 
-function statusMessage(body: string): string {
+function errorAnswer(path: string, body: string): ErrorAnswer {
   try {
-    return parse<{ message?: string }>(body).message ?? ''
+    const { message = '', details } = parse<Partial<ErrorAnswer>>(body)
+    return { path, message, isStatus: true, details }
   } catch {
-    return body.slice(0, 200)
+    return { path, message: body.slice(0, 200), isStatus: false }
   }
 }

@@ -12,6 +12,7 @@ const PREFIXES = {
   pods: '/api/v1',
   s3mounts: `/apis/${API_VERSION}`,
   secrets: '/api/v1',
+  selfsubjectaccessreviews: '/apis/authorization.k8s.io/v1',
   serviceaccounts: '/api/v1',
   tokenreviews: '/apis/authentication.k8s.io/v1',
 }

@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process'
 import { createHash, randomBytes } from 'node:crypto'
 import { once } from 'node:events'
-import { mkdtempDisposable, readFile, writeFile } from 'node:fs/promises'
+import { mkdir, mkdtempDisposable, readFile, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { buffer } from 'node:stream/consumers'
@@ -44,8 +44,10 @@ test('mount keeps keys from the URI in a Secret that goes with the mount', async
   expect(await tenant.bucket.encryption('new')).toEqual(key.encryption)
 
   const again = ['mount', withKeys(tenant, secondKeys), '/mnt/raw/Sales']
-  expect(await failure(tenant, again)).toContain('--overwrite')
-  expect(await run(tenant, ...again, '--overwrite', '-o', 'yaml')).not.toContain(secondKeys.AWS_ACCESS_KEY_ID)
+  expect(await failure(tenant, again)).toMatch(/encryption.type: SSE-KMS -> \(unset\)[^]*Pass --overwrite/)
+  const replaced = await attempt(argv(tenant, [...again, '--overwrite', '-o', 'yaml']))
+  expect(replaced).toMatchObject({ code: 0, stderr: expect.stringContaining('Warning: this drops the encryption') })
+  expect(replaced.stdout + replaced.stderr).not.toContain(secondKeys.AWS_ACCESS_KEY_ID)
   expect(await failure(tenant, ['mount', withKeys(tenant, adminKeys), '/mnt/b', '--region', '!'])).toContain(
     'eu-west-1',
   )
@@ -76,8 +78,9 @@ describe.concurrent('the plugin', () => {
       /BucketNotFound.*unmount bad/,
     )
     expect(await run(tenant, 'mounts')).toMatch(
-      /^PATH .*\n\/mnt\/bad .* False +BucketNotFound .*\n\/mnt\/good .* True +Mounted +0\/0$/,
+      /^PATH .*\n\/mnt\/bad .* False +BucketNotFound .*\n\/mnt\/good .* True +Mounted +0\/0 +good +read-write +aws$/,
     )
+    expect(await run(tenant, 'ls')).toMatch(/bad\/ +bad: BucketNotFound\n.*good\/ +-$/)
     expect(await run(tenant, 'mounts', '-A', '-o', 'wide')).toMatch(
       new RegExp(`${tenant.namespace} +/mnt/good .* Secret`),
     )
@@ -92,6 +95,82 @@ describe.concurrent('the plugin', () => {
     expect(await output(['kubectl', '__complete', 's3mount', 'unmount', '-n', tenant.namespace, '/mnt/g'])).toBe(
       '/mnt/good\n:4',
     )
+    expect(await attempt(['kubectl', 's3mount', 'doctor', '-n', `${tenant.namespace}-typo`])).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('-typo does not exist'),
+    })
+  })
+
+  test('mount takes a correction, says how to undo a failed edit, and keeps users apart', async ({ tenant }) => {
+    const source = `s3://${tenant.bucket.name}`
+    const mine = (from, ...flags) => ['mount', from, '/mnt/mine', '--secret=aws', ...flags]
+    await failure(tenant, mine(`${source}-no`, '-l', 'user=a'))
+    expect(await attempt(argv(tenant, mine(source, '-l', 'user=a')))).toMatchObject({
+      code: 0,
+      stderr: expect.stringContaining(`the label ${LABEL}, of any value, and matches user=a`),
+    })
+    expect(await failure(tenant, mine(source, '-l', 'user=b'))).toMatch(/podSelector: user=a -> user=b[^]*a new --name/)
+
+    const typo = await failure(tenant, mine(`${source}-no`, '-l', 'user=a', '--overwrite'))
+    expect(typo).not.toContain('unmount')
+    expect((await attempt(argv(tenant, ['mounts']))).stderr).toContain('Warning: mine: BucketNotFound')
+    expect(await failure(tenant, ['rm', '/mnt/mine/hello.txt'])).toContain(`is still ${source}/`)
+    await output(['sh', '-c', typo.split('go back: ')[1]])
+    await tenant.verified('mine')
+
+    await run(tenant, ...mine(source, '-l', 'user=b', '--name=theirs'))
+    expect(await failure(tenant, ['ls', '/mnt/mine'])).toMatch(/mine \(user=a\), theirs \(user=b\).*--s3mount/)
+    await run(tenant, 'unmount', '--all')
+    expect((await tenant.get('s3mounts')).items).toEqual([])
+  })
+
+  test('put, ls and rm work on folders, for an editor, under a LimitRange and a small quota', async ({ tenant }) => {
+    const limits = [
+      {
+        type: 'Container',
+        max: { cpu: '1', memory: '300Mi' },
+        min: { cpu: '50m' },
+        maxLimitRequestRatio: { cpu: '2', memory: '2' },
+      },
+    ]
+    await tenant.apply(
+      { apiVersion: 'v1', kind: 'LimitRange', metadata: { name: 'modest' }, spec: { limits } },
+      {
+        apiVersion: 'v1',
+        kind: 'ResourceQuota',
+        metadata: { name: 'small' },
+        spec: { hard: { 'limits.cpu': '900m' } },
+      },
+    )
+    await tenant.kubectl(
+      'create',
+      'role',
+      'files',
+      '--verb=get,list,create,delete',
+      '--resource=s3mounts,pods,pods/exec',
+    )
+    await tenant.kubectl('create', 'rolebinding', 'files', '--role=files', '--group=editors')
+    await tenant.mount('data')
+    const editor = ['--as=someone', '--as-group=others', '--as-group=editors']
+    await using folder = await mkdtempDisposable(join(tmpdir(), 's3mount-'))
+    await mkdir(join(folder.path, 'sub'))
+    await Promise.all(['a', 'sub/b'].map((name) => writeFile(join(folder.path, name), name)))
+
+    await run(tenant, 'put', folder.path, '/mnt/data/copy', ...editor)
+    expect(await tenant.bucket.read('copy/sub/b')).toBe('sub/b')
+    const [listed, taken] = await Promise.all([
+      json(tenant, 'ls', '-lR', '/mnt/data/copy', ...editor),
+      failure(tenant, ['put', '-', '/mnt/data/copy/a', '--dry-run=server']),
+    ])
+    expect(listed).toMatchObject([{ name: 'a' }, { name: 'sub/' }, { uri: `s3://${tenant.bucket.name}/copy/sub/b` }])
+    expect(taken).toContain('it exists')
+    expect(await failure(tenant, ['rm', '-r', '/mnt/data/'])).toContain('--whole-mount')
+    expect(await failure(tenant, ['ls', '/mnt/data', '--cpu=2'])).toMatch(/maximum cpu usage.*--cpu and --memory/)
+    expect(await failure(tenant, ['ls', '/mnt/data', '--as=someone'])).toContain('User "someone" cannot list')
+    expect(await run(tenant, 'doctor', ...editor)).toMatch(/ok +webhook/)
+    await run(tenant, 'rm', '-r', '/mnt/data/copy', '/mnt/data/hello.txt', ...editor)
+    expect((await tenant.bucket.keys()).filter((key) => !key.endsWith('/'))).toEqual(['p/inner.txt'])
+    expect(await run(tenant, 'version')).toMatch(/^Client Version: (\S+)\nServer Version: \1 \(\S+\)$/)
   })
 
   test('refresh drops what pods have cached', async ({ tenant }) => {
@@ -114,7 +193,7 @@ describe.concurrent('the plugin', () => {
     await using folder = await mkdtempDisposable(join(tmpdir(), 's3mount-'))
     const bytes = randomBytes(20 << 20)
     await writeFile(join(folder.path, 'a b.bin'), bytes)
-    await run(tenant, 'put', join(folder.path, 'a b.bin'), 'dbfs:/data/new/')
+    await run(tenant, 'put', join(folder.path, 'a b.bin'), 'dbfs:/mnt/data/new/')
     expect(digest(await tenant.bucket.bytes('new/a b.bin'))).toBe(digest(bytes))
     expect(await tenant.bucket.encryption('new/a b.bin')).toEqual(key.encryption)
 
@@ -124,7 +203,7 @@ describe.concurrent('the plugin', () => {
       buffer(spawn(program, words).stdout),
       json(tenant, 'ls', 'dbfs:/mnt/data'),
       failure(tenant, ['put', '-', '/mnt/data/hello.txt'], 'other'),
-      failure(tenant, ['put', '-', '/mnt/frozen/x'], 'x'),
+      failure(tenant, ['put', '-', '/mnt/frozen/x', '--dry-run=server'], 'x'),
       failure(tenant, ['cat', '/mnt/data/$(nothing)']),
       once(cutShort.stdout, 'data').then(() => once(cutShort.stdout.destroy() && cutShort, 'close')),
     ])
@@ -164,7 +243,7 @@ describe.concurrent('the plugin', () => {
     expect(await looker('unmount', 'data')).toMatchObject({ code: 1, stderr: expect.stringContaining('cannot delete') })
     expect(await looker('doctor')).toMatchObject({
       code: 0,
-      stdout: expect.stringMatching(/unknown +agents[^]*ok +mounts/),
+      stdout: expect.stringMatching(/unknown +agents +for the same reason as controller[^]*ok +mounts/),
     })
   })
 

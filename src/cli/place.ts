@@ -1,0 +1,53 @@
+// Finds the mount behind a path of ls, cat, put or rm.
+import { formatSource, parseSource } from '../api/source.ts'
+import type { S3Mount } from '../api/s3mount.ts'
+import { belowRoot, findMount, isReadOnly, mountsOf, pathInPods, readiness, refuseDbfsRoot, theOnly } from './lookup.ts'
+import type { CommonOptions, Session } from './session.ts'
+import { Failure } from './terminal.ts'
+import type { ToolPodOptions } from './tool-pod.ts'
+
+export type FileOptions = CommonOptions & Omit<ToolPodOptions, 'mount'> & { s3mount?: string }
+
+/** The part below /mnt. */
+export function pathToRead(written: string): string {
+  const path = belowRoot(written)
+  if (path === undefined) throw new Failure(`write ${written} as /mnt/NAME/PATH or dbfs:/mnt/NAME/PATH.`)
+  return path
+}
+
+export function pathToChange(written: string): string {
+  refuseDbfsRoot(written)
+  return pathToRead(written)
+}
+
+/** Those of the namespace, or the one that --s3mount names. */
+export async function mountsInReach(session: Session, { s3mount }: FileOptions): Promise<S3Mount[]> {
+  const all = await mountsOf(session)
+  return s3mount ? [findMount(all, s3mount, session.namespace)] : all
+}
+
+export const holds = (mount: S3Mount, path: string): boolean => `${path}/`.startsWith(`${pathInPods(mount)}/`)
+
+export function mountAt(path: string, mounts: S3Mount[], { namespace }: Session): S3Mount {
+  const holders = mounts.filter((candidate) => holds(candidate, path))
+  const mount = theOnly(holders, `/mnt/${path}`, mounts, namespace, 'Choose one with --s3mount')
+  if (mount.status.applied) return mount
+  throw new Failure(
+    `S3Mount ${mount.metadata.name} is not ready: ${readiness(mount)?.message ?? 'it is being checked.'}`,
+  )
+}
+
+export function refuseReadOnly(mount: S3Mount, path: string): void {
+  if (isReadOnly(mount)) throw new Failure(`/mnt/${path}: the mount is read-only.`)
+}
+
+/** As a URI that ends in a slash. */
+export const sourceInForce = ({ spec, status }: S3Mount): string =>
+  formatSource(parseSource((status.applied?.settings ?? spec).source))
+
+/** Says so if the path does not lead where the spec says, because an edit has failed or is not checked yet. */
+export function staleSource(mount: S3Mount): string | undefined {
+  const [actual, wanted] = [sourceInForce(mount), formatSource(parseSource(mount.spec.source))]
+  if (actual === wanted) return undefined
+  return `/mnt/${pathInPods(mount)} is still ${actual}: the edit of S3Mount ${mount.metadata.name} to ${wanted} has not passed its check.`
+}
