@@ -151,6 +151,13 @@ test('aggregation and the disruption budget can be turned off', async () => {
   expect(JSON.stringify(objects)).not.toMatch(/aggregate-to|PodDisruptionBudget/)
 })
 
+test('the admission policy only warns, and can be turned off', async () => {
+  const objects = await render({ admissionPolicy: null })
+  expect(objects['ValidatingAdmissionPolicy/s3mount'].spec.failurePolicy).toBe('Ignore')
+  expect(objects['ValidatingAdmissionPolicyBinding/s3mount'].spec.validationActions).toEqual(['Warn'])
+  expect(JSON.stringify(await render({ admissionPolicy: { enabled: false } }))).not.toContain('AdmissionPolicy')
+})
+
 test('the examples for Flux and Argo CD give values that the chart takes', async () => {
   const release = objectsIn(fromRoot('examples/gitops/flux.yaml')).find(({ kind }) => kind === 'HelmRelease').spec
   const { source } = objectsIn(fromRoot('examples/gitops/argocd.yaml'))[0].spec

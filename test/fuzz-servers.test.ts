@@ -30,7 +30,9 @@ async function listen(server) {
 }
 
 async function webhook() {
-  const address = await listen(createHttpServer(admissionHandler('image', () => [], log)))
+  const address = await listen(
+    createHttpServer(admissionHandler('image', { warningsFor: () => [], mountsIn: () => [] }, log)),
+  )
   return async (body) => {
     const response = await fetch(`http://${address}/pods`, { method: 'POST', body })
     return { code: response.status, text: await response.text() }

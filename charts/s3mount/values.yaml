@@ -16,6 +16,10 @@ rbac:
   # Add S3Mounts to Kubernetes' own roles view, edit and admin.
   aggregate: true
 
+admissionPolicy:
+  # Warn of a pod or a workload that has s3mount's annotations but not its label. A ValidatingAdmissionPolicy does so.
+  enabled: true
+
 # Have cert-manager issue the controller's certificate. Otherwise the controller makes and renews its own.
 certManager:
   enabled: false

@@ -18,6 +18,7 @@ export const MOUNTS_READY = `${GROUP}/MountsReady`
 export const MOUNTS_STATUS = `${GROUP}/mounts-status`
 
 export const annotation = {
+  awsConfig: `${GROUP}/aws-config`,
   dbutils: `${GROUP}/dbutils`,
   jvm: `${GROUP}/jvm`,
   keysInUri: `${GROUP}/keys-in-uri`,

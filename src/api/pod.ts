@@ -61,6 +61,7 @@ export interface Pod {
   refresh: string | undefined
   keysInUri: boolean
   dbutils: boolean
+  awsConfig: boolean | undefined
   mountsReady: Condition | undefined
   /** Enough to tell whether the annotation needs writing. Nothing is decided by what it says. */
   mountsStatusDigest: string | undefined
@@ -96,6 +97,7 @@ export function summarisePod(raw: RawPod): Pod {
     only: firstNames(annotations[annotation.only]),
     refresh: refresh === undefined ? undefined : fingerprint(refresh),
     dbutils: flag(annotations[annotation.dbutils]) ?? false,
+    awsConfig: flag(annotations[annotation.awsConfig]),
     keysInUri: flag(annotations[annotation.keysInUri]) ?? false,
     mountsReady: findCondition(raw.status?.conditions, MOUNTS_READY),
     mountsStatusDigest: mountsStatus === undefined ? undefined : fingerprint(mountsStatus),
@@ -105,6 +107,11 @@ export function summarisePod(raw: RawPod): Pod {
 /** A writable copy of our volume does not count: the pod could plant links in it for the agent to follow. */
 export function isOurVolume({ name, csi }: V1Volume): boolean {
   return name === VOLUME_NAME && csi?.driver === CSI_DRIVER && csi.readOnly === true
+}
+
+/** The containers that have our volume. */
+export function servedContainers({ containers, initContainers = [] }: V1PodSpec): V1Container[] {
+  return [...initContainers, ...containers].filter((container) => rootOf(container) !== undefined)
 }
 
 /** A name that is cut short still matches no mount, since theirs are shorter. */
@@ -153,7 +160,7 @@ function mountPointsOf(containers: V1Container[], volumes: V1Volume[]): MountPoi
 }
 
 /** Where the spec does not tell, as for a `subPath` of a claim, a directory is the likelier. */
-function isFile(mount: V1VolumeMount, volume: V1Volume): boolean {
+export function isFile(mount: V1VolumeMount, volume: V1Volume): boolean {
   const subPath = mount.subPath ?? mount.subPathExpr
   if (!subPath) return /^(File|Socket|CharDevice|BlockDevice)/.test(volume.hostPath?.type ?? '')
   const sources = volume.projected?.sources ?? [volume]

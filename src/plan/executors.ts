@@ -30,6 +30,7 @@ export function executorMetadata(
       ...(required.length > 0 && { [annotation.require]: required.join(',') }),
       ...(pod.only.length > 0 && { [annotation.only]: pod.only.join(',') }),
       ...(pod.dbutils && { [annotation.dbutils]: 'true' }),
+      ...(pod.awsConfig !== undefined && { [annotation.awsConfig]: String(pod.awsConfig) }),
       ...(pod.keysInUri && { [annotation.keysInUri]: 'true' }),
     },
   }

@@ -1,10 +1,13 @@
 import type { IncomingMessage, RequestListener } from 'node:http'
 import type { Logger } from 'pino'
+import { applyPatch } from 'rfc6902'
 import { CLUSTER_LABEL } from '../api/names.ts'
 import type { RawPod } from '../api/pod.ts'
 import type { S3Mount } from '../api/s3mount.ts'
+import { offersProfile } from './aws-config.ts'
 import { injection } from './inject.ts'
 import { Refusal } from './patch.ts'
+import { podWarnings } from './warnings.ts'
 
 // The API server takes no object over 3 MiB.
 const BODY_LIMIT = 4 * 1024 * 1024
@@ -17,7 +20,16 @@ interface Response {
 
 interface AdmissionRequest {
   uid: string
+  namespace?: string
   object: unknown
+}
+
+/** What admission needs to know of the cluster. It comes from the watches, and so costs no request. */
+export interface Surroundings {
+  warningsFor: (mount: S3Mount) => string[]
+  mountsIn: (namespace: string) => readonly S3Mount[]
+  /** The chart value `trust.directAccess`. */
+  directAccess: boolean
 }
 
 export type AdmissionObserver = (result: 'patched' | 'unchanged' | 'refused', seconds: number) => void
@@ -25,13 +37,13 @@ export type AdmissionObserver = (result: 'patched' | 'unchanged' | 'refused', se
 /** Answers the API server's reviews of new pods and of S3Mounts. It changes nothing else, so a dry run is safe. */
 export function admissionHandler(
   ownImage: string,
-  warningsFor: (mount: S3Mount) => string[],
+  surroundings: Surroundings,
   log: Logger,
   observe?: AdmissionObserver,
 ): RequestListener {
-  const routes = new Map<string | undefined, (object: unknown) => Response>([
-    ['/pods', (pod) => admit(pod as RawPod, ownImage)],
-    ['/s3mounts', (mount) => ({ allowed: true, warnings: warningsFor(mount as S3Mount) })],
+  const routes = new Map<string | undefined, (request: AdmissionRequest) => Response>([
+    ['/pods', (request) => admit(request, ownImage, surroundings)],
+    ['/s3mounts', ({ object }) => ({ allowed: true, warnings: surroundings.warningsFor(object as S3Mount) })],
   ])
   return (request, response) => {
     const started = performance.now()
@@ -44,7 +56,7 @@ export function admissionHandler(
       .then((body) => {
         if (body === undefined) return answer(413, { message: 'a review may have 4 MiB at most' })
         const review = JSON.parse(body) as { request: AdmissionRequest }
-        const result = { uid: review.request.uid, ...route(review.request.object) }
+        const result = { uid: review.request.uid, ...route(review.request) }
         const outcome = result.allowed ? (result.patch ? 'patched' : 'unchanged') : 'refused'
         if (request.url?.startsWith('/pods')) observe?.(outcome, (performance.now() - started) / 1000)
         return answer(200, { apiVersion: 'admission.k8s.io/v1', kind: 'AdmissionReview', response: result })
@@ -57,11 +69,17 @@ export function admissionHandler(
   }
 }
 
-function admit(pod: RawPod, ownImage: string): Response {
+function admit({ object, namespace = '' }: AdmissionRequest, ownImage: string, known: Surroundings): Response {
+  const pod = object as RawPod
+  if (!(CLUSTER_LABEL in (pod.metadata.labels ?? {}))) return { allowed: true }
   try {
-    const patch = CLUSTER_LABEL in (pod.metadata.labels ?? {}) ? injection(pod, ownImage) : []
-    if (patch.length === 0) return { allowed: true }
-    return { allowed: true, patchType: 'JSONPatch', patch: Buffer.from(JSON.stringify(patch)).toString('base64') }
+    const offered = known.directAccess && known.mountsIn(namespace).some((mount) => offersProfile(mount, pod.metadata))
+    const patch = injection(pod, ownImage, offered)
+    const encoded = Buffer.from(JSON.stringify(patch)).toString('base64')
+    applyPatch(pod, patch)
+    // The API server drops a warning that a second invocation repeats.
+    const answer = { allowed: true, warnings: podWarnings(pod) }
+    return patch.length === 0 ? answer : { ...answer, patchType: 'JSONPatch', patch: encoded }
   } catch (error) {
     if (error instanceof Refusal) return { allowed: false, status: { code: 400, message: error.message } }
     throw error

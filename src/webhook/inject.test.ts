@@ -41,7 +41,7 @@ test('adds one volume to every container, once, and but for variables changes no
         { name: 's3mount', mountPath: '/mnt', readOnly: true, mountPropagation: 'HostToContainer' },
       ])
     }
-    expect(withoutOurs(result)).toEqual(withoutOurs(pod))
+    expect(withoutOurs(result.spec)).toEqual(withoutOurs(pod.spec))
     expect(injection(result)).toEqual([])
   })
   await fc.assert(property, { seed: 1 })

@@ -1,6 +1,7 @@
 import type { V1Container, V1Volume, V1VolumeMount } from '@kubernetes/client-node'
 import {
   annotation,
+  CLUSTER_LABEL,
   CSI_DRIVER,
   DEFAULT_ROOT,
   flag,
@@ -11,6 +12,8 @@ import {
 } from '../api/names.ts'
 import { below, cleanPath, overlap } from '../api/paths.ts'
 import { isOurVolume, POD_LIMITS, type RawPod } from '../api/pod.ts'
+import { awsVolumeOf, homeVolumeOf } from './aws-config.ts'
+import { backupExclusion } from './backups.ts'
 import { append, Refusal, type Addition } from './patch.ts'
 import { variables } from './variables.ts'
 
@@ -19,18 +22,25 @@ const ROOT = /^(\/[\w][\w.-]*)+\/?$/
 // A read-only root at one of these would keep the container from starting.
 const SYSTEM_ROOT = /^\/((proc|sys|dev)(\/.*)?|etc|usr|bin|sbin|lib|lib64|var|run|var\/run)$/
 
-/** The JSON Patch that gives a pod our volume and variables. It is empty for a pod that has it all. */
+/**
+ * The JSON Patch that gives a pod our volume and variables. It is empty for a pod that has it all. `directAccess` is
+ * whether an S3Mount already offers the pod a profile.
+ */
 export function injection(
   pod: Pick<RawPod, 'spec'> & { metadata?: Partial<RawPod['metadata']> },
   ownImage: string,
+  directAccess = false,
 ): Addition[] {
   const annotations = pod.metadata?.annotations ?? {}
   const root = readRoot(annotations[annotation.root])
   const skipped = new Set(listedNames(annotations[annotation.skipContainers]))
+  const awsConfig = readFlag(annotations, annotation.awsConfig)
   const wishes = {
     directory: `${root}/${META_DIRECTORY}`,
     jvm: readFlag(annotations, annotation.jvm) ?? true,
     dbutils: readFlag(annotations, annotation.dbutils) ?? false,
+    awsConfig: (container: V1Container) =>
+      awsConfig ?? (!awsVolumeOf(container) && (directAccess || !homeVolumeOf(container, pod.spec.volumes ?? []))),
   }
   readFlag(annotations, annotation.keysInUri)
   for (const name of [annotation.require, annotation.only]) checkList(name, listedNames(annotations[name]))
@@ -39,12 +49,20 @@ export function injection(
     containers.filter(({ name }) => !skipped.has(name)),
     root,
   )
-  const patch: Addition[] = []
+  const foreign = pod.spec.volumes?.find(({ name, csi }) => csi?.driver === CSI_DRIVER && name !== VOLUME_NAME)
+  if (foreign) {
+    throw new Refusal(
+      `the volume ${foreign.name} names the driver ${CSI_DRIVER}, which serves no volume written by hand. Remove it: the label ${CLUSTER_LABEL} alone gives the pod each S3Mount at ${root}/NAME.`,
+    )
+  }
+  const patch = backupExclusion(pod.metadata?.annotations)
 
   const volume = pod.spec.volumes?.find(({ name }) => name === VOLUME_NAME)
   if (!volume) patch.push(...append('/spec/volumes', pod.spec.volumes, VOLUME))
   else if (!isOurVolume(volume)) {
-    throw new Refusal(`the volume name ${VOLUME_NAME} is reserved in labelled pods. Rename or remove that volume.`)
+    throw new Refusal(
+      `the volume name ${VOLUME_NAME} is reserved in labelled pods. Rename or remove that volume: the label ${CLUSTER_LABEL} alone gives the pod each S3Mount at ${root}/NAME.`,
+    )
   }
 
   const mount: V1VolumeMount = {
@@ -111,8 +129,9 @@ function hasRoot(container: V1Container, root: string): boolean {
     const inside = below(root, path)
     if (name === VOLUME_NAME && path === root && mountPropagation === 'HostToContainer' && !subPath) found = true
     else if (name === VOLUME_NAME) {
+      // Velero's restore-wait among them, which would write old files through the mounts, over the current objects.
       throw new Refusal(
-        `container ${container.name} mounts the volume ${VOLUME_NAME} itself. Remove that volumeMount; to move the mounts, set the annotation ${annotation.root}.`,
+        `container ${container.name} mounts the volume ${VOLUME_NAME} itself. Remove that volumeMount; to move the mounts, set the annotation ${annotation.root}. A copy of a pod needs the original's annotations.`,
       )
     } else if (path === root || (inside !== undefined && overlap(inside, META_DIRECTORY))) {
       throw new Refusal(

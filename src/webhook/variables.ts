@@ -1,5 +1,6 @@
 import type { V1Container, V1EnvVar } from '@kubernetes/client-node'
 import { annotation, JAR_FILE } from '../api/names.ts'
+import { AWS_CONFIG_FILE } from './aws-config.ts'
 import { append, Refusal, type Addition } from './patch.ts'
 
 // A variable that we set hides the image's, which admission cannot see. Images set the first of these least.
@@ -10,17 +11,31 @@ export interface Wishes {
   directory: string
   jvm: boolean
   dbutils: boolean
+  awsConfig: (container: V1Container) => boolean
+}
+
+const agentOption = (directory: string): string => `-javaagent:${directory}/${JAR_FILE}`
+const pythonPath = (directory: string): string => `${directory}/python`
+export const awsConfigFile = (directory: string): string => `${directory}/aws/config`
+
+/** The variables of an admitted container whose whole value is ours. */
+export function variablesAdded({ env = [] }: V1Container, directory: string): string[] {
+  const ours = [agentOption(directory), pythonPath(directory), awsConfigFile(directory)]
+  return [...JVM_VARIABLES, 'PYTHONPATH', AWS_CONFIG_FILE].filter((name) =>
+    ours.includes(env.findLast((entry) => entry.name === name)?.value ?? ''),
+  )
 }
 
 /** The patch that points a container's programs at our files. `path` leads to the container. */
-export function variables(container: V1Container, path: string, { directory, jvm, dbutils }: Wishes): Addition[] {
+export function variables(container: V1Container, path: string, wishes: Wishes): Addition[] {
+  const { directory, jvm, dbutils, awsConfig } = wishes
   const env = container.env ?? []
   // Of several entries with one name, the last counts.
   const indexOf = (name: string): number => env.findLastIndex((entry) => entry.name === name)
   const added: V1EnvVar[] = []
   const changed: Addition[] = []
 
-  const option = `-javaagent:${directory}/${JAR_FILE}`
+  const option = agentOption(directory)
   if (jvm && !JVM_VARIABLES.some((name) => env[indexOf(name)]?.value?.includes(option))) {
     const name = JVM_VARIABLES.find((candidate) => !env[indexOf(candidate)]?.valueFrom)
     if (!name) {
@@ -35,7 +50,7 @@ export function variables(container: V1Container, path: string, { directory, jvm
     else changed.push({ op: 'add', path: `${path}/env/${index}/value`, value })
   }
 
-  const python = `${directory}/python`
+  const python = pythonPath(directory)
   const own = env[indexOf('PYTHONPATH')]
   if (dbutils && !own?.value?.split(':').includes(python)) {
     // Kubernetes expands the reference to the entry before.
@@ -46,9 +61,8 @@ export function variables(container: V1Container, path: string, { directory, jvm
     }
   }
 
-  const ownAwsFolder = container.volumeMounts?.some(({ mountPath }) => /\/\.aws(\/|$)/.test(mountPath))
-  if (indexOf('AWS_CONFIG_FILE') < 0 && !ownAwsFolder) {
-    added.push({ name: 'AWS_CONFIG_FILE', value: `${directory}/aws/config` })
+  if (indexOf(AWS_CONFIG_FILE) < 0 && awsConfig(container)) {
+    added.push({ name: AWS_CONFIG_FILE, value: awsConfigFile(directory) })
   }
   return [...changed, ...append(`${path}/env`, container.env, ...added)]
 }

@@ -166,7 +166,8 @@ test('the documented uninstall leaves nothing of ours running or stuck, and ever
     await eventually(async () => {
       const kinds = 'all,leases,secrets,configmaps,serviceaccounts,roles,rolebindings,poddisruptionbudgets'
       const left = await system('get', kinds, '-o', 'name')
-      const clusterWide = 'mutatingwebhookconfigurations,csidrivers,clusterroles,clusterrolebindings'
+      const clusterWide =
+        'mutatingwebhookconfigurations,validatingadmissionpolicies,validatingadmissionpolicybindings,csidrivers,clusterroles,clusterrolebindings'
       expect(`${left}\n${await kubectl(['get', clusterWide, '-o', 'name'])}`.match(/.*s3mount.*/g)).toBeNull()
     })
     expect(await onNode('cat', '/proc/1/mountinfo')).not.toContain(' s3mount ')

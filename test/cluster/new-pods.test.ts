@@ -1,5 +1,6 @@
 import { describe, expect } from 'vitest'
 import { mountsStatusOf } from '../../src/api/mounts-status.ts'
+import { attempt } from '../support/command.ts'
 import { eventually } from '../support/eventually.ts'
 import { kubectl } from './kubectl.ts'
 import { container, LABEL, podManifest, Tenant, test } from './tenant.ts'
@@ -120,6 +121,34 @@ describe.concurrent('a new pod', () => {
     expect(once.spec.volumes).toEqual([{ name: 's3mount', csi: { driver: 's3mount.dev', readOnly: true } }])
     expect((await dryRun({ ...manifest, spec: once.spec })).spec).toEqual(once.spec)
     expect((await tenant.get('pods')).items).toEqual([])
+  })
+
+  test('is warned of what cannot be meant, also in a template that lacks the label', async ({ tenant }) => {
+    const warnings = async (manifest) => {
+      const create = ['kubectl', '-n', tenant.namespace, 'create', '--dry-run=server', '-f', '-']
+      const { code, stderr } = await attempt(create, JSON.stringify(manifest))
+      expect(code, stderr).toBe(0)
+      return stderr
+    }
+    const misspelt = podManifest('job', { annotations: { 's3mount.dev/required': 'data' } })
+    expect(await warnings(misspelt)).toMatch(/^Warning: .*Did you mean s3mount.dev\/require\?\s*$/)
+
+    const annotations = { 's3mount.dev/require': 'data' }
+    const shapes = (options) => {
+      const pod = podManifest('job', { restartPolicy: 'Never', ...options })
+      const job = { spec: { template: { metadata: pod.metadata, spec: pod.spec } } }
+      const batch = { apiVersion: 'batch/v1', metadata: { name: 'job' } }
+      const items = [
+        pod,
+        { ...batch, kind: 'Job', ...job },
+        { ...batch, kind: 'CronJob', spec: { schedule: '@daily', jobTemplate: job } },
+      ]
+      return Promise.all(items.map(warnings))
+    }
+    const unlabelled = expect.stringContaining(`but not the label ${LABEL}`)
+    expect(await shapes({ labels: {}, annotations })).toEqual([unlabelled, unlabelled, unlabelled])
+    expect(await shapes({ annotations })).toEqual(['', '', ''])
+    expect(await shapes({ labels: {} })).toEqual(['', '', ''])
   })
 
   test('that is labelled too late is told to restart, and holds up no S3Mount', async ({ tenant }) => {
