@@ -1,64 +1,117 @@
-import { encryptionSpelling } from '../api/databricks.ts'
-import type { Encryption } from '../api/encryption.ts'
-import { mountsStatusOf, type MountsStatus } from '../api/mounts-status.ts'
-import { annotation, CLUSTER_LABEL } from '../api/names.ts'
+import { CLUSTER_LABEL, DEFAULT_ROOT } from '../api/names.ts'
 import type { KubeObject } from '../api/object.ts'
-import { summarisePod, type Pod, type RawPod } from '../api/pod.ts'
+import { summarisePod, type RawPod } from '../api/pod.ts'
 import { toPolicy, type ClusterEncryptionPolicy, type Policy } from '../api/policy.ts'
 import type { S3Mount } from '../api/s3mount.ts'
 import { selects } from '../api/selector.ts'
 import { hasCode } from '../kube/client.ts'
 import { pathOf } from '../kube/paths.ts'
-import { assign, type Placement } from '../plan/assignment.ts'
-import { decideEncryption, subjectOf } from '../plan/encryption.ts'
-import { byAge, grantOf } from '../plan/grant.ts'
+import { isMeant } from './explain/paths.ts'
+import { explainPod, UNLABELLED } from './explain/pod-mounts.ts'
+import { notesOn } from './explain/pod-notes.ts'
+import { podOfWorkload, readSubject } from './explain/subject.ts'
+import { printExplanations } from './explain/table.ts'
+import { spelt, troublesOf } from './explain/troubles.ts'
 import { mountsOf, pathInPods, readiness } from './lookup.ts'
 import { list, openSession, type CommonOptions, type Session } from './session.ts'
-import { printData, printTable, remark } from './terminal.ts'
+import { Failure, printData, remark, type Format } from './terminal.ts'
 
-export interface Explanation {
-  s3mount: string
-  path: string
-  source: string
-  mounted: boolean
-  readOnly?: boolean
-  encryption?: Encryption | undefined
-  policy?: string | undefined
-  why: string
+interface Inquiry extends Session {
+  mounts: S3Mount[]
+  /** Those that cover the namespace. Undefined if the caller may not know. */
+  policies: Policy[] | undefined
+  output: Format
 }
 
-export async function explain(name: string, options: CommonOptions): Promise<void> {
-  const session = openSession(options)
+const PER_NAMESPACE = 'A pod gets only the S3Mounts of its own namespace; kubectl s3mount mounts -A lists all.'
+const NO_POLICIES = "You may not read policies, so this shows each mount's usual encryption. A canary may change it."
+
+export function explain(text: string, path: string | undefined, options: CommonOptions): Promise<void> {
+  return explainIn(openSession(options), text, path, options.output)
+}
+
+export async function explainIn(
+  session: Session,
+  text: string,
+  path: string | undefined,
+  output: Format,
+): Promise<void> {
+  const subject = readSubject(text)
+  if (subject.kind === 'mount' && path !== undefined) throw new Failure('name the pod first, and then the mount.')
+  const [mounts, policies] = await Promise.all([mountsOf(session), policiesOf(session)])
+  const inquiry = { ...session, mounts, policies, output }
+  if (subject.kind === 'mount') return showMounts(inquiry, subject.wanted)
+  if (subject.kind === 'workload') {
+    return showPod(inquiry, await podOfWorkload(session, subject.resource, subject.name), path)
+  }
   const { kube, namespace } = session
-  const [raw, mounts, policies] = await Promise.all([
-    kube.get<RawPod>(pathOf('pods', { namespace, name: name.replace(/^pods?\//, '') })),
-    mountsOf(session),
-    policiesOf(session),
-  ])
-  const pod = summarisePod(raw)
-  const explained = explainPod(pod, mountsStatusOf(raw), mounts, policies)
-  if (await printData({ pod: pod.name, namespace, condition: pod.mountsReady, mounts: explained }, options.output))
-    return
-  if (!policies)
-    remark("You may not read policies, so this shows each mount's usual encryption. A canary may change it.")
-  if (explained.length === 0)
-    return remark(`Namespace ${namespace} has no S3Mount.${pod.labelled ? '' : ` And ${UNLABELLED}`}`)
-  const wide = options.output === 'wide'
-  printTable(
-    ['PATH', 'S3MOUNT', ...(wide ? ['SOURCE'] : []), 'STATE', 'ENCRYPTION', 'POLICY', 'WHY'],
-    explained.map(({ path, s3mount, source, mounted, readOnly, encryption, policy, why }) => [
-      path,
-      s3mount,
-      ...(wide ? [source] : []),
-      mounted ? (readOnly ? 'read-only' : 'mounted') : 'missing',
-      mounted && !readOnly ? encryptionSpelling(encryption) || "the bucket's" : '-',
-      policy ?? '-',
-      why,
-    ]),
-  )
+  const raw = await kube.get<RawPod>(pathOf('pods', { namespace, name: subject.name })).catch((error: unknown) => {
+    if (!hasCode(error, 404) || !mounts.some(({ metadata }) => metadata.name === text)) throw error
+    throw new Failure(`there is no pod ${text}. For the S3Mount of that name, write s3mount/${text}.`)
+  })
+  return showPod(inquiry, raw, path)
 }
 
-/** Those that cover the namespace. Undefined if the caller may not know. */
+async function showPod(inquiry: Inquiry, raw: RawPod, wanted: string | undefined): Promise<void> {
+  const { namespace, mounts, policies, output } = inquiry
+  const pod = summarisePod(raw)
+  const all = explainPod(raw, mounts, policies)
+  const explained = wanted === undefined ? all : all.filter((row) => isMeant(wanted, row, pod.root))
+  const notes = notesOn(raw, mounts, all)
+  const unlabelled = pod.labelled ? '' : ` And ${UNLABELLED}`
+  if (wanted !== undefined && explained.length === 0) throw new Failure(`${noSuchMount(inquiry, wanted)}${unlabelled}`)
+  if (await printData({ pod: pod.name, namespace, condition: pod.mountsReady, mounts: explained, notes }, output))
+    return
+  if (explained.length === 0) remark(`Namespace ${namespace} has no S3Mount. ${PER_NAMESPACE}${unlabelled}`)
+  else {
+    if (!policies) remark(NO_POLICIES)
+    printExplanations(explained, output === 'wide')
+  }
+  for (const note of notes) remark(`Note: ${note}`)
+}
+
+/** How the S3Mounts of that name or path are, and what each labelled pod has of them. */
+async function showMounts(inquiry: Inquiry, wanted: string): Promise<void> {
+  const { kube, namespace, mounts, policies, output } = inquiry
+  const named = mounts.filter(({ metadata }) => metadata.name === wanted)
+  const atPath = (mount: S3Mount): boolean =>
+    isMeant(wanted, { s3mount: '', path: `${DEFAULT_ROOT}/${pathInPods(mount)}` })
+  const meant = named.length > 0 ? named : mounts.filter(atPath)
+  if (meant.length === 0) throw new Failure(noSuchMount(inquiry, wanted))
+  const s3mounts = meant.map((mount) => ({
+    name: mount.metadata.name,
+    ready: readiness(mount),
+    troubles: troublesOf(mount),
+  }))
+  const pods = await list<RawPod>(kube, 'pods', namespace, CLUSTER_LABEL).catch((error: unknown) => {
+    if (!hasCode(error, 403)) throw error
+  })
+  const rows = pods?.flatMap((raw) =>
+    explainPod(raw, mounts, policies)
+      .filter(({ s3mount }) => s3mounts.some(({ name }) => name === s3mount))
+      .map((row) => ({ pod: raw.metadata.name, ...row })),
+  )
+  if (await printData({ namespace, s3mounts, pods: rows }, output)) return
+  for (const { name, ready, troubles } of s3mounts) {
+    const state = ready?.status === 'True' ? 'is Ready' : 'is not Ready'
+    remark([`S3Mount ${name} ${state}.`, ...troubles.map(spelt)].join(' '))
+  }
+  if (!rows) return remark('You may not list pods, so this cannot say which have it.')
+  if (rows.length === 0) {
+    return remark(
+      `No pod in namespace ${namespace} has the label ${CLUSTER_LABEL}, which a pod needs from its creation.`,
+    )
+  }
+  if (!policies) remark(NO_POLICIES)
+  printExplanations(rows, output === 'wide')
+}
+
+function noSuchMount({ namespace, mounts }: Inquiry, wanted: string): string {
+  const paths = [...new Set(mounts.map((mount) => `${DEFAULT_ROOT}/${pathInPods(mount)}`))].toSorted()
+  const shown = paths.length > 20 ? [...paths.slice(0, 20), '…'] : paths
+  return `no S3Mount gives ${wanted} in namespace ${namespace}, which has ${shown.join(', ') || 'none'}. ${PER_NAMESPACE}`
+}
+
 async function policiesOf({ kube, namespace }: Session): Promise<Policy[] | undefined> {
   try {
     const all = await list<ClusterEncryptionPolicy>(kube, 'clusterencryptionpolicies')
@@ -68,83 +121,4 @@ async function policiesOf({ kube, namespace }: Session): Promise<Policy[] | unde
     if (hasCode(error, 403)) return undefined
     throw error
   }
-}
-
-const UNLABELLED = `the pod lacks the label ${CLUSTER_LABEL}. Add it to the pod's template, and create the pod anew.`
-
-/** The controller's own decisions give the reasons. What the pod really has comes from its condition. */
-export function explainPod(
-  pod: Pod,
-  told: MountsStatus | undefined,
-  mounts: readonly S3Mount[],
-  policies: Policy[] | undefined,
-): Explanation[] {
-  const grants = mounts.map((mount) => grantAsChecked(mount)).toSorted(byAge)
-  const { placements, plan } = assign(pod, { grants, roleArn: undefined, policies: policies ?? [] })
-  const explained = mounts.map((mount): Explanation => {
-    const { metadata, spec, status } = mount
-    const settings = status.applied?.settings
-    const path = `${pod.root}/${pathInPods(mount)}`
-    const known = { s3mount: metadata.name, path, source: (settings ?? spec).source }
-    const placement = placements.get(metadata.uid)
-    const had = told?.mounts.some(({ name, state }) => name === metadata.name && state === 'mounted')
-    if (!settings || placement?.kind !== 'mount' || !had)
-      return { ...known, mounted: false, why: whyNot(pod, mount, path, placement) }
-
-    const { policy: usualPolicy, ...usual } = status.encryption ?? {}
-    const subject = { ...subjectOf(settings, status.keyChecks), readOnly: placement.mount.readOnly }
-    const { encryption, policy, refusal } = policies
-      ? decideEncryption(subject, policies, pod.labels)
-      : { encryption: status.encryption && (usual as Encryption), policy: usualPolicy, refusal: undefined }
-    const ready = readiness(mount)
-    const selected = spec.podSelector ? 'its podSelector matches the pod.' : 'it selects every labelled pod.'
-    const why = refusal?.message ?? (ready?.status === 'False' ? `${ready.reason}: ${ready.message}` : selected)
-    return { ...known, mounted: true, readOnly: subject.readOnly || refusal !== undefined, encryption, policy, why }
-  })
-  const unknown = plan.required
-    .filter(
-      ({ path, obstacle }) =>
-        obstacle && !mounts.some((mount) => [pathInPods(mount), mount.metadata.name].includes(path)),
-    )
-    .map(({ path, obstacle }) => ({
-      s3mount: '-',
-      path: `${pod.root}/${path}`,
-      source: '-',
-      mounted: false,
-      why: `it is required, but ${obstacle}`,
-    }))
-  return [...explained, ...unknown].toSorted((a, b) => (a.path < b.path ? -1 : 1))
-}
-
-/** We see neither Secrets nor the chart's values, so we take both to be as they were at the check. */
-function grantAsChecked(mount: S3Mount): ReturnType<typeof grantOf> {
-  const { applied } = mount.status
-  const allowedEndpoints = applied?.settings.endpoint ? [applied.settings.endpoint] : []
-  return grantOf(mount, {
-    config: {
-      aws: { region: '', endpoints: {}, extraCAs: '' },
-      trust: { allowedEndpoints, instanceProfileNamespaces: ['*'], directAccess: true },
-    },
-    secretUid: (_namespace, name) => applied?.secrets.find((secret) => secret.name === name)?.uid,
-    material: () => undefined,
-    candidate: () => undefined,
-  })
-}
-
-function whyNot(pod: Pod, mount: S3Mount, path: string, placement: Placement | undefined): string {
-  if (!pod.labelled) return UNLABELLED
-  if (pod.phase === 'finished') return 'the pod has finished.'
-  if (pod.only.length > 0 && !pod.only.includes(mount.metadata.name))
-    return `the pod's annotation ${annotation.only} leaves it out.`
-  if (!placement) {
-    const applied = selects(mount.spec.podSelector, pod.labels) ? mount.status.applied?.settings : undefined
-    return `its ${applied ? 'last checked ' : ''}podSelector ${JSON.stringify((applied ?? mount.spec).podSelector)} does not match the pod's labels.`
-  }
-  if (placement.kind !== 'mount') return placement.message
-  const remarked = pod.mountsReady?.message
-    .split('; no ')
-    .find((part) => part.includes(`${path}: `) || part.includes(`${path} is required`))
-  const ready = readiness(mount)
-  if (remarked ?? ready?.status === 'False') return remarked ?? `${ready?.reason}: ${ready?.message}`
-  return pod.node ? `node ${pod.node} has not reported it yet.` : 'the pod is not scheduled yet.'
 }

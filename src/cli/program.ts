@@ -181,9 +181,9 @@ export function createProgram(finish: (code: number | void) => void): Command {
     .option('--whole-mount', 'with -r, allow a path that is a mount itself, and empty it')
     .action(run('rm'))
   command(
-    'explain <pod>',
+    'explain <pod|workload|mount> [path]',
     'Say which mounts a pod has and lacks, and why',
-    ['explain my-pod'],
+    ['explain my-pod', 'explain deploy/etl /mnt/sales', 'explain /mnt/sales'],
     output('json', 'yaml', 'wide'),
   ).action(run('explain'))
   command(
