@@ -20,8 +20,6 @@ var leftOut = map[string]string{
 	"OpenSymlinkRace":     "links give EPERM",
 	"SetattrSymlink":      "links give EPERM",
 	"SymlinkReadlink":     "links give EPERM",
-	"Fallocate":           "fallocate gives EOPNOTSUPP",
-	"FallocateKeepSize":   "fallocate gives EOPNOTSUPP",
 	"Tmpfile":             "O_TMPFILE gives EOPNOTSUPP",
 	"XAttr":               "extended attributes give EOPNOTSUPP",
 	"XAttrLarge":          "extended attributes give EOPNOTSUPP",

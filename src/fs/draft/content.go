@@ -76,6 +76,14 @@ func (d *Draft) Truncate(ctx context.Context, size int64) error {
 	return d.change(ctx, func() error { return d.truncate(ctx, size) })
 }
 
+// Extend is Truncate, except that it never cuts.
+func (d *Draft) Extend(ctx context.Context, size int64) error {
+	if size > MaxSize {
+		return store.ErrTooLarge
+	}
+	return d.change(ctx, func() error { return d.truncate(ctx, max(size, d.state.Size)) })
+}
+
 // Replace empties the file, as O_TRUNC does. What is written next replaces
 // whichever version is stored by then.
 func (d *Draft) Replace(ctx context.Context) error {

@@ -135,6 +135,12 @@ func (c *calls) Write(signalled <-chan struct{}, in *fuse.WriteIn, data []byte) 
 	})
 }
 
+func (c *calls) Fallocate(signalled <-chan struct{}, in *fuse.FallocateIn) fuse.Status {
+	return c.run(signalled, changePatience, &in.InHeader, func(ctx context.Context, _ *node) error {
+		return c.m.allocate(ctx, in)
+	})
+}
+
 // Flush and Fsync need no more patience than a read, since their upload outlives them.
 func (c *calls) Flush(signalled <-chan struct{}, in *fuse.FlushIn) fuse.Status {
 	if h := c.m.handle(in.Fh); h != nil && !h.writes {

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"syscall"
 	"testing"
+	"time"
 
 	"s3mount.dev/fs/fstest"
 )
@@ -28,7 +29,10 @@ func (r *rig) loseAnswerThen(operation string, step func()) {
 }
 
 func TestARepeatedDeleteSparesANewerFile(t *testing.T) {
-	r := newRig(t)
+	onEachStore(t, repeatedDeleteSparesANewerFile)
+}
+
+func repeatedDeleteSparesANewerFile(t *testing.T, r *rig) {
 	other := r.another(withoutProxy)
 	remake := func(name, content string) func() {
 		return func() {
@@ -41,6 +45,23 @@ func TestARepeatedDeleteSparesANewerFile(t *testing.T) {
 	r.loseAnswerThen("DeleteObject", remake("lock", ""))
 	must(t, syscall.Unlink(r.Path("lock")))
 	r.stored("lock", "")
+
+	r.put("listed", "")
+	r.lists("", "listed", "lock")
+	r.loseAnswerThen("DeleteObject", remake("listed", ""))
+	must(t, syscall.Unlink(r.Path("listed")))
+	r.stored("listed", "")
+
+	must(t, os.Mkdir(r.Path("held"), 0o755))
+	made := time.Now().Unix()
+	r.loseAnswerThen("DeleteObject", func() {
+		eventually(t, "the store can tell two markers apart", func() bool { return r.bucket.Store == fstest.MinIO || time.Now().Unix() > made })
+		if err := os.Mkdir(other.Path("held"), 0o755); err != nil {
+			t.Error(err)
+		}
+	})
+	must(t, syscall.Rmdir(r.Path("held")))
+	r.bucket.HoldsOnly("held/", "listed", "lock")
 
 	r.put("source", "same")
 	r.loseAnswerThen("DeleteObject", remake("source", "same"))
@@ -55,7 +76,10 @@ func TestARepeatedDeleteSparesANewerFile(t *testing.T) {
 }
 
 func TestADeleteThatNeverArrivedIsSentAgain(t *testing.T) {
-	r := newRig(t)
+	onEachStore(t, deleteThatNeverArrivedIsSentAgain)
+}
+
+func deleteThatNeverArrivedIsSentAgain(t *testing.T, r *rig) {
 	r.put("listed", "")
 	r.lists("", "listed")
 	r.put("found", "")
@@ -64,5 +88,21 @@ func TestADeleteThatNeverArrivedIsSentAgain(t *testing.T) {
 		r.proxy.Once("DeleteObject", fstest.Refuse(500, "InternalError", ""))
 		must(t, syscall.Unlink(r.Path(name)))
 	}
+	must(t, os.Mkdir(r.Path("d"), 0o755))
+	r.proxy.Once("DeleteObject", fstest.Reset)
+	must(t, syscall.Rmdir(r.Path("d")))
+	r.bucket.HoldsOnly()
+}
+
+func TestAnUnlinkDoesNotSucceedAndLeaveAVersionFromBeforeIt(t *testing.T) {
+	r := newRig(t)
+	must(t, r.write("f", "cached"))
+	must(t, r.another().write("f", "replaced"))
+	r.proxy.Once("DeleteObject", fstest.Reset)
+	fails(t, syscall.Unlink(r.Path("f")), syscall.EIO)
+	r.stored("f", "replaced")
+
+	r.proxy.Once("DeleteObject", fstest.Reset)
+	must(t, syscall.Unlink(r.Path("f")))
 	r.bucket.HoldsOnly()
 }

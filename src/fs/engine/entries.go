@@ -33,14 +33,33 @@ func (m *Mount) unlink(ctx context.Context, parent *node, name string) error {
 				seen = n.version(seen.Key)
 			}
 			m.mu.Unlock()
-			// A version that has followed ours is no failure: ours is gone.
-			if err := m.store.Delete(ctx, seen, store.Condition{}); err != nil && !errors.Is(err, store.ErrChanged) {
+			if err := m.deleteKey(ctx, seen); err != nil {
+				if errors.Is(err, store.ErrUnsure) {
+					m.outdate(parent, name)
+				}
 				return err
 			}
 		}
 		m.removed(parent, name, d)
 		return nil
 	}, target{parent, name})
+}
+
+// deleteKey removes whatever the key holds. A version that has followed ours is no failure: ours is gone.
+func (m *Mount) deleteKey(ctx context.Context, seen store.Object) error {
+	if err := m.store.Delete(ctx, seen, store.Condition{}); !errors.Is(err, store.ErrChanged) {
+		return err
+	}
+	return nil
+}
+
+// outdate has the next call on a name find its current version.
+func (m *Mount) outdate(parent *node, name string) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if n := parent.children[name]; n != nil && !n.unsent() {
+		n.detach()
+	}
 }
 
 // rescue prepares a file to outlive its object. It returns nil unless the file is open.
@@ -85,7 +104,8 @@ func (m *Mount) keepParent(ctx context.Context, parent *node, leaving string) er
 	if err != nil {
 		return unlessDenied(err)
 	}
-	if !hasMarker(page, marker) {
+	late := !hasMarker(page, marker)
+	if late {
 		for _, object := range page.Objects {
 			if object.Key != m.key(leaving) {
 				return nil
@@ -101,7 +121,7 @@ func (m *Mount) keepParent(ctx context.Context, parent *node, leaving string) er
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	parent.marked = true
+	parent.marked, parent.markedLate = true, parent.markedLate || late
 	return nil
 }
 
@@ -117,6 +137,9 @@ func (m *Mount) mkdir(ctx context.Context, parent *node, name string, caller fus
 	return m.change(ctx, func(paths []string) error {
 		marker := m.dirKey(paths[0])
 		if err := checkKey(marker); err != nil {
+			return err
+		}
+		if err := m.makeRoomIn(ctx, parent, path.Dir(paths[0])); err != nil {
 			return err
 		}
 		_, err := m.store.Put(ctx, marker, nil, nil, store.Condition{Absent: true})
@@ -156,13 +179,19 @@ func (m *Mount) markLeftoverDir(ctx context.Context, marker string) error {
 
 func (m *Mount) rmdir(ctx context.Context, parent *node, name string) error {
 	return m.change(ctx, func(paths []string) error {
-		if err := m.requireEmpty(ctx, target{parent, name}, paths[0]); err != nil {
+		marker, err := m.requireEmpty(ctx, target{parent, name}, paths[0])
+		if err != nil {
 			return err
+		}
+		if replaced, err := m.replaceForeignMarkers(ctx, target{parent, name}, paths[0]); err != nil {
+			return err
+		} else if replaced {
+			marker.Stamp = store.Stamp{}
 		}
 		if err := m.keepParent(ctx, parent, paths[0]); err != nil {
 			return err
 		}
-		if err := m.store.Delete(ctx, store.Object{Key: m.dirKey(paths[0])}, store.Condition{}); err != nil {
+		if err := m.deleteKey(ctx, marker); err != nil {
 			return err
 		}
 		m.removed(parent, name, nil)
@@ -170,21 +199,22 @@ func (m *Mount) rmdir(ctx context.Context, parent *node, name string) error {
 	}, target{parent, name})
 }
 
-func (m *Mount) requireEmpty(ctx context.Context, dir target, path string) error {
+// requireEmpty returns the key of the directory's marker, with its stamp if there is one.
+func (m *Mount) requireEmpty(ctx context.Context, dir target, path string) (store.Object, error) {
+	marker := store.Object{Key: m.dirKey(path)}
 	m.mu.Lock()
 	n := dir.node.children[dir.name]
 	occupied := n != nil && m.holdsUnsent(n)
 	m.mu.Unlock()
 	if occupied {
-		return syscall.ENOTEMPTY
+		return marker, syscall.ENOTEMPTY
 	}
-	marker := m.dirKey(path)
-	page, err := m.store.List(ctx, store.Query{Prefix: marker, Limit: 2})
-	if err != nil {
-		return err
+	page, err := m.store.List(ctx, store.Query{Prefix: marker.Key, Limit: 2})
+	for _, object := range page.Objects {
+		if object.Key != marker.Key {
+			return marker, syscall.ENOTEMPTY
+		}
+		marker.Stamp = object.Stamp
 	}
-	if slices.ContainsFunc(page.Objects, func(o store.Object) bool { return o.Key != marker }) {
-		return syscall.ENOTEMPTY
-	}
-	return nil
+	return marker, err
 }

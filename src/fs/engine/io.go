@@ -6,6 +6,7 @@ import (
 	"syscall"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
 
 	"s3mount.dev/fs/draft"
 	"s3mount.dev/fs/readahead"
@@ -112,6 +113,23 @@ func (m *Mount) commit(ctx context.Context, id uint64, how func(*draft.Draft, co
 	case <-ctx.Done():
 		return fmt.Errorf("the caller got a signal, and the store is silent: %v", ctx.Err())
 	}
+}
+
+// allocate sets the size and reserves nothing. If it refused, posix_fallocate
+// would write to every block instead, and have all those zeros uploaded.
+func (m *Mount) allocate(ctx context.Context, in *fuse.FallocateIn) error {
+	if in.Mode&^unix.FALLOC_FL_KEEP_SIZE != 0 {
+		return syscall.EOPNOTSUPP
+	}
+	return m.withHandle(ctx, in.Fh, func(h *handle, d *draft.Draft) error {
+		if !h.writes {
+			return syscall.EBADF
+		}
+		if err := m.store.Allows(true); err != nil || in.Mode != 0 {
+			return err
+		}
+		return d.Extend(ctx, int64(in.Offset+in.Length))
+	})
 }
 
 // truncate stores the file at once if the call came by path, since no close will follow.

@@ -2,7 +2,9 @@ package engine
 
 import (
 	"context"
+	"errors"
 	"log/slog"
+	"maps"
 	"math/bits"
 	"slices"
 	"strings"
@@ -28,6 +30,9 @@ type listing struct {
 	unsent  map[string]bool // names that came from this mount, not from S3
 	held    []listed        // files that a directory on a later page could hide
 	next    *pageFetch      // nil at the end
+	// earlier has the names that a marker on a later page could repeat, and whether each is a directory.
+	earlier        map[string]bool
+	foreignMarkers bool
 }
 
 type listed struct {
@@ -95,8 +100,18 @@ func (m *Mount) rewind(ctx context.Context, l *listing) error {
 		return fetch.err
 	}
 	m.mu.Lock()
+	marked := fetch.page.Empty() && l.node != m.root && l.node.parent.foreignMarkers
+	m.mu.Unlock()
+	if marked {
+		e, err := m.probeNode(ctx, l.node, c.paths[0])
+		if err != nil && !errors.Is(err, store.ErrNotFound) {
+			return err
+		}
+		marked = err == nil && e.dir
+	}
+	m.mu.Lock()
 	exists := true
-	if !fetch.page.Empty() {
+	if marked || !fetch.page.Empty() {
 		l.node.learn(entry{dir: true, marked: hasMarker(fetch.page, prefix), asked: fetch.asked})
 	} else if l.node != m.root {
 		exists = m.survivesAbsence(l.node, fetch.asked)
@@ -106,7 +121,7 @@ func (m *Mount) rewind(ctx context.Context, l *listing) error {
 		return syscall.ENOENT
 	}
 	l.passed.clear()
-	l.prefix, l.first, l.read, l.unsent, l.held, l.next = prefix, 0, false, unsent, nil, nil
+	l.prefix, l.first, l.read, l.unsent, l.held, l.next, l.earlier = prefix, 0, false, unsent, nil, nil, nil
 	l.entries = append(entries, m.takePage(l, fetch)...)
 	return nil
 }
@@ -140,6 +155,7 @@ func (m *Mount) takePage(l *listing, fetch *pageFetch) []listed {
 	for _, file := range files {
 		switch {
 		case dirs[file.name]:
+			l.foreignMarkers = l.foreignMarkers || file.object.Size == 0
 		// Keys such as "a.txt" lie between "a" and "a/".
 		case fetch.page.Next != "" && strings.HasPrefix(last, file.name) && last < file.name+"/":
 			l.held = append(l.held, file)
@@ -150,8 +166,38 @@ func (m *Mount) takePage(l *listing, fetch *pageFetch) []listed {
 	if fetch.page.Next != "" {
 		l.next = &pageFetch{query: store.Query{Prefix: l.prefix, Shallow: true, Token: fetch.page.Next}}
 	}
+	entries = l.showFolders(entries, last)
 	slices.SortFunc(entries, func(a, b listed) int { return strings.Compare(a.name, b.name) })
 	return slices.DeleteFunc(entries, func(e listed) bool { return l.unsent[e.name] })
+}
+
+// showFolders puts directories in the place of their "_$folder$" markers. Where a
+// file has the name, the marker stays a file too. last is the end of the page.
+func (l *listing) showFolders(entries []listed, last string) []listed {
+	isDir := map[string]bool{}
+	maps.Copy(isDir, l.earlier)
+	for _, e := range slices.Concat(entries, l.held) {
+		isDir[e.name] = e.dir
+	}
+	shown := entries[:0]
+	for _, e := range entries {
+		name, marks := markedFolder(e)
+		dir, taken := isDir[name]
+		if e.dir || !marks || taken && !dir {
+			shown = append(shown, e)
+			continue
+		}
+		if l.foreignMarkers = true; !taken {
+			shown = append(shown, listed{name, entry{dir: true, asked: e.asked}})
+		}
+	}
+	l.earlier = map[string]bool{}
+	for name, dir := range isDir {
+		if strings.HasPrefix(last, name) {
+			l.earlier[name] = dir
+		}
+	}
+	return shown
 }
 
 // skip logs the first, second, fourth, eighth... key that cannot be a path.
@@ -217,6 +263,7 @@ func (m *Mount) readDir(ctx context.Context, in *fuse.ReadIn, out *fuse.DirEntry
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	dir := l.node
+	dir.foreignMarkers = dir.foreignMarkers || l.foreignMarkers
 	if dir.walk == nil {
 		dir.walk = &walk{}
 	}
@@ -236,6 +283,9 @@ func (m *Mount) readDir(ctx context.Context, in *fuse.ReadIn, out *fuse.DirEntry
 		if n = dir.children[e.name]; fresh && n != nil && !n.learn(e.entry) {
 			n.detach()
 			n = nil
+		}
+		if n != nil && n.typed && e.object.Size == 0 {
+			dirent.Mode = syscall.S_IFDIR
 		}
 		if n != nil {
 			dirent.Ino = n.id

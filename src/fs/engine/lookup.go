@@ -26,7 +26,11 @@ func (m *Mount) probe(ctx context.Context, path string) (entry, error) {
 	<-headed
 	switch {
 	case err == nil && !page.Empty():
-		return entry{dir: true, marked: hasMarker(page, key+"/"), asked: e.asked}, nil
+		e.dir, e.marked = true, hasMarker(page, key+"/")
+		if !isTypedMarker(e.object) {
+			e.object = store.Object{}
+		}
+		return e, nil
 	case errors.Is(err, store.ErrDenied) && headErr == nil:
 		// An identity that cannot list can still read the keys that it knows.
 		return e, nil
@@ -75,7 +79,7 @@ func (m *Mount) lookup(ctx context.Context, parent *node, name string, caller fu
 	}
 	m.mu.Unlock()
 
-	e, err := m.probe(ctx, c.paths[0])
+	e, err := m.probeIn(ctx, parent, name, c.paths[0])
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	n := parent.children[name]
@@ -135,13 +139,20 @@ func (m *Mount) confirmSinceRefresh(ctx context.Context, n *node) error {
 	return m.getAttr(ctx, n, fuse.Owner{}, new(fuse.AttrOut))
 }
 
+func (m *Mount) probeNode(ctx context.Context, n *node, path string) (entry, error) {
+	m.mu.Lock()
+	parent, name := n.parent, n.name
+	m.mu.Unlock()
+	return m.probeIn(ctx, parent, name, path)
+}
+
 func (m *Mount) revalidate(ctx context.Context, n *node) error {
 	c, err := m.claim(ctx, shared, target{node: n})
 	if err != nil {
 		return err
 	}
 	defer m.unclaim(c)
-	e, err := m.probe(ctx, c.paths[0])
+	e, err := m.probeNode(ctx, n, c.paths[0])
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	switch {

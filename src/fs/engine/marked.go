@@ -40,6 +40,9 @@ func (m *Mount) removeTree(ctx context.Context, dir, marked target) error {
 		case busy:
 			return syscall.EBUSY
 		}
+		if _, err := m.replaceForeignMarkers(ctx, dir, paths[0]); err != nil {
+			return err
+		}
 		if err := m.keepParent(ctx, dir.node, paths[0]); err != nil {
 			return err
 		}
@@ -65,7 +68,7 @@ func (m *Mount) checkMarkedMove(ctx context.Context, mv *move) error {
 	if taken {
 		return syscall.EEXIST
 	}
-	_, err := m.probe(ctx, mv.toPath)
+	_, err := m.probeIn(ctx, mv.to.node, mv.to.name, mv.toPath)
 	switch {
 	case err == nil:
 		return syscall.EEXIST

@@ -222,3 +222,16 @@ func TestAccessSeesARemovalAfterARefresh(t *testing.T) {
 		must(t, syscall.Access(r.Path("kept"), syscall.F_OK))
 	}
 }
+
+func TestARemovedFolderIsMadeAgainInAVersionedBucket(t *testing.T) {
+	onEachStore(t, func(t *testing.T, r *rig) {
+		r.bucket.KeepVersions()
+		for range 2 {
+			r.shell("mkdir d; echo 1 > d/f; rm -r d")
+			r.bucket.HoldsOnly()
+		}
+		must(t, os.Mkdir(r.Path("d"), 0o755))
+		r.another().lists("d")
+		fails(t, os.Mkdir(r.another().Path("d"), 0o755), syscall.EEXIST)
+	})
+}

@@ -3,6 +3,7 @@ package engine
 import (
 	"context"
 	"errors"
+	"path"
 	"syscall"
 	"time"
 
@@ -156,12 +157,15 @@ func (m *Mount) openClaimed(ctx context.Context, n *node, key string, writes boo
 	return h, err
 }
 
-// create makes no request unless it is exclusive: the kernel has just looked the name up.
+// create makes no request for the file unless it is exclusive: the kernel has just looked the name up.
 func (m *Mount) create(ctx context.Context, parent *node, name string, in *fuse.CreateIn, out *fuse.EntryOut) (*handle, error) {
 	var h *handle
 	err := m.change(ctx, func(paths []string) (err error) {
 		object := store.Object{Key: m.key(paths[0])}
 		if err := checkKey(object.Key); err != nil {
+			return err
+		}
+		if err := m.makeRoomIn(ctx, parent, path.Dir(paths[0])); err != nil {
 			return err
 		}
 		exclusive := in.Flags&syscall.O_EXCL != 0

@@ -32,7 +32,7 @@ func TestANameHasOneWinnerWhereCopiesIgnoreConditions(t *testing.T) {
 	}{
 		"empty": {0, "PutObject", requests{"HeadObject": 2, "PutObject": 1}},
 		"small": {10, "PutObject", requests{"HeadObject": 1, "GetObject": 1, "PutObject": 1}},
-		"large": {part + 1, "CompleteMultipartUpload", requests{"HeadObject": 2, "CreateMultipartUpload": 1, "UploadPartCopy": 2, "CompleteMultipartUpload": 1}},
+		"large": {part + 1, "CompleteMultipartUpload", requests{"HeadObject": 3, "CreateMultipartUpload": 1, "UploadPartCopy": 2, "CompleteMultipartUpload": 1}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t)

@@ -3,6 +3,7 @@ package engine
 import (
 	"context"
 	"errors"
+	"path"
 	"strings"
 	"sync"
 	"syscall"
@@ -57,6 +58,14 @@ func (m *Mount) rename(ctx context.Context, from, to target, flags uint32) error
 		if err := m.storeOpenFiles(ctx, mv.node); err != nil {
 			return err
 		}
+		if err := m.makeRoomIn(ctx, to.node, path.Dir(mv.toPath)); err != nil {
+			return err
+		}
+		if mv.node.isDir() {
+			if _, err := m.replaceForeignMarkers(ctx, from, mv.fromPath); err != nil {
+				return err
+			}
+		}
 		if from.node != to.node {
 			if err := m.keepParent(ctx, from.node, mv.fromPath); err != nil {
 				return err
@@ -102,6 +111,9 @@ func (m *Mount) moveFile(ctx context.Context, mv *move) error {
 	}
 	m.removed(mv.to.node, mv.to.name, replaced)
 	mv.copies[n] = copied
+	if replaced, err := m.isReplaced(ctx, source); replaced || err != nil {
+		return err
+	}
 	return m.deleteSource(ctx, source)
 }
 
@@ -132,7 +144,7 @@ func (m *Mount) moved(mv *move) {
 	m.mu.Lock()
 	now := time.Now()
 	mv.node.attach(mv.to.node, mv.to.name)
-	mv.node.asked, mv.from.node.shrunk = now, now
+	mv.node.asked, mv.from.node.shrunk, mv.node.typed = now, now, false
 	for n, copied := range mv.copies {
 		n.etag, n.stamp, n.asked = copied.ETag, copied.Stamp, now
 	}

@@ -25,7 +25,8 @@ func TestADirectoryRenameDeletesInBatches(t *testing.T) {
 }
 
 func TestABatchKeepsWhatAnotherWriterStores(t *testing.T) {
-	r := newRig(t)
+	// MinIO ignores the ETags in a batch.
+	r := newRigOn(t, fstest.SeaweedFS)
 	r.put("a/1", "ours")
 	r.put("a/2", "ours")
 	r.before("DeleteObjects", func() { r.put("a/1", "theirs") })

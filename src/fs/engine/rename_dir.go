@@ -28,7 +28,13 @@ const (
 // one of the two directories is whole. If that is the source, the copies are
 // taken back: mv would otherwise try again, and move the source into them.
 func (m *Mount) moveDir(ctx context.Context, mv *move) error {
-	if err := m.requireEmpty(ctx, mv.to, mv.toPath); err != nil {
+	if _, err := m.requireEmpty(ctx, mv.to, mv.toPath); err != nil {
+		return err
+	}
+	m.mu.Lock()
+	replaced := mv.to.node.children[mv.to.name]
+	m.mu.Unlock()
+	if err := m.makeRoomIn(ctx, replaced, mv.toPath); err != nil {
 		return err
 	}
 	made, err := m.newManifest()
@@ -36,7 +42,11 @@ func (m *Mount) moveDir(ctx context.Context, mv *move) error {
 		return err
 	}
 	defer made.close()
+	var count, size int64
 	sources, err := m.listAll(ctx, m.dirKey(mv.fromPath), func(page []store.Object) error {
+		for _, source := range page {
+			count, size = count+1, size+source.Size
+		}
 		copies, err := m.copyPage(ctx, mv, page)
 		return cmp.Or(err, made.add(copies))
 	})
@@ -47,7 +57,11 @@ func (m *Mount) moveDir(ctx context.Context, mv *move) error {
 		return err
 	}
 	defer sources.close()
-	return m.deleteListed(ctx, len(m.dirKey(mv.fromPath)), sources.pages())
+	next := sources.pages()
+	if count > parallelMoves || size > quickCopyBytes {
+		next = m.unlessReplaced(ctx, m.dirKey(mv.fromPath), next)
+	}
+	return m.deleteListed(ctx, len(m.dirKey(mv.fromPath)), next)
 }
 
 // copyPage returns the copies that it made, in order, also after a failure.

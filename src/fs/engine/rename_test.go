@@ -3,12 +3,15 @@ package engine_test
 import (
 	"fmt"
 	"net/http"
+	"net/http/httptest"
 	"os"
 	"strings"
 	"syscall"
 	"testing"
 
 	"golang.org/x/sys/unix"
+
+	"s3mount.dev/fs/fstest"
 )
 
 func TestWriteThenRenameManyTimes(t *testing.T) {
@@ -77,7 +80,8 @@ func TestAFailedRenameDeletesNothing(t *testing.T) {
 }
 
 func TestARenameKeepsWhatAnotherWriterStores(t *testing.T) {
-	r := newRig(t)
+	// MinIO ignores If-Match on a DELETE.
+	r := newRigOn(t, fstest.SeaweedFS)
 	r.put("a", "ours")
 	r.before("DeleteObject", func() { r.put("a", "theirs") })
 	must(t, os.Rename(r.Path("a"), r.Path("b")))
@@ -166,4 +170,52 @@ func TestAFailedDirectoryRenameKeepsACopyWhoseSourceIsGone(t *testing.T) {
 	})
 	fails(t, os.Rename(r.Path("a"), r.Path("b")), syscall.EACCES)
 	r.bucket.HoldsOnly("a/2", "b/1")
+}
+
+func TestARenameThatWouldMakeAKeyTooLongLeavesNoCopies(t *testing.T) {
+	r := newRig(t)
+	r.put("a/1", "")
+	r.put("a/2", "")
+	r.put("a/"+strings.Repeat(strings.Repeat("x", 199)+"/", 4)+"f", "")
+	whole := r.bucket.Keys()
+	// All in one page, and then the long key on a later one.
+	for _, pageSize := range []string{"1000", "2"} {
+		r.proxy.On("ListObjectsV2", func(w http.ResponseWriter, req *http.Request, store http.Handler) {
+			if !req.URL.Query().Has("max-keys") {
+				req.URL.RawQuery += "&max-keys=" + pageSize
+			}
+			r.bucket.IgnoreConditions(w, req, store)
+		})
+		fails(t, os.Rename(r.Path("a"), r.Path(strings.Repeat("b", 250))), syscall.ENAMETOOLONG)
+		r.bucket.HoldsOnly(whole...)
+		r.lists("", "a/")
+	}
+}
+
+func TestALongRenameLooksAgainBeforeItDeletes(t *testing.T) {
+	// MinIO deletes whatever the condition says.
+	r := newRigOn(t, fstest.MinIO)
+	replaceAfterCopy := func(key string) {
+		r.proxy.On("CopyObject", func(w http.ResponseWriter, req *http.Request, store http.Handler) {
+			answer := httptest.NewRecorder()
+			if store.ServeHTTP(answer, req); strings.HasSuffix(req.Header.Get("X-Amz-Copy-Source"), "/"+key) {
+				r.put(key, "theirs")
+			}
+			w.WriteHeader(answer.Code)
+			_, _ = answer.Body.WriteTo(w)
+		})
+	}
+	r.bucket.Put("large", make([]byte, part+1))
+	replaceAfterCopy("large")
+	must(t, os.Rename(r.Path("large"), r.Path("moved")))
+	r.stored("large", "theirs")
+
+	for i := range 65 {
+		r.put(fmt.Sprint("a/", i), "ours")
+	}
+	replaceAfterCopy("a/9")
+	must(t, os.Rename(r.Path("a"), r.Path("b")))
+	r.lists("a", "9")
+	r.stored("a/9", "theirs")
+	r.stored("b/9", "ours")
 }

@@ -28,16 +28,20 @@ type node struct {
 	aliases []dentry // see noteAlias
 
 	// Of directories.
-	children map[string]*node
-	marked   bool      // a marker keeps it in being when it is empty
-	shrunk   time.Time // when we last took a name out of it
-	walk     *walk     // nil until it is listed
+	children       map[string]*node
+	marked         bool      // a marker keeps it in being when it is empty
+	markedLate     bool      // that marker was written only when it was emptied
+	typed          bool      // it is only an empty object with a directory's content type
+	foreignMarkers bool      // another tool's marker has been seen among its entries
+	shrunk         time.Time // when we last took a name out of it
+	walk           *walk     // nil until it is listed
 }
 
 // entry is what S3 said about a name.
 type entry struct {
 	dir    bool
 	marked bool
+	typed  bool
 	object store.Object
 	asked  time.Time
 }
@@ -80,10 +84,13 @@ func (n *node) learn(e entry) bool {
 	switch {
 	case n.outranks(e.asked):
 		return true
+	case n.typed && !e.dir && e.object.Size == 0 && e.object.Headers == nil:
+		// A listing shows no content type.
+		return true
 	case n.isDir() != e.dir:
 		return false
 	case e.dir:
-		n.marked = n.marked || e.marked
+		n.marked, n.typed = n.marked || e.marked, n.typed || e.typed
 	case n.file != nil:
 		if n.currentETag() != e.object.ETag {
 			return false
@@ -113,7 +120,7 @@ func (m *Mount) adopt(parent *node, name string, e entry) *node {
 
 func (m *Mount) newNode(parent *node, name string, e entry) *node {
 	m.lastID++
-	n := &node{id: m.lastID, asked: e.asked, marked: e.marked, etag: e.object.ETag, stamp: e.object.Stamp, size: e.object.Size, modTime: e.object.ModTime}
+	n := &node{id: m.lastID, asked: e.asked, marked: e.marked, typed: e.typed, etag: e.object.ETag, stamp: e.object.Stamp, size: e.object.Size, modTime: e.object.ModTime}
 	if e.dir {
 		n.children = map[string]*node{}
 	}

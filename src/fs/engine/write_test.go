@@ -201,6 +201,38 @@ func TestAFileWithHolesMayExceedTheSpool(t *testing.T) {
 	r.noUploads()
 }
 
+func TestFallocateSetsTheSizeAndTakesNoSpool(t *testing.T) {
+	r := newRig(t, smallSpool)
+	f := r.open("f", os.O_RDWR|os.O_CREATE)
+	r.send(f, "head")
+	fallocate := func(mode uint32, length int64) error { return unix.Fallocate(int(f.Fd()), mode, 0, length) }
+	r.costs(requests{}, func() {
+		must(t, fallocate(0, 200*mib))
+		must(t, fallocate(0, 2))
+		must(t, fallocate(unix.FALLOC_FL_KEEP_SIZE, 300*mib))
+		fails(t, fallocate(unix.FALLOC_FL_KEEP_SIZE|unix.FALLOC_FL_PUNCH_HOLE, 2), syscall.EOPNOTSUPP)
+	})
+	if size := r.size("f"); size != 200*mib {
+		t.Fatalf("size %d, want 200 MiB", size)
+	}
+	r.shows(f, 200*mib-2, "\x00\x00")
+	must(t, f.Truncate(6))
+	must(t, f.Close())
+	r.stored("f", "head\x00\x00")
+}
+
+func TestAFileThatWasAllocatedFirstMayExceedTheSpool(t *testing.T) {
+	r := newRig(t, smallSpool, withoutProxy)
+	content := random(1, 33*mib)
+	f := r.open("f", os.O_WRONLY|os.O_CREATE)
+	must(t, unix.Fallocate(int(f.Fd()), 0, 0, int64(len(content))))
+	_, err := f.Write(content)
+	must(t, err)
+	r.bucket.HoldsOnly()
+	must(t, f.Close())
+	r.bucket.Holds("f", content)
+}
+
 func TestAFullSpoolLeavesTheOldVersion(t *testing.T) {
 	r := newRig(t, smallSpool)
 	r.put("f", "old")

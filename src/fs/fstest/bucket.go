@@ -94,6 +94,30 @@ func (b *Bucket) Settings() engine.Settings {
 	}
 }
 
+// KeepVersions turns versioning on, and has the versions removed when the test ends.
+func (b *Bucket) KeepVersions() {
+	b.t.Helper()
+	ctx := context.Background()
+	_, err := b.Client.PutBucketVersioning(ctx, &s3.PutBucketVersioningInput{
+		Bucket: &b.Name, VersioningConfiguration: &types.VersioningConfiguration{Status: types.BucketVersioningStatusEnabled},
+	})
+	Must(b.t, err)
+	b.t.Cleanup(func() {
+		out, err := b.Client.ListObjectVersions(ctx, &s3.ListObjectVersionsInput{Bucket: &b.Name})
+		Must(b.t, err)
+		remove := func(key, version *string) {
+			_, err := b.Client.DeleteObject(ctx, &s3.DeleteObjectInput{Bucket: &b.Name, Key: key, VersionId: version})
+			Must(b.t, err)
+		}
+		for _, v := range out.Versions {
+			remove(v.Key, v.VersionId)
+		}
+		for _, v := range out.DeleteMarkers {
+			remove(v.Key, v.VersionId)
+		}
+	})
+}
+
 // Put stores an object.
 func (b *Bucket) Put(key string, content []byte) {
 	b.t.Helper()

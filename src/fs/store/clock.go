@@ -30,6 +30,8 @@ func (s *Store) followClock(options *s3.Options) {
 	options.HTTPSignerV4, options.HTTPClient = c, c
 }
 
+func (s *Store) now() time.Time { return clock{ahead: &s.ahead}.now() }
+
 func (c clock) now() time.Time { return time.Now().Add(time.Duration(c.ahead.Load())) }
 
 func (c clock) SignHTTP(ctx context.Context, keys aws.Credentials, r *http.Request, payloadHash, service, region string, _ time.Time, options ...func(*v4.SignerOptions)) error {

@@ -16,29 +16,54 @@ import (
 //
 // An attempt with no clear answer may have arrived, and another writer may have
 // taken the key since. If-Match cannot tell: some stores ignore it, and equal
-// files share an ETag. So if seen has an ETag, Delete looks before it tries
-// again, and returns ErrChanged if it finds another version.
+// files share an ETag. So Delete looks before it tries again. It returns
+// ErrChanged if it finds a newer version, or one that condition rules out.
 func (s *Store) Delete(ctx context.Context, seen Object, condition Condition) error {
 	err := s.do(ctx, changing, func(c *client) error {
-		if seen.maybeDeleted && seen.ETag != "" {
-			// An identity may be allowed to delete what it may not read.
-			if stored, err := s.Head(ctx, seen.Key); err != nil && !errors.Is(err, ErrDenied) {
+		sending := condition
+		if !seen.maybeDeleted.IsZero() {
+			if err := s.mayDeleteAgain(ctx, seen, condition); err != nil {
 				return err
-			} else if err == nil && !seen.sameVersion(stored) {
-				return errChanged
 			}
-			condition.ETag = seen.ETag
+			sending.ETag = seen.ETag
 		}
 		input := s3.DeleteObjectInput{Bucket: &c.Bucket, Key: &seen.Key}
-		input.IfMatch, _ = c.conditions(condition)
+		input.IfMatch, _ = c.conditions(sending)
+		sent := s.now()
 		_, err := c.api.DeleteObject(ctx, &input)
-		seen.maybeDeleted = seen.maybeDeleted || c.mayHaveArrived(err)
+		if seen.maybeDeleted.IsZero() && c.mayHaveArrived(err) {
+			seen.maybeDeleted = sent
+		}
 		return err
 	})
 	if errors.Is(err, ErrNotFound) {
 		return nil
 	}
 	return err
+}
+
+// ErrUnsure is for a version that is not the one seen, and may or may not be older than a lost request.
+var ErrUnsure error = &Error{text: "a DELETE got no clear answer, and the key now holds another version than the one last seen: it was left"}
+
+func (s *Store) mayDeleteAgain(ctx context.Context, seen Object, condition Condition) error {
+	stored, err := s.Head(ctx, seen.Key)
+	switch {
+	case errors.Is(err, ErrDenied):
+		// An identity may be allowed to delete what it may not read.
+		return nil
+	case err != nil:
+		return err
+	case stored.Stamp.WriteID != seen.Stamp.WriteID && stored.Stamp.beganBetween(seen.maybeDeleted, s.now()):
+		return errChanged
+	case seen.ETag == "" && seen.Stamp.StoredAt != 0 && stored.Stamp.StoredAt > seen.Stamp.StoredAt:
+		// A marker, of which SeaweedFS keeps only the time.
+		return errChanged
+	case seen.ETag == "" || seen.sameVersion(stored):
+		return nil
+	case condition.ETag != "":
+		return errChanged
+	}
+	return ErrUnsure
 }
 
 // DeleteBatch tries to remove up to 1,000 objects with one request, each only
@@ -57,11 +82,14 @@ func (s *Store) DeleteBatch(ctx context.Context, objects []Object) (left []Objec
 	if len(batch.Objects) < 2 || !c.Checksums || c.allows(changing) != nil {
 		return objects
 	}
+	sent := s.now()
 	out, err := c.api.DeleteObjects(ctx, &s3.DeleteObjectsInput{Bucket: &c.Bucket, Delete: &batch})
 	if err != nil {
 		unsure := c.mayHaveArrived(err)
 		for _, object := range objects {
-			object.maybeDeleted = unsure
+			if unsure {
+				object.maybeDeleted = sent
+			}
 			left = append(left, object)
 		}
 		return left

@@ -47,7 +47,7 @@ func (s *Store) BeginWithCopies(ctx context.Context, key string, headers *Header
 }
 
 func (s *Store) begin(ctx context.Context, u *Upload) (*Upload, error) {
-	h := stamped(u.key, u.headers)
+	h := s.stamped(u.key, u.headers)
 	u.store, u.headers = s, h
 	// An upload can be aborted only by its ID, so wait a little for it even when cancelled.
 	lingering, cancel := context.WithCancel(context.WithoutCancel(ctx))

@@ -1,5 +1,13 @@
 package store
 
+import (
+	"crypto/rand"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+)
+
 // Stamp tells apart writes that have the same ETag, as all empty files do.
 // The zero value tells nothing.
 type Stamp struct {
@@ -26,4 +34,16 @@ func (o Object) sameVersion(stored Object) bool {
 		return false
 	}
 	return seen.WriteID != "" || seen.StoredAt == 0 || seen.StoredAt == now.StoredAt
+}
+
+// newWriteID is random, and ends in the time, since S3 gives times only to the second.
+func newWriteID(now time.Time) string { return fmt.Sprintf("%s-%d", rand.Text(), now.UnixMicro()) }
+
+// beganBetween reports whether the write is known to have begun in that time. Its
+// writer's clock counts only if the store's agrees with it.
+func (s Stamp) beganBetween(start, end time.Time) bool {
+	_, text, _ := strings.Cut(s.WriteID, "-")
+	micros, err := strconv.ParseInt(text, 10, 64)
+	began := time.UnixMicro(micros)
+	return err == nil && began.After(start) && began.Before(end) && s.StoredAt >= began.Unix()-1 && s.StoredAt <= end.Unix()+1
 }

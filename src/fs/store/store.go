@@ -59,8 +59,8 @@ type Object struct {
 	// Headers is nil for an object that was only listed.
 	Headers *Headers
 	Stamp   Stamp
-	// maybeDeleted is set once a request to delete it has had no clear answer.
-	maybeDeleted bool
+	// maybeDeleted is when the first request to delete it that had no clear answer was sent.
+	maybeDeleted time.Time
 }
 
 // Headers are the properties that an object keeps when it is changed in place

@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"crypto/rand"
 	"encoding/base64"
 	"errors"
 	"hash"
@@ -45,7 +44,7 @@ const writeIDKey = "s3mount-write"
 
 // stamped copies headers, which may be nil, and gives the copy a new write ID.
 // An object with no headers yet gets the content type of its key's extension.
-func stamped(key string, headers *Headers) *Headers {
+func (s *Store) stamped(key string, headers *Headers) *Headers {
 	var result Headers
 	if headers != nil {
 		result = *headers
@@ -55,7 +54,7 @@ func stamped(key string, headers *Headers) *Headers {
 	}
 	metadata := map[string]string{}
 	maps.Copy(metadata, result.Metadata)
-	metadata[writeIDKey] = rand.Text()
+	metadata[writeIDKey] = newWriteID(s.now())
 	result.Metadata = metadata
 	return &result
 }
@@ -105,7 +104,7 @@ func (s *Store) Put(ctx context.Context, key string, content *io.SectionReader, 
 	if err != nil {
 		return Object{}, err
 	}
-	h := stamped(key, headers)
+	h := s.stamped(key, headers)
 	return s.publish(ctx, Object{Key: key, Size: content.Size(), Headers: h, Stamp: h.stamp()}, condition, h.sameWrite, func(c *client, condition Condition) (*string, error) {
 		input := s3.PutObjectInput{
 			Bucket: &c.Bucket, Key: &key, Body: s.requestBody(content), ContentLength: new(content.Size()), ChecksumCRC32: sum,

@@ -22,6 +22,10 @@ import (
 // The mounter cannot import the engine, so it has its own constant. This compiles only if they agree.
 var _ = [1]struct{}{}[engine.MaxRead-link.MaxRead]
 
+// lastCalls is how long a drained mount goes on answering ESHUTDOWN, unless the kernel lets go of it first. Then the
+// mounter aborts the connection, and calls that were on their way into it would get ENOTCONN, as if the engine had ended.
+const lastCalls = 500 * time.Millisecond
+
 // serve is the supervised mode: it serves whatever the mounter sends over the inherited link.
 func serve(args []string) error {
 	flags := flag.NewFlagSet("serve", flag.ContinueOnError)
@@ -191,6 +195,10 @@ func (s *session) drainAllBut(keep []link.Mount) {
 		s.running.Go(func() {
 			defer cancel()
 			mount.Drain(ctx)
+			select {
+			case <-mount.Done():
+			case <-time.After(lastCalls):
+			}
 			s.finish(key, mount)
 		})
 	}
