@@ -33,8 +33,8 @@ export interface Backend {
   destroy(): Promise<void>
   loadTestImage(): Promise<void>
   loadSparkImage(image: SparkImage): Promise<void>
-  /** Builds the Dockerfile as `image`. It needs no cluster, so it can run while one starts. */
-  buildProductImage(image: string): Promise<void>
+  /** Builds the Dockerfile in `source` as `image`. It needs no cluster, so it can run while one starts. */
+  buildProductImage(image: string, source: string): Promise<void>
   /** Gives the node what `buildProductImage` made, unless the node has it. */
   loadProductImage(image: string): Promise<void>
   /** Put before a command, runs it where the API server and the store are reachable. */

@@ -4,6 +4,7 @@ import { main } from '../host/main.ts'
 import type { Backend } from './backend.ts'
 import { removeWorker, startApiServer, startWorker, stopApiServer } from './disruptions.ts'
 import { requireBackend } from './lifecycle.ts'
+import { loadReleasedImage } from './released.ts'
 
 const ACTIONS: Record<string, (backend: Backend, args: string[]) => Promise<number | void> | void> = {
   'worker-name': ({ worker }) => console.log(worker.name),
@@ -13,6 +14,7 @@ const ACTIONS: Record<string, (backend: Backend, args: string[]) => Promise<numb
   async 'load-images'({ worker }, images) {
     for (const image of images) await worker.loadImage(image)
   },
+  'load-released-image': loadReleasedImage,
   'on-worker': ({ worker }, command) => foreground([...worker.exec(), ...command]),
   'start-kubelet': ({ worker }) => worker.startKubelet(),
   'stop-kubelet': ({ worker }) => worker.stopKubelet(),

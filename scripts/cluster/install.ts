@@ -48,7 +48,7 @@ async function hasSettled({ prefix, env }: Access): Promise<boolean> {
 /** Builds the checkout's image, and returns its tag. */
 export async function buildImage(backend: Backend): Promise<string> {
   const tag = contentTag(checkout)
-  await backend.buildProductImage(`${REPOSITORY}:${tag}`)
+  await backend.buildProductImage(`${REPOSITORY}:${tag}`, checkout)
   return tag
 }
 

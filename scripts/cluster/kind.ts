@@ -1,7 +1,6 @@
 import { writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { attempt, capture, run } from '../host/command.ts'
-import { checkout } from '../host/paths.ts'
 import { killRecordedProcess, recordedProcess } from '../host/process-record.ts'
 import { waitFor } from '../host/wait.ts'
 import { SLEEP, TEST_IMAGE_NAME } from '../image/shell.ts'
@@ -109,7 +108,7 @@ export const kind: Backend = {
     await buildImage(name, [`--build-arg=BASE=${SPARK_BASE}`, await context()])
     await load(name)
   },
-  buildProductImage: (image) => buildImage(image, [checkout]),
+  buildProductImage: (image, source) => buildImage(image, [source]),
   loadProductImage: (image) => load(image),
   enter: () => [],
   nodeExec: () => on(NODE),

@@ -6,7 +6,7 @@ import { dirname, join } from 'node:path'
 import { digest } from '../host/cache.ts'
 import { attempt, capture, type Env } from '../host/command.ts'
 import { needPackages, PACKAGES } from '../host/debian.ts'
-import { cacheRoot, checkout, goModule } from '../host/paths.ts'
+import { cacheRoot, goModule } from '../host/paths.ts'
 import { step } from '../host/progress.ts'
 import { together } from '../host/together.ts'
 import type { SparkImage } from '../spark/image.ts'
@@ -171,7 +171,7 @@ export async function localBases(): Promise<{ go: string; maven: string; node: s
 }
 
 /** Builds the project's Dockerfile. */
-export async function buildProductImage(image: string): Promise<void> {
+export async function buildProductImage(image: string, source: string): Promise<void> {
   if (await exists(image)) return
   const { go, maven, node, volumes } = await localBases()
   const args = [
@@ -182,7 +182,7 @@ export async function buildProductImage(image: string): Promise<void> {
   ]
   await step(`Building ${image} from the Dockerfile`, async () => {
     const flags = [...args.map((arg) => `--build-arg=${arg}`), ...volumes.map((volume) => `--volume=${volume}`)]
-    await capture([...BUILD, '--layers', '--jobs=2', '--tag', image, ...flags, checkout])
+    await capture([...BUILD, '--layers', '--jobs=2', '--tag', image, ...flags, source])
   })
 }
 

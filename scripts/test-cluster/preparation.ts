@@ -2,6 +2,7 @@
 import { basename } from 'node:path'
 import type { Tally } from '../checks/tally.ts'
 import { requireBackend } from '../cluster/lifecycle.ts'
+import { buildReleasedImage } from '../cluster/released.ts'
 import { sparkHomeWithS3a, TESTED_SPARK_VERSIONS } from '../spark/distributions.ts'
 import { sparkImages } from '../spark/image.ts'
 import { csiSanityDir, gitopsHealthDir } from '../tools/catalog.ts'
@@ -15,6 +16,7 @@ const TOOLS: Record<string, () => Promise<unknown>> = {
   'gitops.test.ts': gitopsHealthDir,
   'metrics.test.ts': prometheusDir,
   'spark.test.ts': dataToolsDir,
+  'upgrade.test.ts': buildReleasedImage,
 }
 
 export const needsTool = (path: string): boolean => Object.hasOwn(TOOLS, basename(path))

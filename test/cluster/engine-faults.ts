@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto'
 import { expect } from 'vitest'
 import { uniqueName } from '../support/bucket.ts'
 import { eventually } from '../support/eventually.ts'
-import { allEngines, engineOf, enginesOf, loseMounters, signal, spools, stackedAt } from './faults-on-node.ts'
+import { allEngines, engineOf, enginesOf, signal, spools, stackedAt, withoutMounter } from './faults-on-node.ts'
 import { onNode, system } from './kubectl.ts'
 import { startLedger } from './ledger.ts'
 import { test } from './tenant.ts'
@@ -80,12 +80,11 @@ export function mounterFaults() {
   test('a lost mounter shows on its pods and their S3Mount, while it is away and afterwards', async ({ tenant }) => {
     const { ledger } = await running(tenant)
     const file = await ledger.hold()
-    {
-      await using _ = await loseMounters()
+    await withoutMounter(async () => {
       const away = { status: 'False', reason: 'MountFailed', message: expect.stringContaining('s3mount-mounter pod') }
       await tenant.condition('pod/job', 's3mount.dev/MountsReady', away)
       await tenant.condition('s3mount/data', 'Ready', away)
-    }
+    })
     await tenant.event('job', 'EngineRestarted', 's3mount-mounter on this node was restarted')
     await tenant.condition('pod/job', 's3mount.dev/MountsReady', { status: 'True' })
     await tenant.verified('data')

@@ -44,8 +44,8 @@ export async function stackedAt(tenant, pod, path) {
   return Number(await tenant.exec(pod, `grep -c " ${path} " /proc/self/mountinfo`))
 }
 
-/** Kills the mounters, and keeps new ones from the nodes until the result is disposed of. */
-export async function loseMounters() {
+/** Kills the first node's mounter, and runs `work` while no node has one. */
+export async function withoutMounter(work) {
   needExclusiveCluster()
   await scanCluster()
   const select = (value) => {
@@ -53,14 +53,14 @@ export async function loseMounters() {
     return system('patch', 'daemonset/s3mount-mounter', '-p', JSON.stringify(patch))
   }
   const pids = await processesWith('comm', '^s3mount-mounter')
-  await select('true')
-  // One with no open file has obeyed its SIGTERM by now.
-  await onNode('sh', '-c', 'kill -s KILL "$@" 2>/dev/null; true', 'sh', ...pids)
-  return {
-    async [Symbol.asyncDispose]() {
-      await select(null)
-      await system('rollout', 'status', '--timeout=300s', 'daemonset/s3mount-mounter')
-    },
+  try {
+    await select('true')
+    // One with no open file may have obeyed its SIGTERM by now.
+    await onNode('sh', '-c', 'kill -s KILL "$@" 2>/dev/null; true', 'sh', ...pids)
+    await work()
+  } finally {
+    await select(null)
+    await system('rollout', 'status', '--timeout=300s', 'daemonset/s3mount-mounter')
   }
 }
 

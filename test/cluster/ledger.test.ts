@@ -1,9 +1,9 @@
 // The tests of faults prove something only if the ledger notices what it is there to notice.
 import { expect } from 'vitest'
-import { startLedger } from './ledger.ts'
+import { failuresOutside, startLedger } from './ledger.ts'
 import { test } from './tenant.ts'
 
-test('a ledger passes a sound mount, and fails on a changed object, a wrong read and another directory', async ({
+test('a ledger passes a sound mount, and fails on a changed object, a wrong or failed read and another directory', async ({
   tenant,
 }) => {
   await Promise.all([tenant.mount('data'), tenant.pod('job')])
@@ -12,6 +12,13 @@ test('a ledger passes a sound mount, and fails on a changed object, a wrong read
   const file = await sound.hold()
   expect(await file.close()).toBeUndefined()
   expect(await sound.finish()).toMatchObject({ errors: [] })
+  const all = sound.lines
+  const failingReads = (line) => line.replace(/^(\S+) read (\S+ \S+) .*/, '$1 read-error $2 Input/output error')
+  sound.lines = new Set([...all].map(failingReads))
+  await expect(sound.verify()).rejects.toThrow('successful reads')
+  expect(failuresOutside([{ from: 0, to: 1 }], sound)).toContainEqual(expect.stringContaining('read-error'))
+  expect(failuresOutside([{ from: 0, to: Date.now() }], sound)).toEqual([])
+  sound.lines = all
   await tenant.bucket.put(`${sound.folder}1`, 'other')
   await expect(sound.verify()).rejects.toThrow('acknowledged writes that the bucket lacks')
 

@@ -75,6 +75,13 @@ class Ledger {
     return (await this.comes(/written/, ({ began }) => began > since, 'an acknowledged write')).ended - since
   }
 
+  /** Waits for a write and a read that began after now to succeed. */
+  async recovers() {
+    const since = Date.now()
+    await this.advances(since)
+    await this.comes(/^read$/, ({ began }) => began > since, 'a successful read')
+  }
+
   /** Waits for a write to fail after `since`. Gives its `text`, and when it `began` and `ended`. */
   fails(since = Date.now()) {
     return this.comes(/write-error/, ({ ended }) => ended > since, 'a failed write')
@@ -125,14 +132,26 @@ class Ledger {
     const missing = errors.filter((text) => text.includes('No such file'))
     expect(missing, 'paths that were reported missing').toEqual([])
     expect(writes.length, 'acknowledged writes').toBeGreaterThan(0)
+    expect(reads.length, 'successful reads').toBeGreaterThan(0)
 
     const longestGap = writes.reduce((gap, { ended }, i) => Math.max(gap, ended - (writes[i - 1]?.ended ?? ended)), 0)
-    return { errors, longestGap, writes: writes.length, reads: reads.length }
+    return { mount: this.mount, errors, longestGap, writes: writes.length, reads: reads.length }
   }
 }
 
+/** The failed calls, reads among them, that were under way in none of these periods. */
+export function failuresOutside(periods, ledger) {
+  return ledger
+    .records(/error/)
+    .filter(({ began, ended }) => !periods.some(({ from, to }) => began <= to && ended >= from))
+    .map(
+      ({ kind, began, ended, text }) =>
+        `${ledger.pod} at ${new Date(began).toISOString()}, after ${Math.round(ended - began)} ms, ${kind}: ${text}`,
+    )
+}
+
 /**
- * Starts a writer, a reader and a watcher in a running pod, and returns once a write has been acknowledged.
+ * Starts a writer, a reader and a watcher in a running pod, and returns once a write and a read have succeeded.
  * Options: `pod` (job), `mount` (data), the mount's `bucket` and `prefix`, the `pause` between turns in seconds,
  * `largeEvery` (every so many files is uploaded in parts) and the `patience` of every wait in milliseconds.
  */
@@ -141,5 +160,6 @@ export async function startLedger(tenant, options = {}) {
   await ledger.bucket.put(ledger.folder + SEED.file, ledger.content(SEED))
   await ledger.launch('writer watcher')
   await ledger.advances(0)
+  await ledger.comes(/^read$/, () => true, 'a successful read')
   return ledger
 }

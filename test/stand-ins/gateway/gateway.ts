@@ -10,8 +10,8 @@ import { readRequest } from './request.ts'
 const endToEnd = ({ connection: _a, expect: _b, 'transfer-encoding': _c, ...headers }) => headers
 
 /** The Host header stays as it was signed, so the store still checks every signature. */
-async function forward({ method, url, headers, body }, agent) {
-  const outgoing = send(process.env.S3_ENDPOINT, { method, path: url, headers: endToEnd(headers), agent })
+async function forward({ method, url, headers, body }, endpoint, agent) {
+  const outgoing = send(endpoint, { method, path: url, headers: endToEnd(headers), agent })
   const [response] = await once(outgoing.end(body), 'response')
   return { status: response.statusCode, headers: endToEnd(response.headers), body: await buffer(response) }
 }
@@ -26,10 +26,11 @@ export async function startGateway(certificate = storeCertificate()) {
   const agent = new Agent({ ca: readFileSync(process.env.AWS_CA_BUNDLE), keepAlive: true })
   const rules = new Set()
   const sessions = new Map()
+  const endpoints = new Map()
   const records = []
 
   async function askStore(request) {
-    const answer = await forward(request, agent)
+    const answer = await forward(request, endpoints.get(request.bucket) ?? process.env.S3_ENDPOINT, agent)
     if (request.service === 'sts' && answer.status === 200) {
       sessions.set(element(answer, 'AccessKeyId'), request.assumes)
       noteSecret(element(answer, 'SecretAccessKey'))
@@ -60,6 +61,8 @@ export async function startGateway(certificate = storeCertificate()) {
       rules.add(rule)
       return () => rules.delete(rule)
     },
+    /** Passes this bucket's requests to the store that has it. */
+    route: ({ name, endpoint }) => void endpoints.set(name, endpoint),
     /** What was assumed to get this access key, if it is a session's. */
     session: (keyId) => sessions.get(keyId),
     /** What `readRequest` gives, with the signer's `session` and, once answered, the `status`. */
