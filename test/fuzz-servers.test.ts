@@ -77,7 +77,7 @@ test('a CSI request is refused, or names the volume of the pod that kubelet name
   for (const folder of ['plugins/s3mount.dev', 'plugins_registry'])
     await mkdir(join(dir.path, folder), { recursive: true })
   const published = []
-  const volumes = { publish: async (identity) => void published.push(identity) }
+  const volumes = { has: () => false, publish: async (identity) => void published.push(identity) }
   const servers = await serveCsi({ kubeletDir: dir.path, node: 'node', version: '1', volumes, log })
   const Client = makeClientConstructor(nodeService, 'Node')
   const client = new Client(`unix:${dir.path}/plugins/s3mount.dev/csi.sock`, credentials.createInsecure())
@@ -96,12 +96,16 @@ test('a CSI request is refused, or names the volume of the pod that kubelet name
       const volumeContext = Object.fromEntries(
         Object.entries(fields).map(([key, value]) => [`csi.storage.k8s.io/${key}`, value]),
       )
-      await publish({ volumeId, targetPath: `${dir.path}/pods/${path}`, readonly: true, volumeContext }).catch(
-        (error) => {
-          expect(error.code).toBe(status.INVALID_ARGUMENT)
-          expect(error.message).not.toContain(SECRET)
-        },
-      )
+      await publish({
+        volumeId,
+        targetPath: `${dir.path}/pods/${path}`,
+        volumeCapability: {},
+        readonly: true,
+        volumeContext,
+      }).catch((error) => {
+        expect(error.code).toBe(status.INVALID_ARGUMENT)
+        expect(error.message).not.toContain(SECRET)
+      })
     },
     200,
   )
