@@ -173,6 +173,7 @@ spec:
                       x-kubernetes-validations:
                         - rule: self.matches(r'^((arn:[a-z-]+:kms:[a-z0-9-]+:[0-9]{12}:)?alias/[\w/-]+|(arn:[a-z-]+:kms:[a-z0-9-]+:[0-9]{12}:key/)?[A-Za-z0-9][\w-]*)$')
                           message: write arn:aws:kms:REGION:ACCOUNT:key/ID, a key id, alias/NAME or the ARN of an alias
+                          messageExpression: "'got \"' + self + \"\\\": write arn:aws:kms:REGION:ACCOUNT:key/ID, a key id, alias/NAME or the ARN of an alias\""
                     bucketKey:
                       description: "Use an S3 Bucket Key, which saves calls to KMS. Default: the bucket's setting."
                       type: boolean

@@ -117,10 +117,22 @@ export class Clearances {
       discoverRegion,
       ...variant,
     }
-    const key = fingerprint(['check', mount.uid, auth, check, nodeCheck, mount.refresh, as.refresh])
+    const key = fingerprint([
+      'check',
+      mount.uid,
+      auth,
+      check,
+      nodeCheck,
+      mount.options.conditionalWrites,
+      mount.refresh,
+      as.refresh,
+    ])
     used.add(key)
     return this.#checks.use(record.id, key, async (pace) => {
-      const value = await this.#aws.checkBucket({ ...check, keys }, new AbortController().signal)
+      const value = await this.#aws.checkBucket(
+        { ...check, keys, probeConditions: mount.probeConditions },
+        new AbortController().signal,
+      )
       return { value, next: { afterMs: pace.after(value.limitation, nodeCheck.intervalMs) } }
     })
   }

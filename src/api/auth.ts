@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { matches, rules } from './rules.ts'
+import { matches, quoting, rules } from './rules.ts'
 
 const OBJECT_NAME = /^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$/
 // Some other stores' roles have no account.
@@ -8,7 +8,9 @@ const ROLE_ARN = /^arn:[a-z-]+:iam::([0-9]{12}:|:)?role\/[\w+=,.@/-]+$/
 export const secretName = z
   .string()
   .max(253)
-  .meta(rules({ rule: matches('self', OBJECT_NAME), message: 'write the name of a Secret in the same namespace' }))
+  .meta(
+    rules(quoting({ rule: matches('self', OBJECT_NAME), message: 'write the name of a Secret in the same namespace' })),
+  )
   .describe('The name of a Secret in the same namespace.')
 
 export const secretKey = z.string().min(1).max(253)
@@ -25,7 +27,12 @@ const assumeRoleSchema = z.object({
     .string()
     .max(700)
     .meta(
-      rules({ rule: matches('self', ROLE_ARN), message: 'write an ARN such as arn:aws:iam::111122223333:role/NAME' }),
+      rules(
+        quoting({
+          rule: matches('self', ROLE_ARN),
+          message: 'write an ARN such as arn:aws:iam::111122223333:role/NAME',
+        }),
+      ),
     )
     .describe('The ARN of the role.'),
   externalId: z

@@ -36,6 +36,7 @@ export const KINDS: Kind[] = [
       { name: 'Identity', type: 'string', jsonPath: '.spec.auth.type', priority: 1 },
       { name: 'Encryption', type: 'string', jsonPath: '.status.encryption.type', priority: 1 },
       { name: 'Policy', type: 'string', jsonPath: '.status.encryption.policy', priority: 1 },
+      { name: 'Canary', type: 'string', jsonPath: '.status.canaries[*].policy', priority: 1 },
       { name: 'Read-only', type: 'boolean', jsonPath: '.spec.readOnly', priority: 1 },
       { name: 'Ready', type: 'string', jsonPath: ready('status') },
       { name: 'Reason', type: 'string', jsonPath: ready('reason') },

@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { matches, rules } from './rules.ts'
+import { matches, quoting, rules } from './rules.ts'
 
 const DURATION = /^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$/
 const UNIT_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 }
@@ -9,10 +9,12 @@ export function durationSchema(least: string, most: string): z.ZodString {
     .string()
     .max(32)
     .meta(
-      rules({
-        rule: `${matches('self', DURATION)} && duration(self) >= duration('${least}') && duration(self) <= duration('${most}')`,
-        message: `write a duration from ${least} to ${most}, with a unit: 30s, 10m or 1h30m`,
-      }),
+      rules(
+        quoting({
+          rule: `${matches('self', DURATION)} && duration(self) >= duration('${least}') && duration(self) <= duration('${most}')`,
+          message: `write a duration from ${least} to ${most}, with a unit: 30s, 10m or 1h30m`,
+        }),
+      ),
     )
 }
 

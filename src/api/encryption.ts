@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { matches, rules } from './rules.ts'
+import { matches, quoting, rules } from './rules.ts'
 
 export const KEY_ARN = /^arn:[a-z-]+:kms:[a-z0-9-]+:[0-9]{12}:key\/[A-Za-z0-9-]+$/
 const KEY =
@@ -13,10 +13,12 @@ export const encryptionShape = {
     .string()
     .max(512)
     .meta(
-      rules({
-        rule: matches('self', KEY),
-        message: 'write arn:aws:kms:REGION:ACCOUNT:key/ID, a key id, alias/NAME or the ARN of an alias',
-      }),
+      rules(
+        quoting({
+          rule: matches('self', KEY),
+          message: 'write arn:aws:kms:REGION:ACCOUNT:key/ID, a key id, alias/NAME or the ARN of an alias',
+        }),
+      ),
     )
     .optional()
     .describe("The key's ARN, id or `alias/NAME`. Another account's key needs an ARN. Default: the key `aws/s3`."),

@@ -42,3 +42,6 @@ export function listedNames(value: string | undefined): string[] {
     .map((name) => name.trim())
     .filter((name) => name !== '')
 }
+
+/** Of its Deployment and its Service. */
+export const CONTROLLER_NAME = 's3mount-controller'

@@ -31,16 +31,23 @@ export interface Problem {
   reason: Fault
   /** Names the thing, the cause and the remedy. Never holds a secret. */
   message: string
+  /** The ARN of the user or role that was denied a KMS key, where AWS named it. */
+  principal?: string | undefined
 }
 
 /** Thrown where a user can mend the cause; the status shows it as it is. */
 export class ProblemError extends Error {
   readonly problem: Problem
 
-  constructor(reason: Fault, message: string) {
+  constructor(reason: Fault, message: string, principal?: string) {
     super(message)
-    this.problem = { reason, message }
+    this.problem = { reason, message, ...(principal && { principal }) }
   }
+}
+
+/** As a status stores it. */
+export function withoutPrincipal(problem: Problem | undefined): Problem | undefined {
+  return problem && { reason: problem.reason, message: problem.message }
 }
 
 /** Whether only an edit helps, so that trying again is no use. */

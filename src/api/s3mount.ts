@@ -5,8 +5,9 @@ import { durationSchema } from './duration.ts'
 import { encryptionSchema, encryptionShape } from './encryption.ts'
 import { hadoopPropertiesSchema } from './hadoop-properties.ts'
 import type { ObjectMeta } from './object.ts'
+import { conditionSupportSchema, emptyPrefixSchema } from './observations.ts'
 import { FAULTS } from './problem.ts'
-import { matches, rules } from './rules.ts'
+import { matches, quoting, rules } from './rules.ts'
 import { selectorSchema } from './selector.ts'
 import { sourceRules } from './source.ts'
 import { warningSchema } from './warnings.ts'
@@ -25,11 +26,11 @@ const settingsShape = {
     .max(253)
     .meta(
       rules(
-        {
+        quoting({
           rule: matches('self', MOUNT_NAME),
           message:
             'write the path below /mnt, such as sales or raw/sales: up to 8 parts of letters, digits, "_", "-" and ".", none starting with "." or "-"',
-        },
+        }),
         {
           rule: "self != 'secrets' && !self.startsWith('secrets/')",
           message: '/mnt/secrets is reserved for Spark: choose another name',
@@ -43,7 +44,11 @@ const settingsShape = {
   region: z
     .string()
     .max(64)
-    .meta(rules({ rule: matches('self', /^[A-Za-z0-9][A-Za-z0-9_-]*$/), message: 'write a region such as eu-west-1' }))
+    .meta(
+      rules(
+        quoting({ rule: matches('self', /^[A-Za-z0-9][A-Za-z0-9_-]*$/), message: 'write a region such as eu-west-1' }),
+      ),
+    )
     .optional()
     .describe("The bucket's region. Default: discovered."),
   endpoint: z
@@ -71,7 +76,12 @@ const settingsShape = {
     .string()
     .max(64)
     .meta(
-      rules({ rule: matches('self', /^[0-9]{12}$/), message: 'write the 12 digits of an AWS account id, in quotes' }),
+      rules(
+        quoting({
+          rule: matches('self', /^[0-9]{12}$/),
+          message: 'write the 12 digits of an AWS account id, in quotes',
+        }),
+      ),
     )
     .optional()
     .describe('The account that must own the bucket. S3 refuses every request if another does.'),
@@ -157,14 +167,44 @@ const keyCheckSchema = z.object({
   refused: z.boolean().optional().describe('True if the mount is newer than the policy and has no such fallback.'),
 })
 
+const nodeFailureSchema = z.object({
+  version: z.string().describe('A digest of the settings that failed.'),
+  reason: z.enum(FAULTS),
+  message: z.string(),
+  podGone: z
+    .boolean()
+    .optional()
+    .describe('True once no pod shows the failure. New pods then wait for their own check.'),
+})
+
+/** `status.lastHandledRefresh` before the first refresh. A controller that lacks the field writes nothing. */
+export const NO_REFRESH = 'none'
+
 const statusSchema = z.object({
   observedGeneration: z.int().describe('The generation that this status describes.'),
   applied: appliedSchema.optional().describe('The last settings that passed their checks. Pods have these.'),
   untried: z.boolean().optional().describe('True while only a node can check `applied` and none has passed it.'),
+  nodeFailure: nodeFailureSchema.optional().describe('The last failure of settings that no node has passed yet.'),
+  secretDigest: z
+    .string()
+    .optional()
+    .describe("A digest of the Secrets' entries that `applied` uses, under a key that only the controller has."),
+  writable: z.boolean().optional().describe('Whether an identity could write with `applied`, when last checked.'),
+  emptyPrefix: emptyPrefixSchema.optional().describe('Present if the last check found nothing under the prefix.'),
+  conditionProbe: conditionSupportSchema
+    .extend({ target: z.string().describe('A digest of the endpoint, the source and `conditionalWrites`.') })
+    .optional()
+    .describe('Whether the store honours conditions on writes. It is probed once for each `target`.'),
   encryption: z
     .object({ ...encryptionShape, policy: z.string().optional() })
     .optional()
     .describe('What pods write with, and the policy behind it. Where pods differ, what those outside any canary do.'),
+  canaries: z
+    .array(z.object({ ...encryptionShape, policy: z.string() }))
+    .max(20)
+    .optional()
+    .describe("What only some pods write with, because a policy's `podSelector` singles them out."),
+  deniedPrincipal: z.string().optional().describe('The ARN of a user or role of the mount that is denied a KMS key.'),
   keyChecks: z
     .array(keyCheckSchema)
     .max(1000)
@@ -184,7 +224,7 @@ const statusSchema = z.object({
   lastHandledRefresh: z
     .string()
     .optional()
-    .describe('A digest of the refresh annotation that the last finished check saw, whether it passed or failed.'),
+    .describe('A digest of the refresh annotation that the last finished check saw, passed or failed, or `none`.'),
   conditions: conditionsSchema.optional(),
 })
 

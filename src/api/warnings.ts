@@ -4,7 +4,13 @@ import { MESSAGE_LIMIT } from './conditions.ts'
 /** What can be wrong or doubtful with an S3Mount that is Ready. docs/s3mount.md explains each. */
 export const WARNING = {
   writesFail: 'WritesFail',
+  unchecked: 'Unchecked',
   podsWithoutMount: 'PodsWithoutMount',
+  conditionsRefused: 'ConditionsRefused',
+  conditionsIgnored: 'ConditionsIgnored',
+  prefixIsObject: 'PrefixIsObject',
+  suspiciousPrefix: 'SuspiciousPrefix',
+  probeLeftBehind: 'ProbeLeftBehind',
 } as const
 
 // The reason is no enum, so that a program can read the warnings of a newer controller.

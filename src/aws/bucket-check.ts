@@ -1,9 +1,12 @@
 import { KMSClient } from '@aws-sdk/client-kms'
 import { GetObjectCommand, ListObjectsV2Command, type S3Client } from '@aws-sdk/client-s3'
-import { isKeyArn, usesKms } from '../api/encryption.ts'
+import { describeEncryption, isKeyArn, usesKms } from '../api/encryption.ts'
+import type { ConditionSupport, EmptyPrefix } from '../api/observations.ts'
 import { ProblemError, type Problem } from '../api/problem.ts'
 import { isAwsEndpoint } from '../plan/location.ts'
 import type { Keys, Variant } from '../plan/messages.ts'
+import { probeConditions } from './condition-probe.ts'
+import { inspectEmptyPrefix } from './empty-prefix.ts'
 import { describeFailure, isDenial, type Failure } from './failure.ts'
 import type { IdentityServices } from './identity.ts'
 import { KeyInquiry } from './key-check.ts'
@@ -24,6 +27,8 @@ export interface BucketCheck extends Asker, Variant {
   caBundle: string | undefined
   /** Whether `location.region` is only a first guess. */
   discoverRegion: boolean
+  /** Whether to find out, once a write has passed, if the store honours conditions. */
+  probeConditions?: boolean | undefined
 }
 
 /** What a check found out about a mount that can be given to pods. */
@@ -35,6 +40,9 @@ export interface Access {
   limitation?: Problem | undefined
   /** Under KMS: whether the identity was seen to use the key, and which key the name stands for. */
   key?: { proved: boolean; arn?: string | undefined } | undefined
+  /** Present if there is a prefix, and nothing is under it. Only the mount's own variant looks. */
+  emptyPrefix?: EmptyPrefix | undefined
+  conditions?: ConditionSupport | undefined
 }
 
 /** Lists, reads and probes a write, as the mount would. Throws a ProblemError if the mount would be of no use. */
@@ -48,9 +56,9 @@ export async function checkBucket(
   const kms = kmsClient(check, services)
   const abortSignal = AbortSignal.any([signal, AbortSignal.timeout(DEADLINE_MS)])
   try {
-    let keys: string[]
+    let listed: Listed
     try {
-      keys = await listSome(client, check, abortSignal)
+      listed = await listSome(client, check, abortSignal)
     } catch (error) {
       const failure = describeFailure(error)
       const { region = location.region } = failure
@@ -58,7 +66,7 @@ export async function checkBucket(
       return await checkBucket({ ...check, location: { ...location, region }, discoverRegion: false }, services, signal)
     }
     const inquiry = new KeyInquiry({ ...check, region: location.region, kms, abortSignal })
-    const reading = await read(client, check, keys, abortSignal)
+    const reading = await read(client, check, listed.files, abortSignal)
     if (reading.failure) {
       fail((await inquiry.explain(reading.failure, 'read')) ?? explainS3Failure(reading.failure, 's3:GetObject', check))
     }
@@ -68,7 +76,11 @@ export async function checkBucket(
     // An identity that may not write still gets its mount. Encryption that does not work is a fault of the settings.
     if (check.own && check.encryption && found.limitation && found.limitation.reason !== 'WriteDenied')
       fail(found.limitation)
-    return { region: location.region, readProved: reading.proved, ...found }
+    const looks = check.own && listed.empty && location.prefix !== ''
+    const emptyPrefix = looks ? await inspectEmptyPrefix(client, location, abortSignal) : undefined
+    const probes = check.probeConditions && check.write && !found.limitation && !abortSignal.aborted
+    const conditions = probes ? await probeConditions(client, location, check.encryption) : undefined
+    return { region: location.region, readProved: reading.proved, ...found, emptyPrefix, conditions }
   } finally {
     client.destroy()
     kms?.destroy()
@@ -110,7 +122,9 @@ async function tryWriting(
 ): Promise<KeyFindings> {
   const { failed, confirmed = false, key } = await probeWrite(client, check.location, check.encryption, abortSignal)
   if (failed && failed.step !== 'abort') {
-    const keyFault = await inquiry.explain(failed.failure, failed.step)
+    const keyFault =
+      (await inquiry.explain(failed.failure, failed.step)) ??
+      (await refusedEncryption(client, check, failed.failure, abortSignal))
     return { limitation: keyFault ?? explainS3Failure(failed.failure, 's3:PutObject', check) }
   }
   const limitation = failed && explainS3Failure(failed.failure, 's3:AbortMultipartUpload', check)
@@ -119,6 +133,27 @@ async function tryWriting(
   // The probe has the last word, except that a Bucket Key lets it pass for a while after the key was disabled.
   if (fault?.reason === 'KeyDisabled') return { limitation: fault }
   return { limitation, key: { proved: confirmed, arn: [key, arn, check.encryption.kmsKey].find(isKeyArn) } }
+}
+
+/** A store that cannot encrypt as asked may answer as in an outage. It is none if the same upload passes unencrypted. */
+async function refusedEncryption(
+  client: S3Client,
+  { location, encryption }: BucketCheck,
+  { status, code }: Failure,
+  abortSignal: AbortSignal,
+): Promise<Problem | undefined> {
+  if (!encryption || (status !== 400 && status !== 500 && status !== 501)) return undefined
+  if ((await probeWrite(client, location, undefined, abortSignal)).failed) return undefined
+  if ((await probeWrite(client, location, encryption, abortSignal)).failed?.failure.code !== code) return undefined
+  const remedy = !usesKms(encryption)
+    ? 'Set the store up for it'
+    : encryption.kmsKey
+      ? "Check the key and the store's KMS"
+      : 'The store may have no default key: name one in encryption.kmsKey'
+  return {
+    reason: 'KeyUnusable',
+    message: `${location.endpoint ?? 'Amazon S3'} answers ${status} ${code} to a write that asks for ${describeEncryption(encryption)}, and takes the same write without. ${remedy}, or choose another encryption.type.`,
+  }
 }
 
 /** For a mount that only reads. `keyRead` is the key of the object that was read. */
@@ -135,8 +170,14 @@ async function tryKey(
   return { key: { proved: seen || (await inquiry.dryRun('kms:Decrypt')) === 'allowed', arn } }
 }
 
+interface Listed {
+  empty: boolean
+  /** The keys of a few objects that have content. */
+  files: string[]
+}
+
 /** Under the prefix, since HeadBucket fails where a policy allows no more. */
-async function listSome(client: S3Client, { location }: Asker, abortSignal: AbortSignal): Promise<string[]> {
+async function listSome(client: S3Client, { location }: Asker, abortSignal: AbortSignal): Promise<Listed> {
   const input = { ...addressed(location), Prefix: location.prefix, MaxKeys: KEYS_LISTED, EncodingType: 'url' as const }
   const listing = await client.send(new ListObjectsV2Command(input), { abortSignal })
   if (listing.Name === undefined && listing.IsTruncated === undefined) {
@@ -144,7 +185,8 @@ async function listSome(client: S3Client, { location }: Asker, abortSignal: Abor
   }
   const decode = (key: string): string => (listing.EncodingType ? decodeURIComponent(key.replaceAll('+', ' ')) : key)
   const files = (listing.Contents ?? []).filter(({ Size }) => Size)
-  return files.slice(0, KEYS_TRIED).map(({ Key = '' }) => decode(Key))
+  const empty = !listing.Contents?.length && !listing.IsTruncated
+  return { empty, files: files.slice(0, KEYS_TRIED).map(({ Key = '' }) => decode(Key)) }
 }
 
 async function read(
@@ -171,6 +213,6 @@ async function read(
   return { proved: false, failure: failure && keys.length === 0 && isDenial(failure) ? undefined : failure }
 }
 
-function fail({ reason, message }: Problem): never {
-  throw new ProblemError(reason, message)
+function fail({ reason, message, principal }: Problem): never {
+  throw new ProblemError(reason, message, principal)
 }

@@ -26,6 +26,8 @@ export interface KeyUser {
 export class KeyInquiry {
   readonly #user: KeyUser
   #description: Promise<{ arn?: string | undefined; fault?: Problem | undefined }> | undefined
+  /** Whom a denial has named. */
+  #denialNamed: string | undefined
 
   constructor(user: KeyUser) {
     this.#user = user
@@ -34,6 +36,7 @@ export class KeyInquiry {
   /** The key's part in a failed request, if it has one. */
   async explain(failure: Failure, step: Step): Promise<Problem | undefined> {
     const { code, action, status } = failure
+    this.#denialNamed ??= failure.user
     if (action?.startsWith('s3:') || status === undefined) return undefined
     if (action === 'kms:Decrypt' || action === 'kms:GenerateDataKey') return this.#denied(action, step)
     if (/^KMS\.(Disabled|KMSInvalidState|KeyUnavailable)/.test(code)) return this.#disabled(step)
@@ -68,7 +71,8 @@ export class KeyInquiry {
         : kms.send(new GenerateDataKeyCommand({ ...input, KeySpec: 'AES_256' }), { abortSignal }))
       return 'allowed'
     } catch (error) {
-      const { code } = describeFailure(error)
+      const { code, user } = describeFailure(error)
+      this.#denialNamed ??= user
       return code === 'DryRunOperationException' ? 'allowed' : code === 'AccessDeniedException' ? 'denied' : 'unknown'
     }
   }
@@ -102,9 +106,13 @@ export class KeyInquiry {
   #denied(action: KeyAction, step: Step): Problem {
     const need = { read: 'reads', begin: 'writes', part: 'uploads in parts' }[step]
     const actions = step === 'read' ? 'kms:Decrypt' : 'kms:GenerateDataKey and kms:Decrypt'
+    // A key policy names the role, not its session.
+    const principal = this.#denialNamed?.replace(/:sts::(\d*):assumed-role\/([^/]+)\/.*$/, ':iam::$1:role/$2')
+    const named = principal && !this.#user.principal.includes(principal) ? ` (${principal})` : ''
     return {
       reason: 'KeyAccessDenied',
-      message: `${this.#user.principal} cannot use ${this.#name(step)}: ${action} is denied, and ${need} need it. Add the role or user as a key user in the key's policy (it needs ${actions}); for another account's key, allow that in its IAM policy too.`,
+      principal,
+      message: `${this.#user.principal}${named} cannot use ${this.#name(step)}: ${action} is denied, and ${need} need it. Add the role or user as a key user in the key's policy (it needs ${actions}); for another account's key, allow that in its IAM policy too.`,
     }
   }
 

@@ -2,6 +2,7 @@ import {
   AbortMultipartUploadCommand,
   CreateMultipartUploadCommand,
   UploadPartCommand,
+  type CreateMultipartUploadCommandInput,
   type S3Client,
 } from '@aws-sdk/client-s3'
 import { randomBytes } from 'node:crypto'
@@ -25,6 +26,16 @@ export function probeKey({ prefix }: Location): string {
   return `${prefix}.s3mount-check-${randomBytes(6).toString('hex')}`
 }
 
+export function encryptionHeaders(
+  encryption: Encryption | undefined,
+): Pick<CreateMultipartUploadCommandInput, 'ServerSideEncryption' | 'SSEKMSKeyId' | 'BucketKeyEnabled'> {
+  return {
+    ServerSideEncryption: encryption && ALGORITHMS[encryption.type],
+    SSEKMSKeyId: encryption?.kmsKey,
+    BucketKeyEnabled: encryption?.bucketKey,
+  }
+}
+
 /**
  * S3 has no dry run. An upload that is begun, given a part and aborted needs what a real write needs, both KMS actions
  * included, but makes no object, version or notification.
@@ -36,12 +47,7 @@ export async function probeWrite(
   abortSignal: AbortSignal,
 ): Promise<Probe> {
   const target = { ...addressed(location), Key: probeKey(location) }
-  const algorithm = encryption && ALGORITHMS[encryption.type]
-  const headers = {
-    ServerSideEncryption: algorithm,
-    SSEKMSKeyId: encryption?.kmsKey,
-    BucketKeyEnabled: encryption?.bucketKey,
-  }
+  const headers = encryptionHeaders(encryption)
   const probe: Probe = {}
   const failed =
     (step: 'begin' | 'part' | 'abort') =>
@@ -57,6 +63,7 @@ export async function probeWrite(
     .send(new UploadPartCommand({ ...upload, PartNumber: 1, Body: Buffer.from('.') }), { abortSignal })
     .catch(failed('part'))
   await client.send(new AbortMultipartUploadCommand(upload)).catch(failed('abort'))
-  const confirmed = part !== undefined && (part.ServerSideEncryption ?? begun.ServerSideEncryption) === algorithm
+  const confirmed =
+    part !== undefined && (part.ServerSideEncryption ?? begun.ServerSideEncryption) === headers.ServerSideEncryption
   return { ...probe, confirmed, key: part?.SSEKMSKeyId ?? begun.SSEKMSKeyId }
 }

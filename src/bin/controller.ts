@@ -5,7 +5,9 @@ import { createServer as createHttpsServer } from 'node:https'
 import { hostname } from 'node:os'
 import { createServer as createTlsServer } from 'node:tls'
 import { parseArgs } from 'node:util'
+import { messageOf } from '../api/problem.ts'
 import { nodeOfToken } from '../controller/agent-identity.ts'
+import { loadDigestKey } from '../controller/digest-key.ts'
 import { Inventory } from '../controller/inventory.ts'
 import { Leader } from '../controller/leader.ts'
 import { createPlanServer } from '../controller/plan-server.ts'
@@ -91,10 +93,15 @@ runProcess('controller', async (log, stopping) => {
   const held = lease.hold(stopping)
   // Plans from a view older than the last leader's would take away the mounts that it gave.
   const listed = leadsAtOnce ? startWatches() : Promise.all(Object.values(watches).map((watch) => watch.relist()))
+  const loading = loadDigestKey(kube, namespace).catch((error: unknown) => {
+    log.warn({ error: messageOf(error) }, 'cannot load the digest key, so Secrets are known by their versions alone')
+    return undefined
+  })
   await Promise.race([listed, held])
+  const digestKey = await Promise.race([loading, held.then(() => undefined)])
   if (!stopping.aborted) {
     log.info('leading')
-    leader = new Leader({ kube, inventory, aws: metrics.counting(aws), metrics, log })
+    leader = new Leader({ kube, inventory, aws: metrics.counting(aws), metrics, log, now: () => new Date(), digestKey })
   }
   await held
   leader?.stop()

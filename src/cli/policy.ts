@@ -42,7 +42,7 @@ export function leastPolicies({ spec, status }: S3Mount, principal?: string): Le
   )
   const Action = keyActions(readOnly)
   const roleArn = spec.auth.assumeRole?.roleArn
-  const Principal = { AWS: principal ?? roleArn ?? 'ARN-OF-THE-USER-OR-ROLE' }
+  const Principal = { AWS: principal ?? roleArn ?? status.deniedPrincipal ?? 'ARN-OF-THE-USER-OR-ROLE' }
   return {
     identityPolicy: policyDocument([...statements, ...keys.map((key) => keyStatement(key, Action, region))]),
     keyPolicies: keys.map((key) => ({ key, statement: { Effect: 'Allow', Principal, Action, Resource: '*' } })),

@@ -2,14 +2,17 @@ import type { Finding } from '../api/conditions.ts'
 import { describeEncryption, usesKms, type Encryption } from '../api/encryption.ts'
 import { fingerprint } from '../api/fingerprint.ts'
 import { byName } from '../api/object.ts'
-import type { Policy } from '../api/policy.ts'
+import { LISTED, type Policy } from '../api/policy.ts'
 import { isKeyFault, type Problem } from '../api/problem.ts'
 import type { KeyCheck, S3MountStatus } from '../api/s3mount.ts'
-import { contenders, currentCheck, decideEncryption, type Audience, type Subject } from '../plan/encryption.ts'
+import { contenders, currentCheck, decideEncryption, same, type Audience, type Subject } from '../plan/encryption.ts'
 
 /** How a mount's encryption stands, over the pods that it selects. */
 export interface EncryptionStatus {
   effective: S3MountStatus['encryption']
+  /** The same, without its policy. */
+  writesWith: Encryption | undefined
+  canaries: S3MountStatus['canaries']
   /** A violation, or a key that it cannot use. */
   problem: Problem | undefined
   /** Why writes with an encryption that a policy asks for fail, where the key is not the cause. */
@@ -36,21 +39,35 @@ export function encryptionStatus(
   }
   const keys = (own ? [own] : asked).filter(({ encryption }) => usesKms(encryption))
 
-  const faults = asked.flatMap(({ check }) => (check?.problem ? [{ ...check.problem, policy: check.policy }] : []))
+  const faults = asked.flatMap(({ check }) => (check?.problem ? [{ ...check.problem, check }] : []))
   const keyFault = faults.find(isKeyFault)
   const violation = decisions.find(
     ({ refusal, pending }) => refusal?.reason === 'EncryptionPolicyViolation' && !pending,
   )
-  const effect = decisions.some(({ refusal }) => refusal) ? 'Writes are refused.' : 'The mount goes on as it was.'
+  const effect = decisions.some(({ refusal }) => refusal) ? 'Writes are refused.' : keyFault && effectOf(keyFault.check)
   const problem =
     violation?.refusal ??
-    (keyFault && { ...keyFault, message: `ClusterEncryptionPolicy ${keyFault.policy}: ${keyFault.message}` })
+    (keyFault && { ...keyFault, message: `ClusterEncryptionPolicy ${keyFault.check.policy}: ${keyFault.message}` })
+  const singledOut = decisions.flatMap(({ encryption, policy }) =>
+    encryption && policy !== undefined && policy !== shown.policy ? [[policy, { ...encryption, policy }] as const] : [],
+  )
+  const canaries = [...new Map(singledOut).values()].toSorted((a, b) => (a.policy < b.policy ? -1 : 1))
   return {
     effective: shown.encryption && { ...shown.encryption, policy: shown.policy },
+    writesWith: shown.encryption,
+    canaries: canaries.length > 0 ? canaries.slice(0, LISTED) : undefined,
     problem: problem && { reason: problem.reason, message: `${problem.message} ${effect}` },
     limitation: asked.map(({ check }) => check?.problem).find((fault) => fault && !isKeyFault(fault)),
     keyVerified: keyFinding(keys),
   }
+}
+
+/** What pods do about a policy's key that fails, where their writes are not refused. */
+function effectOf({ encryption, usable, lastGood }: KeyCheck): string {
+  if (usable) return 'Pods with that identity write as they did before, which may be unencrypted, or not at all.'
+  if (same(lastGood, encryption)) return 'Pods go on asking for that key, so their writes fail.'
+  if (lastGood) return `Pods go on writing with ${describeEncryption(lastGood)}.`
+  return "Pods, new ones too, go on writing without that key: as another policy asks or else by the bucket's default, which may be unencrypted."
 }
 
 function keyFinding(keys: { encryption: Encryption; check: KeyCheck | undefined }[]): Finding | undefined {

@@ -1,7 +1,7 @@
 import { isCheckedOnNodes } from '../api/auth.ts'
 import { usesKms, type Encryption } from '../api/encryption.ts'
 import type { Policy } from '../api/policy.ts'
-import { stopsWrites } from '../api/problem.ts'
+import { stopsWrites, withoutPrincipal } from '../api/problem.ts'
 import type { KeyCheck, S3MountStatus, Settings } from '../api/s3mount.ts'
 import { policiesToCheck, same, subjectOf } from '../plan/encryption.ts'
 import type { Findings } from '../plan/findings.ts'
@@ -44,5 +44,5 @@ function resultOf({ passed, problem, usable }: Findings, known: Result | undefin
   const fault = problem ?? passed?.limitation
   // An outage says nothing of the key.
   if (fault && !stopsWrites(fault) && known?.usable !== undefined) return kept
-  return { usable, problem: fault, key: passed?.key ?? known?.key }
+  return { usable, problem: withoutPrincipal(fault), key: passed?.key ?? known?.key }
 }

@@ -11,12 +11,14 @@ import type { ControllerMetrics, ControllerState } from '../metrics/controller.t
 import { nodePlan } from '../plan/node-plan.ts'
 import { RECHECK_MS } from '../plan/pace.ts'
 import { refreshOf } from '../plan/settings.ts'
+import { EditNotices } from './edit-notices.ts'
 import { Fleet } from './fleet.ts'
 import type { Inventory } from './inventory.ts'
 import { reconcileMount } from './mount-reconciler.ts'
 import { reconcilePod } from './pod-reconciler.ts'
 import { PodStarts, podSubject } from './pod-starts.ts'
 import { reconcilePolicy } from './policy-reconciler.ts'
+import { Restorer } from './restorer.ts'
 import { Rounds } from './rounds.ts'
 import { Strays } from './strays.ts'
 import { Verifier } from './verifier.ts'
@@ -38,6 +40,9 @@ export interface LeaderOptions {
   inventory: Inventory
   metrics: ControllerMetrics
   log: Logger
+  now: () => Date
+  /** For `status.secretDigest`. Without it, Secrets are known by their versions alone. */
+  digestKey: Buffer | undefined
 }
 
 /** The work of the replica that holds the lease: which change wakes which queue. Make it once the caches are full. */
@@ -45,24 +50,38 @@ export class Leader {
   readonly fleet = new Fleet()
   readonly #inventory: Inventory
   readonly #events: EventRecorder
+  readonly #notices: EditNotices
   readonly #strays: Strays
   readonly #verifier: Verifier
   readonly #queues: Record<'checks' | 'mounts' | 'policies' | 'pods' | 'strays', KeyedQueue>
   readonly #plans: Rounds
 
-  constructor({ kube, inventory, aws, metrics, log }: LeaderOptions) {
+  constructor({ kube, inventory, aws, metrics, log, now, digestKey }: LeaderOptions) {
     this.#inventory = inventory
     this.#events = new EventRecorder(kube, log)
     this.#strays = new Strays(kube, inventory)
+    this.#notices = new EditNotices(this.#events)
+    const restorer = new Restorer(kube, inventory, digestKey)
     this.#verifier = new Verifier({
       kube,
       inventory,
       aws,
-      now: () => new Date(),
+      restorer,
+      now,
       onVerdict: (key) => this.#queues.mounts.add(key),
     })
     const { fleet } = this
-    const parts = { kube, inventory, fleet, events: this.#events, strays: this.#strays, verifier: this.#verifier }
+    const parts = {
+      kube,
+      inventory,
+      fleet,
+      events: this.#events,
+      strays: this.#strays,
+      verifier: this.#verifier,
+      restorer,
+      notices: this.#notices,
+      now,
+    }
     const starts = new PodStarts(inventory, fleet, this.#events)
     const options = (name: string): QueueOptions => ({
       concurrency: 8,
@@ -203,6 +222,13 @@ export class Leader {
     this.#queues.pods.add(keyOf(pod))
     const held = (before && this.fleet.reportOn(before))?.mounts ?? []
     this.#wakeMounts([...mounts, ...held.map(({ uid }) => uid)])
+    if (before && before.uid !== after?.uid) this.#notices.forget(before.uid)
+    else if (before?.phase === 'starting' && (after?.phase === 'running' || after?.phase === 'finished')) {
+      for (const { uid } of this.#inventory.assignment(after).mounts) {
+        const mount = this.#inventory.mountByUid(uid)
+        if (mount) this.#notices.started(after, mount, this.fleet.reportOn(after))
+      }
+    }
     if (before && after && before.refresh !== after.refresh) {
       const { placements } = this.#inventory.assignment(after)
       for (const { metadata } of this.#inventory.mountsIn(pod.namespace)) {

@@ -37,7 +37,10 @@ function reconciled(mount, described = [], verdict = { passed: mount.status.appl
       : findingsOf(verdict?.passed && { access: { readProved: true } })
   const facts = { mount, verdict, grants, findings, policies: [], sources: grantSources, now: new Date() }
   const seen = { rollout: measureRollout(uid, sightings), pods: sightings.map(({ pod }) => pod) }
-  return { ...mount, status: nextStatus({ ...facts, ...seen, hasLostSecrets: () => false }) }
+  return {
+    ...mount,
+    status: nextStatus({ ...facts, ...seen, hasLostSecrets: () => false, secretDigest: () => undefined }),
+  }
 }
 
 const conditions = ({ status }) => Object.fromEntries(status.conditions.map((entry) => [entry.type, entry.status]))

@@ -1,7 +1,7 @@
 import { findCondition, toCondition, type Condition, type Finding } from '../api/conditions.ts'
 import type { KubeObject } from '../api/object.ts'
 import { needsEdit, type Problem } from '../api/problem.ts'
-import type { Warning } from '../api/warnings.ts'
+import { WARNING, type Warning } from '../api/warnings.ts'
 import type { Announcement } from '../kube/events.ts'
 
 export interface Outcome {
@@ -59,4 +59,13 @@ export function newsIn(after: Condition[] = [], before: Condition[] = []): Annou
     told.add(reason)
     return { type: status === 'True' ? 'Normal' : 'Warning', reason, message }
   })
+}
+
+// The others show in a condition, or come and go with pods.
+const QUIET: readonly string[] = [WARNING.writesFail, WARNING.unchecked, WARNING.podsWithoutMount]
+
+/** An Event for each new warning. */
+export function newWarnings(after: Warning[] = [], before: Warning[] = []): Announcement[] {
+  const told = [...QUIET, ...before.map(({ reason }) => reason)]
+  return after.filter(({ reason }) => !told.includes(reason)).map((warning) => ({ type: 'Warning', ...warning }))
 }

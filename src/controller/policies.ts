@@ -41,6 +41,10 @@ export class Policies {
     return [...this.#objects.values()]
   }
 
+  hasSeen(namespace: string): boolean {
+    return this.#namespaces.get(namespace) !== undefined
+  }
+
   /** The same array comes back until something changes. */
   in(namespace: string): readonly Policy[] {
     const known = this.#byNamespace.get(namespace)

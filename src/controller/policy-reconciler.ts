@@ -15,6 +15,7 @@ import { writeStatus, type StatusWriter } from './status-writer.ts'
 export interface PolicyReconcilerParts extends StatusWriter {
   inventory: Inventory
   fleet: Fleet
+  now: () => Date
 }
 
 export async function reconcilePolicy(name: string, parts: PolicyReconcilerParts): Promise<Next> {
@@ -22,7 +23,9 @@ export async function reconcilePolicy(name: string, parts: PolicyReconcilerParts
   const object = inventory.policies.get(name)
   if (!object) return 'done'
   const policy = toPolicy(object)
-  const covers = (namespace: string): boolean => inventory.policies.in(namespace).some((other) => other.name === name)
+  // An S3Mount can outlast its namespace. Its status can then no longer be written, so its check would never end.
+  const covers = (namespace: string): boolean =>
+    inventory.policies.hasSeen(namespace) && inventory.policies.in(namespace).some((other) => other.name === name)
   const mounts = inventory.mounts().filter(({ metadata }) => covers(metadata.namespace))
   const inScope = inventory.pods().filter((pod) => pod.phase !== 'finished' && covers(pod.namespace))
   const pods = inScope.filter((pod) => selects(policy.podSelector, pod.labels))
@@ -33,7 +36,7 @@ export async function reconcilePolicy(name: string, parts: PolicyReconcilerParts
     object,
     mounts: mounts.flatMap((mount) => inReach(mount, policy, placed, parts) ?? []),
     lagging: laggingNodes(object, pods, parts),
-    now: new Date(),
+    now: parts.now(),
   })
   await writeStatus(parts, { kind: 'ClusterEncryptionPolicy', resource: 'clusterencryptionpolicies' }, object, status)
   return 'done'

@@ -70,9 +70,14 @@ export function nextPolicyStatus({ object, mounts, lagging, now }: PolicyFacts):
   const compliant = covered - violations.length
   const away = unreachable.length > 0 ? `; ${unreachable.length} unreachable nodes may not have it` : ''
   const loose = direct.length > 0 ? `; not enforced on ${direct.length} with directAccess` : ''
+  const others = violations.length > 0 ? '; status.violations says why the others do not' : ''
   const outcome: Outcome =
     wasReady(object) || (connected.length + awaited.length === 0 && checking === 0)
-      ? { kind: 'ready', reason: 'Applied', message: `${compliant} of ${covered} covered mounts comply${loose}${away}` }
+      ? {
+          kind: 'ready',
+          reason: 'Applied',
+          message: `${compliant} of ${covered} covered mounts comply${loose}${away}${others}`,
+        }
       : {
           kind: 'progressing',
           reason: 'Applying',

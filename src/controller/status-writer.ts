@@ -2,10 +2,11 @@ import type { Condition } from '../api/conditions.ts'
 import { fingerprint } from '../api/fingerprint.ts'
 import { API_VERSION } from '../api/names.ts'
 import type { KubeObject } from '../api/object.ts'
+import type { Warning } from '../api/warnings.ts'
 import { hasCode, type Kube } from '../kube/client.ts'
 import type { EventRecorder } from '../kube/events.ts'
 import { pathOf, type Resource } from '../kube/paths.ts'
-import { newsIn } from './outcome.ts'
+import { newsIn, newWarnings } from './outcome.ts'
 
 export interface StatusWriter {
   kube: Kube
@@ -13,7 +14,9 @@ export interface StatusWriter {
 }
 
 /** The one path that writes the status of our kinds, and the Events that go with it. It writes only a change. */
-export async function writeStatus<Status extends { conditions?: Condition[] | undefined }>(
+export async function writeStatus<
+  Status extends { conditions?: Condition[] | undefined; warnings?: Warning[] | undefined },
+>(
   { kube, events }: StatusWriter,
   { kind, resource }: { kind: string; resource: Resource },
   object: KubeObject & { status: Status },
@@ -30,7 +33,11 @@ export async function writeStatus<Status extends { conditions?: Condition[] | un
     if (hasCode(error, 404, 409)) return
     throw error
   }
-  for (const news of newsIn(status.conditions, object.status.conditions)) {
+  const before = object.status
+  for (const news of [
+    ...newsIn(status.conditions, before.conditions),
+    ...newWarnings(status.warnings, before.warnings),
+  ]) {
     events.record({ ...type, namespace, name, uid }, news)
   }
 }

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest'
+import { cache } from '../../test/support/cache.ts'
 import { clusterConfig, edited } from '../../test/support/objects.ts'
 import { findCondition } from '../api/conditions.ts'
 import { keyOf } from '../api/object.ts'
@@ -6,25 +7,11 @@ import { ProblemError } from '../api/problem.ts'
 import { Fleet } from './fleet.ts'
 import { Inventory } from './inventory.ts'
 import { reconcileMount } from './mount-reconciler.ts'
+import { Restorer } from './restorer.ts'
 import { Verifier } from './verifier.ts'
 
 const KEY = 'ns/m'
 const NOW = '2026-01-01T00:00:00.000Z'
-
-function cache() {
-  const items = new Map()
-  const listeners = []
-  return {
-    get: (key) => items.get(key),
-    values: () => items.values(),
-    onChange: (listener) => listeners.push(listener),
-    set(key, item) {
-      const before = items.get(key)
-      items.set(key, item)
-      for (const listener of listeners) listener(before, item)
-    },
-  }
-}
 
 /** A cluster with one S3Mount, whose keys have the rights that `rights` gives for their id. */
 async function cluster(keyId, spec = {}, policies = []) {
@@ -75,8 +62,10 @@ async function cluster(keyId, spec = {}, policies = []) {
     for (const policy of policies) caches.policies.set(policy.metadata.name, policy)
     caches.secrets.set(keyOf(secret.metadata), secret.metadata)
     store(mount)
-    const verifier = new Verifier({ kube, inventory, aws, now: () => new Date(NOW), onVerdict: () => undefined })
-    parts = { kube, inventory, verifier, fleet: new Fleet(), events: { record: () => undefined } }
+    const restorer = new Restorer(kube, inventory, undefined)
+    const now = () => new Date(NOW)
+    const verifier = new Verifier({ kube, inventory, restorer, aws, now, onVerdict: () => undefined })
+    parts = { kube, inventory, verifier, restorer, now, fleet: new Fleet(), events: { record: () => undefined } }
     return settle()
   }
 

@@ -6,22 +6,29 @@ import { fingerprint } from '../api/fingerprint.ts'
 import { keyOf } from '../api/object.ts'
 import type { Policy } from '../api/policy.ts'
 import { isKeyFault, needsEdit, ProblemError, type Problem } from '../api/problem.ts'
-import type { Applied, S3Mount, Settings } from '../api/s3mount.ts'
-import { parseSource } from '../api/source.ts'
+import type { Applied, S3Mount, S3MountStatus, Settings } from '../api/s3mount.ts'
 import type { Aws } from '../aws/aws.ts'
 import { principalOf, sessionName } from '../aws/identity.ts'
 import type { Kube } from '../kube/client.ts'
 import type { Next } from '../kube/queue.ts'
 import { currentCheck, policiesToCheck, subjectOf, variantsOf } from '../plan/encryption.ts'
-import { withdrawal } from '../plan/grant.ts'
 import { locationOf, statedRegion } from '../plan/location.ts'
 import type { Material, Variant } from '../plan/messages.ts'
 import { Pace } from '../plan/pace.ts'
-import { forbidden, materialKey, refreshOf, sameSettings, wantedSettings } from '../plan/settings.ts'
+import {
+  forbidden,
+  materialKey,
+  needsConditionProbe,
+  probeTarget,
+  refreshOf,
+  sameSettings,
+  wantedSettings,
+} from '../plan/settings.ts'
 import { fatalProblem, type Attempt } from './attempts.ts'
 import type { Inventory } from './inventory.ts'
-import { lostWrites } from './rotation.ts'
-import { readSecrets, type SecretContents } from './secret-reader.ts'
+import type { Restorer } from './restorer.ts'
+import { lostWrites, writingInUse } from './rotation.ts'
+import { readSecrets } from './secret-reader.ts'
 
 /** Settings that passed, or why they did not. */
 export type CheckResult =
@@ -30,8 +37,15 @@ export type CheckResult =
       /** By the fingerprint of their encryption. None where the check is the nodes', or was a predecessor's. */
       attempts?: Map<string, Attempt>
       problem?: undefined
+      probe?: undefined
     }
-  | { passed?: undefined; attempts?: undefined; problem: Problem }
+  | {
+      passed?: undefined
+      attempts?: undefined
+      problem: Problem
+      /** What was found before the failure, so that the next try does not probe again. */
+      probe?: S3MountStatus['conditionProbe']
+    }
 
 export type Verdict = CheckResult & {
   uid: string
@@ -41,13 +55,20 @@ export type Verdict = CheckResult & {
   pace: Pace
   /** The applied settings with newer Secrets, for when the spec itself cannot be applied. */
   renewed?: Applied | undefined
-  /** Whether newer Secrets failed with the applied settings. */
-  renewalFailed?: boolean
+  /** Why newer Secrets failed with the applied settings. */
+  renewalFailure?: Problem | undefined
+  /** Whether it was the applied settings and Secrets that were checked. */
+  ofAppliedSettings?: boolean
+  /** The digest of the refresh annotation when the check began. */
+  refresh: string | undefined
 }
+
+type Judgement = CheckResult & Pick<Verdict, 'renewed' | 'renewalFailure' | 'ofAppliedSettings'>
 
 export interface VerifierOptions {
   kube: Kube
   inventory: Inventory
+  restorer: Restorer
   aws: Aws
   now: () => Date
   onVerdict: (key: string) => void
@@ -58,8 +79,6 @@ export class Verifier {
   readonly #options: VerifierOptions
   readonly #verdicts = new Map<string, Verdict>()
   readonly #running = new Map<string, AbortController>()
-  /** Reads that are under way. A hundred mounts may wait for one Secret. */
-  readonly #restoring = new Map<string, Promise<SecretContents>>()
 
   constructor(options: VerifierOptions) {
     this.#options = options
@@ -76,43 +95,42 @@ export class Verifier {
     return this.verdictOn(mount)?.variants !== this.#variantsDigest(mount)
   }
 
-  /** Whether this leader lacks what these settings took from Secrets, and cannot read it again since they have changed. */
-  hasLostSecrets(mount: S3Mount, applied: Applied): boolean {
-    const { materials } = this.#options.inventory
-    return !this.#hasCurrentSecrets(mount, applied) && !materials.get(mount.metadata.uid, materialKey(applied))
-  }
-
   /** Ends a check that an edit has made pointless, so that a dead endpoint does not delay its own correction. */
   interrupt(key: string): void {
     this.#running.get(key)?.abort()
   }
 
   async reconcile(key: string): Promise<Next> {
-    const { inventory, onVerdict } = this.#options
+    const { inventory, restorer, onVerdict } = this.#options
     const mount = inventory.mount(key)
     if (!mount) {
       this.#verdicts.delete(key)
+      restorer.forget(key)
       return 'done'
     }
     const running = new AbortController()
     this.#running.set(key, running)
     try {
-      await this.#restoreMaterial(mount, running.signal)
-      if (mount.spec.suspend) return 'done'
+      await restorer.restore(mount, running.signal)
+      if (mount.spec.suspend) {
+        onVerdict(key)
+        return 'done'
+      }
       const variants = this.#variantsDigest(mount)
       const inherited = this.#verdicts.has(key) ? undefined : this.#inherit(mount)
       const result = inherited ?? (await this.#judge(mount, running.signal))
       if (running.signal.aborted) return 'done'
 
       const { uid, generation } = mount.metadata
-      const verdict: Verdict = { ...result, uid, generation, variants, pace: this.verdictOn(mount)?.pace ?? new Pace() }
+      const pace = this.verdictOn(mount)?.pace ?? new Pace()
+      const verdict: Verdict = { ...result, uid, generation, variants, pace, refresh: refreshOf(mount) }
       this.#dropUnusedMaterial(mount, verdict)
       this.#verdicts.set(key, verdict)
       inventory.propose(mount, isCheckedOnNodes(mount.spec.auth) ? verdict.passed : undefined)
       onVerdict(key)
       // Policies may have changed during the check, and back to what the last verdict was for.
       if (this.isOutdated(mount)) return { afterMs: 0 }
-      if (verdict.problem && (verdict.renewalFailed || !needsEdit(verdict.problem))) return 'retry'
+      if (verdict.problem && (verdict.renewalFailure || !needsEdit(verdict.problem))) return 'retry'
       // Inherited mounts are spread over the whole interval, or a new leader would check them all at once.
       const intervalMs = milliseconds(mount.spec.interval) * (inherited ? Math.random() : 1)
       const faults = [...(verdict.attempts?.values() ?? [])].flatMap(
@@ -124,27 +142,39 @@ export class Verifier {
     }
   }
 
-  async #judge(mount: S3Mount, signal: AbortSignal): Promise<CheckResult & Pick<Verdict, 'renewed' | 'renewalFailed'>> {
+  async #judge(mount: S3Mount, signal: AbortSignal): Promise<Judgement> {
     const { config } = this.#options.inventory.sources
     const { namespace } = mount.metadata
     const wanted = wantedSettings(mount, config)
     const refusal = forbidden(namespace, wanted, config)
     const { applied } = mount.status
+    const edited = applied !== undefined && !sameSettings(applied.settings, wanted)
+    const unrotated = applied !== undefined && this.#hasCurrentSecrets(mount, applied)
     // Keys go on rotating while an edit is stuck, or the working mount would die with its old ones.
     const renew =
       applied &&
-      (refusal !== undefined || !sameSettings(applied.settings, wanted)) &&
-      !this.#hasCurrentSecrets(mount, applied) &&
+      (refusal !== undefined || edited) &&
+      !unrotated &&
       // Forbidding direct access takes the keys from pods, and leaves the mount.
       !forbidden(namespace, { ...applied.settings, directAccess: false }, config)
     const [result, renewal] = await Promise.all([
-      refusal ? { problem: refusal } : this.#check(mount, wanted, signal),
-      renew ? this.#check(mount, applied.settings, signal) : undefined,
+      refusal ? { problem: refusal } : this.#check(mount, wanted, needsConditionProbe(mount, wanted), signal),
+      renew ? this.#check(mount, applied.settings, false, signal) : undefined,
     ])
-    return { ...result, renewed: renewal?.passed, renewalFailed: renewal?.problem !== undefined }
+    return {
+      ...result,
+      renewed: renewal?.passed,
+      renewalFailure: renewal?.problem,
+      ofAppliedSettings: unrotated && !edited,
+    }
   }
 
-  async #check(mount: S3Mount, settings: Settings, signal: AbortSignal): Promise<CheckResult> {
+  async #check(
+    mount: S3Mount,
+    settings: Settings,
+    probeConditions: boolean,
+    signal: AbortSignal,
+  ): Promise<CheckResult> {
     const { kube, inventory, now } = this.#options
     const { config } = inventory.sources
     const { applied } = mount.status
@@ -156,13 +186,15 @@ export class Verifier {
         statedRegion(settings) ?? knownRegion ?? regionFor(settings.auth.assumeRole?.roleArn, config.aws.region)
       const attempts = isCheckedOnNodes(settings.auth)
         ? undefined
-        : await this.#ask(mount, settings, material, guess, signal)
+        : await this.#ask(mount, settings, material, { region: guess, probeConditions }, signal)
       const region = attempts?.get(fingerprint(settings.encryption))?.access?.region ?? guess
       const problem =
         attempts &&
         (fatalProblem(attempts, { settings, secrets }, mount.status) ??
           (await this.#compareWithKeysInUse(mount, { settings, secrets, region }, material, attempts, signal)))
-      if (problem) return { problem }
+      const conditions = [...(attempts?.values() ?? [])].find(({ access }) => access?.conditions)?.access?.conditions
+      const probe = conditions && { target: probeTarget(settings), ...conditions }
+      if (problem) return { problem, probe }
       const defaultEndpoint =
         (settings.endpoint !== undefined && settings.endpoint === config.aws.endpoints.s3?.replace(/\/$/, '')) ||
         undefined
@@ -184,13 +216,9 @@ export class Verifier {
     signal: AbortSignal,
   ): Promise<Problem | undefined> {
     const { sources, materials } = this.#options.inventory
-    const { applied } = mount.status
-    if (!applied || applied.settings.readOnly || mount.spec.readOnly || withdrawal(mount, applied, sources))
-      return undefined
-    const { auth, endpoint, source } = applied.settings
-    const samePlace =
-      endpoint === settings.endpoint && parseSource(source).bucket === parseSource(settings.source).bucket
-    if (!samePlace || isCheckedOnNodes(auth)) return undefined
+    const applied = writingInUse(mount, settings, sources)
+    if (!applied) return undefined
+    const { auth } = applied.settings
     const held = materials.get(mount.metadata.uid, materialKey(applied))
     const sameKeys = held
       ? fingerprint(held.keys) === fingerprint(material.keys)
@@ -198,9 +226,9 @@ export class Verifier {
     if (sameKeys && fingerprint(auth) === fingerprint(settings.auth)) return undefined
 
     return lostWrites(attempts, settings, mount.status, async () => {
-      if (!held && auth.type === 'Secret') return undefined
+      if (isCheckedOnNodes(auth) || (!held && auth.type === 'Secret')) return undefined
       try {
-        return await this.#ask(mount, { ...settings, auth }, { ...material, keys: held?.keys }, region, signal)
+        return await this.#ask(mount, { ...settings, auth }, { ...material, keys: held?.keys }, { region }, signal)
       } catch (error) {
         if (!(error instanceof ProblemError)) throw error
         return new Map(Array.from(attempts.keys(), (id) => [id, { problem: error.problem }]))
@@ -212,7 +240,7 @@ export class Verifier {
     mount: S3Mount,
     settings: Settings,
     material: Material,
-    region: string,
+    { region, probeConditions }: { region: string; probeConditions?: boolean },
     signal: AbortSignal,
   ): Promise<Map<string, Attempt>> {
     const { aws } = this.#options
@@ -227,6 +255,7 @@ export class Verifier {
       keys: (await aws.openSession(actor)).keys,
       caBundle: material.caBundle,
       principal: principalOf(actor),
+      probeConditions,
     }
     const attempts = this.#variants(mount, settings).map(async (variant): Promise<[string, Attempt]> => {
       const id = fingerprint(variant.encryption)
@@ -272,23 +301,6 @@ export class Verifier {
       this.#hasCurrentSecrets(mount, applied) &&
       !forbidden(mount.metadata.namespace, applied.settings, config)
     return stands ? { passed: applied } : undefined
-  }
-
-  /** After a restart, Secrets that are unchanged since they passed need no new check, so S3 need not be up. */
-  async #restoreMaterial(mount: S3Mount, signal: AbortSignal): Promise<void> {
-    const { kube, inventory } = this.#options
-    const { applied } = mount.status
-    if (!applied || !this.#hasCurrentSecrets(mount, applied)) return
-    const key = materialKey(applied)
-    if (inventory.materials.get(mount.metadata.uid, key)) return
-    const id = `${mount.metadata.namespace} ${key}`
-    const read =
-      this.#restoring.get(id) ??
-      readSecrets(kube, mount.metadata.namespace, applied.settings).finally(() => this.#restoring.delete(id))
-    this.#restoring.set(id, read)
-    const { secrets, material } = await read
-    if (!signal.aborted && materialKey({ settings: applied.settings, secrets }) === key)
-      inventory.materials.add(mount, key, material)
   }
 
   #hasCurrentSecrets({ metadata }: S3Mount, { secrets }: Applied): boolean {

@@ -14,7 +14,7 @@ const BACKOFF = { firstMs: 200, longestMs: 5000 }
 export interface InformerOptions<Raw, T> {
   path: string
   selectors?: { labelSelector?: string; fieldSelector?: string }
-  /** Ask for metadata alone, so that the objects' contents never reach this process. */
+  /** Ask for metadata alone. Annotations can still hold an object's contents, so `keep` should drop them. */
   metadataOnly?: boolean
   /** Reduces an object to what is kept. A change that leaves the result equal is not announced. */
   keep: (raw: Raw) => T

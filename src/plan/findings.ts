@@ -1,5 +1,7 @@
 import type { Encryption } from '../api/encryption.ts'
 import { fingerprint } from '../api/fingerprint.ts'
+import type { ConditionSupport } from '../api/observations.ts'
+import type { Pod } from '../api/pod.ts'
 import { isKeyFault, type Problem } from '../api/problem.ts'
 import type { CheckReport } from './messages.ts'
 import { isWaitedFor, type Sighting } from './rollout.ts'
@@ -9,6 +11,8 @@ export interface Findings {
   /** One that passed, a limited one if there is any. */
   passed?: CheckReport['access']
   problem?: Problem | undefined
+  /** From whichever check probed conditional writes. */
+  conditions?: ConditionSupport | undefined
   /** Whether some identity can do all that the mount needs. */
   usable: boolean
   /** Whether a result is still to come. */
@@ -22,7 +26,7 @@ export function checkId(stamp: string, encryption: Encryption | undefined): stri
 export function findingsOf(result: Pick<CheckReport, 'access' | 'problem'> | undefined): Findings {
   const { access, problem } = result ?? {}
   const usable = access !== undefined && !access.limitation && !(problem && isKeyFault(problem))
-  return { passed: access, problem, usable, pending: !access && !problem }
+  return { passed: access, problem, conditions: access?.conditions, usable, pending: !access && !problem }
 }
 
 export function gatherFindings(id: string, sightings: readonly Sighting[]): Findings {
@@ -33,10 +37,15 @@ export function gatherFindings(id: string, sightings: readonly Sighting[]): Find
   // In a fixed order, so that the status does not change with the order of reports.
   for (const { pod, report, reach } of asked.filter(answered).toSorted((a, b) => (a.pod.uid < b.pod.uid ? -1 : 1))) {
     const { passed, problem, usable, pending } = findingsOf(report?.checks.find((check) => check.id === id))
-    if (problem) all.problem ??= { ...problem, message: `for pod ${pod.name} on node ${pod.node}: ${problem.message}` }
+    if (problem) all.problem ??= forPod(pod, problem)
     else if (passed && !all.passed?.limitation) all.passed = passed
+    all.conditions ??= passed?.conditions
     all.usable ||= usable
     all.pending ||= pending && reach !== 'unreachable'
   }
   return all
+}
+
+export function forPod({ name, node }: Pod, problem: Problem): Problem {
+  return { ...problem, message: `for pod ${name} on node ${node}: ${problem.message}` }
 }

@@ -8,7 +8,7 @@ import { mountNameOf, type Applied, type KeyCheck, type S3Mount } from '../api/s
 import { selects, type Labels, type Selector } from '../api/selector.ts'
 import { locationOf, statedRegion } from './location.ts'
 import type { Material, PlannedMount } from './messages.ts'
-import { forbidden, materialKey, sameSettings, wantedSettings } from './settings.ts'
+import { forbidden, materialKey, needsConditionProbe, probeTarget, sameSettings, wantedSettings } from './settings.ts'
 
 const LONGEST_TIMER_MS = 2 ** 31 - 1
 
@@ -86,9 +86,9 @@ export function grantOf(mount: S3Mount, sources: GrantSources): Grant {
   }
 }
 
-/** False for a mount that is suspended or known to fail, which nobody should wait for. */
+/** False for a mount that is suspended or known to fail, which nobody should wait for. A gone pod's failure may be mended. */
 export function isUndecided({ metadata, spec, status }: S3Mount): boolean {
-  const failing = findCondition(status.conditions, 'Ready')?.status === 'False'
+  const failing = findCondition(status.conditions, 'Ready')?.status === 'False' && !status.nodeFailure?.podGone
   return !spec.suspend && !(failing && status.observedGeneration === metadata.generation)
 }
 
@@ -112,6 +112,9 @@ function plannedMount(mount: S3Mount, applied: Applied, sources: GrantSources): 
   // A suspended mount's new pods still need a first check, but it is not repeated.
   const intervalMs = spec.suspend ? LONGEST_TIMER_MS : milliseconds(spec.interval)
   const discoverRegion = statedRegion(settings) === undefined
+  // The status has room for one result, and that is the spec's.
+  const wanted = probeTarget(settings) === probeTarget(wantedSettings(mount, sources.config))
+  const probes = isCheckedOnNodes(settings.auth) && wanted && !spec.suspend && needsConditionProbe(mount, settings)
   return {
     uid: metadata.uid,
     name: metadata.name,
@@ -126,6 +129,7 @@ function plannedMount(mount: S3Mount, applied: Applied, sources: GrantSources): 
     auth: settings.auth,
     encryption: settings.encryption,
     nodeCheck: isCheckedOnNodes(settings.auth) ? { intervalMs, discoverRegion } : undefined,
+    probeConditions: probes || undefined,
     readOnly: Boolean(settings.readOnly || spec.readOnly),
     directAccess: handsOutKeys(mount, applied, sources.config),
     hadoopProperties: settings.hadoopProperties,

@@ -1,6 +1,7 @@
 import { z } from 'zod'
 import type { Auth } from '../api/auth.ts'
 import type { Encryption } from '../api/encryption.ts'
+import { conditionSupportSchema, emptyPrefixSchema } from '../api/observations.ts'
 import type { MountPoint } from '../api/pod.ts'
 import { FAULTS, type Problem } from '../api/problem.ts'
 import type { Labels } from '../api/selector.ts'
@@ -43,6 +44,8 @@ export interface PlannedMount {
   encryption: Encryption | undefined
   /** Set if the agent must check each identity before a pod gets the mount. */
   nodeCheck: { intervalMs: number; discoverRegion: boolean } | undefined
+  /** Whether those checks should also probe conditional writes. No part of the stamp. */
+  probeConditions?: boolean | undefined
   readOnly: boolean
   /** Whether pods get keys of their own. */
   directAccess: boolean
@@ -138,7 +141,7 @@ const mountReportSchema = z.object({
   writingId: id.optional(),
 })
 
-const problemSchema = z.object({ reason: z.enum(FAULTS), message })
+const problemSchema = z.object({ reason: z.enum(FAULTS), message, principal: z.string().max(512).optional() })
 
 /** What the node found for one pod and one version of a mount's settings. `access` is from the last check that passed. */
 const checkReportSchema = z.object({
@@ -148,6 +151,8 @@ const checkReportSchema = z.object({
       readProved: z.boolean(),
       limitation: problemSchema.optional(),
       key: z.object({ proved: z.boolean(), arn: z.string().max(512).optional() }).optional(),
+      emptyPrefix: emptyPrefixSchema.optional(),
+      conditions: conditionSupportSchema.optional(),
     })
     .optional(),
   problem: problemSchema.optional(),

@@ -4,6 +4,7 @@ import { matchesAny } from '../api/glob.ts'
 import { annotation } from '../api/names.ts'
 import type { Problem } from '../api/problem.ts'
 import { mountNameOf, type Applied, type S3Mount, type Settings } from '../api/s3mount.ts'
+import { parseSource } from '../api/source.ts'
 import { isAwsEndpoint } from './location.ts'
 
 /** What the spec asks for now, with the cluster's defaults filled in. */
@@ -21,6 +22,23 @@ export function refreshOf({ metadata }: S3Mount): string | undefined {
 
 export function sameSettings(a: Settings, b: Settings): boolean {
   return fingerprint(a) === fingerprint(b)
+}
+
+/** The source that pods get, if it is not the one that the spec names. */
+export function sourceInForce({ spec, status }: S3Mount): string | undefined {
+  const source = status.applied?.settings.source
+  return source && fingerprint(parseSource(source)) !== fingerprint(parseSource(spec.source)) ? source : undefined
+}
+
+/** Names what a probe of conditional writes holds for. */
+export function probeTarget({ endpoint, source, conditionalWrites }: Settings): string {
+  return fingerprint([endpoint, source, conditionalWrites])
+}
+
+/** Only once for each target, since a store that ignores conditions gets an object from the probe. */
+export function needsConditionProbe({ status }: S3Mount, settings: Settings): boolean {
+  const writes = !settings.readOnly && settings.conditionalWrites !== false
+  return writes && status.conditionProbe?.target !== probeTarget(settings)
 }
 
 export function secretNamesOf({ auth, caSecretRef }: Pick<Settings, 'auth' | 'caSecretRef'>): string[] {

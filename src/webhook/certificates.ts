@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { Logger } from 'pino'
+import { CONTROLLER_NAME } from '../api/names.ts'
 import type { KubeObject } from '../api/object.ts'
 import { getIfExists, type Kube } from '../kube/client.ts'
 import { Informer } from '../kube/informer.ts'
@@ -10,7 +11,6 @@ import { isInjected, ISSUED_NAME, readIssued } from './certificates-issued.ts'
 
 /** The name of both the Secret with the authorities and the ConfigMap that shows their certificates to agents. */
 const CA_NAME = 's3mount-ca'
-const CONTROLLER_NAME = 's3mount-controller'
 const WEBHOOK_CONFIGURATION = 's3mount'
 const WEBHOOK_PATH = pathOf('mutatingwebhookconfigurations', { name: WEBHOOK_CONFIGURATION })
 /** Where the webhook's configuration has it, cert-manager owns `caBundle`. So all replicas change over at once. */

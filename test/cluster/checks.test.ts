@@ -8,6 +8,7 @@ import { createAuthority, issue } from '../../scripts/host/certificates.ts'
 import { bucketOwner } from '../stand-ins/gateway/bucket-owner.ts'
 import { bucketRegion } from '../stand-ins/gateway/bucket-region.ts'
 import { clockSkew } from '../stand-ins/gateway/clock-skew.ts'
+import { ignoredConditions } from '../stand-ins/gateway/conditions.ts'
 import { deletedKey } from '../stand-ins/gateway/deleted-key.ts'
 import { fixedAnswer } from '../stand-ins/gateway/fixed-answer.ts'
 import { startGateway } from '../stand-ins/gateway/gateway.ts'
@@ -151,10 +152,23 @@ describe.concurrent('a check', () => {
     expect(new Set(operations())).toEqual(new Set(['ListObjectsV2', 'GetObject']))
 
     await tenant.mount('writing', { source: `s3://${bucket.Bucket}` })
-    expect(operations().slice(-3)).toEqual(['CreateMultipartUpload', 'UploadPart', 'AbortMultipartUpload'])
+    const writes = aws.gateway
+      .requests(bucket.Bucket)
+      .filter(({ operation }) => ['PutObject', 'CompleteMultipartUpload'].includes(operation))
+    expect(writes.map(({ status }) => status)).toEqual([412, 412])
     const { Versions = [], DeleteMarkers = [] } = await s3.send(new ListObjectVersionsCommand(bucket))
     const { Uploads = [] } = await s3.send(new ListMultipartUploadsCommand(bucket))
     expect([...Versions, ...DeleteMarkers, ...Uploads]).toEqual([])
+  })
+
+  test('warns of ignored conditions and of a pattern, and stays Ready', async ({ tenant }) => {
+    aws.gateway.add(tenant.namespace, ignoredConditions())
+    await tenant.mount('data', { source: `s3://${tenant.bucket.name}/p/*.txt` })
+    const { status } = await tenant.get('s3mount/data')
+    expect(status.warnings.map(({ reason }) => reason)).toEqual(['ConditionsIgnored', 'SuspiciousPrefix'])
+    expect(status).toMatchObject({ secretDigest: expect.any(String), lastHandledRefresh: 'none' })
+    expect(await tenant.event('data', 'ConditionsIgnored')).toContain('spec.conditionalWrites')
+    expect(await tenant.bucket.keys()).toEqual(['hello.txt', 'p/inner.txt'])
   })
 
   test('suggests requesterPays, which with the expected owner is then on every kind of request', async ({ tenant }) => {

@@ -5,7 +5,7 @@ import { deletedKey } from '../stand-ins/gateway/deleted-key.ts'
 import { externalId } from '../stand-ins/gateway/external-id.ts'
 import { shortSessions } from '../stand-ins/gateway/short-sessions.ts'
 import { INSTANCE_ID } from '../stand-ins/instance-metadata.ts'
-import { adminKeys, secondKeys, uniqueName } from '../support/bucket.ts'
+import { adminKeys, Bucket, secondKeys, uniqueName } from '../support/bucket.ts'
 import { eventually } from '../support/eventually.ts'
 import { identities, irsaAccount, useStandIns } from './aws.ts'
 import { deletePods, withoutController } from './release.ts'
@@ -156,6 +156,7 @@ describe.concurrent('a pod', () => {
     await tenant.apply(irsaAccount('default', 'writer'))
     await tenant.mount('data', serviceAccount)
     await tenant.condition('s3mount/data', 'AccessVerified', { status: 'Unknown', reason: 'NoPods' })
+    await tenant.condition('s3mount/data', 'Ready', { status: 'True', reason: 'Unchecked' })
     expect(aws.gateway.requests(tenant.namespace)).toEqual([])
 
     const pods = ['a', 'b', 'c']
@@ -165,7 +166,8 @@ describe.concurrent('a pod', () => {
       expect((await readAndWrite(tenant, pod)).session.name).toBe(`${pod}@${tenant.namespace}`)
     }
     await tenant.verified('data')
-    expect(aws.gateway.requests(tenant.namespace, 'CreateMultipartUpload')).toHaveLength(1)
+    // One for the write, and one for conditions.
+    expect(aws.gateway.requests(tenant.namespace, 'CreateMultipartUpload')).toHaveLength(2)
   })
 
   test('running or new, has the last good settings after a bad edit', async ({ tenant }) => {
@@ -176,10 +178,39 @@ describe.concurrent('a pod', () => {
     await tenant.apply(tenant.mountManifest('data', { ...serviceAccount, source: `s3://${uniqueName()}` }))
     await tenant.fails('data', 'BucketNotFound')
     await tenant.pod('new')
-    for (const pod of ['old', 'new']) await readAndWrite(tenant, pod)
+    for (const pod of ['old', 'new']) {
+      await readAndWrite(tenant, pod)
+      expect(await tenant.event(pod, 'EditNotApplied')).toContain(`s3://${tenant.bucket.name}`)
+    }
 
     await tenant.mount('data', { ...serviceAccount, source: `s3://${tenant.bucket.name}/p` })
     for (const pod of ['old', 'new']) await tenant.sees(pod, 'ls /mnt/data', 'inner.txt')
+  })
+
+  test('that fails an edit and ends at once leaves an Event, and Ready False', async ({ tenant }) => {
+    await tenant.apply(irsaAccount('default', 'writer'))
+    const run = async (name) => {
+      const pod = podManifest(name, { restartPolicy: 'Never' })
+      pod.spec.containers[0].command = ['cp', '/mnt/data/hello.txt', `/mnt/data/${name}`]
+      await tenant.apply(pod)
+      await eventually(async () => expect((await tenant.get(`pod/${name}`)).status.phase).toBe('Succeeded'))
+    }
+    await tenant.mount('data', serviceAccount)
+    await run('first')
+    const late = new Bucket()
+    await tenant.mount('data', { ...serviceAccount, source: `s3://${late.name}` })
+    const { message } = await tenant.condition('s3mount/data', 'Ready', { status: 'True', reason: 'Unchecked' })
+    expect(message).toContain(`s3://${tenant.bucket.name}`)
+
+    await run('second')
+    expect(await tenant.event('second', 'EditNotApplied')).toContain(late.name)
+    await eventually(async () => expect((await tenant.get('s3mount/data')).status.nodeFailure.podGone).toBe(true))
+    await tenant.fails('data', 'BucketNotFound')
+
+    await late.create({ 'hello.txt': 'hello' })
+    await run('third')
+    expect(await tenant.bucket.keys()).toEqual(['first', 'hello.txt', 'p/inner.txt', 'second'])
+    expect(await late.keys()).toEqual(['hello.txt', 'third'])
   })
 })
 

@@ -86,6 +86,7 @@ describe.concurrent('a key', () => {
     const message = await tenant.keyFails('data', 'KeyAccessDenied')
     expect(message).toContain(lacking)
     expect(message).toContain('key user')
+    expect(message).toContain('arn:aws:iam::111122223333:user/')
     setKeyPolicy(key, { actions: [granted, lacking] })
     await tenant.keyVerified('data')
   })

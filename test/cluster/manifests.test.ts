@@ -43,8 +43,13 @@ describe.concurrent('kubectl apply', () => {
     [{ source: 's3://My-Bucket' }, 'lower-case'],
     [{ source: 's3://bucket/a/../b' }, 'plain path'],
     [{ source: 's3://bucket//a' }, 'plain path'],
-    [{ source: 's3://bucket/a\n' }, 'write '],
-    [{ mountName: '..' }, 'such as sales or raw/sales'],
+    [{ source: 's3://bucket/a\n' }, 'a bucket name has'],
+    [{ source: 's3://bucket/a\tb' }, 'no control character'],
+    [{ source: 's3://bucket/a ' }, 'no space at the end'],
+    [{ source: 's3://User_Day/a' }, 'got "s3://User_Day": write s3://BUCKET'],
+    [{ region: 'eu west' }, 'got "eu west": write a region'],
+    [{ encryption: { type: 'SSE-KMS', kmsKey: '$KmsKey' } }, 'got "$KmsKey": write arn:aws:kms:'],
+    [{ mountName: '..' }, 'got "..": write the path below /mnt'],
     [{ mountName: 'a/../b' }, 'such as sales or raw/sales'],
     [{ mountName: '/mnt/sales' }, 'the path below /mnt'],
     [{ mountName: '.s3mount' }, 'none starting with "."'],
@@ -57,30 +62,39 @@ describe.concurrent('kubectl apply', () => {
       'remove assumeRole',
     ],
     [{ auth: { type: 'Anonymous' }, requesterPays: true }, 'remove requesterPays'],
-    [{ auth: { type: 'ServiceAccount', assumeRole: { roleArn: 'etl' } } }, 'arn:aws:iam::'],
-    [{ auth: { type: 'ServiceAccount', assumeRole: { roleArn: 'arn:aws:iam::111122223333:user/etl' } } }, 'role/'],
-    [{ expectedBucketOwner: '1111-2222-3333' }, 'digits'],
+    [{ auth: { type: 'ServiceAccount', assumeRole: { roleArn: 'etl' } } }, 'got "etl": write an ARN'],
+    [{ auth: { type: 'ServiceAccount', assumeRole: { roleArn: 'arn:aws:iam::111122223333:user/etl' } } }, ':role/NAME'],
+    [{ expectedBucketOwner: '1111-2222-3333' }, 'got "1111-2222-3333": write the 12 digits'],
     [{ endpoint: 's3.example.com' }, 'such as https://'],
-    [{ interval: '10' }, 'with a unit'],
+    [{ interval: '10' }, 'got "10": write a duration'],
     [{ interval: '1ms' }, 'from 1s'],
     [{ podSelector: { matchExpressions: [{ key: 'a', operator: 'In' }] } }, 'give values'],
-    [{ encryption: { type: 'SSE-KMS', kmsKey: 'arn:aws:kms:eu-west-1:1234abcd' } }, 'arn:aws:kms:'],
-    [{ encryption: { type: 'SSE-KMS', kmsKey: 'arn:aws:iam::111122223333:role/etl' } }, 'arn:aws:kms:'],
-    [{ encryption: { type: 'SSE-S3', kmsKey: 'alias/sales' } }, 'SSE-KMS'],
-    [{ encryption: { type: 'SSE-S3', bucketKey: true } }, 'SSE-KMS'],
-    [{ encryption: { type: 'DSSE-KMS', bucketKey: true } }, 'SSE-KMS'],
-    [{ encryption: { type: 'aws:kms' } }, 'SSE-KMS'],
-    [{ encryption: { type: 'sse-kms:alias/sales' } }, 'SSE-KMS'],
+    [
+      { encryption: { type: 'SSE-KMS', kmsKey: 'arn:aws:kms:eu-west-1:1234abcd' } },
+      'write arn:aws:kms:REGION:ACCOUNT:key/ID',
+    ],
+    [
+      { encryption: { type: 'SSE-KMS', kmsKey: 'arn:aws:iam::111122223333:role/etl' } },
+      'write arn:aws:kms:REGION:ACCOUNT:key/ID',
+    ],
+    [{ encryption: { type: 'SSE-S3', kmsKey: 'alias/sales' } }, 'or remove kmsKey'],
+    [{ encryption: { type: 'SSE-S3', bucketKey: true } }, 'Bucket Keys work only with'],
+    [{ encryption: { type: 'DSSE-KMS', bucketKey: true } }, 'Bucket Keys work only with'],
+    [{ encryption: { type: 'aws:kms' } }, 'supported values: "SSE-S3", "SSE-KMS"'],
+    [{ encryption: { type: 'sse-kms:alias/sales' } }, 'supported values: "SSE-S3", "SSE-KMS"'],
   ])('refuses %j, and says what to write', async ([spec, remedy]) => {
     expect(await shared.refusal(shared.mountManifest('bad', spec))).toContain(remedy)
   })
 
   test.for([
-    [{ encryption: { type: 'SSE-KMS', kmsKey: 'arn:aws:kms:eu-west-1:1234abcd' } }, 'arn:aws:kms:'],
-    [{ encryption: { type: 'SSE-S3', kmsKey: 'alias/sales' } }, 'SSE-KMS'],
-    [{ encryption: { type: 'aws:kms' } }, 'SSE-KMS'],
+    [
+      { encryption: { type: 'SSE-KMS', kmsKey: 'arn:aws:kms:eu-west-1:1234abcd' } },
+      'write arn:aws:kms:REGION:ACCOUNT:key/ID',
+    ],
+    [{ encryption: { type: 'SSE-S3', kmsKey: 'alias/sales' } }, 'or remove kmsKey'],
+    [{ encryption: { type: 'aws:kms' } }, 'supported values: "SSE-S3", "SSE-KMS"'],
     [{ encryption: { type: 'SSE-KMS' }, allowedKeys: ['alias/sales'] }, 'arn:aws:kms:'],
-    [{ encryption: { type: 'SSE-S3' }, enforcement: 'enforce' }, 'Enforce'],
+    [{ encryption: { type: 'SSE-S3' }, enforcement: 'enforce' }, '"Enforce"'],
   ])('refuses a policy with %j, and says what to write', async ([spec, remedy]) => {
     expect(await shared.refusal(new Policy(shared, 'bad').manifest(spec))).toContain(remedy)
   })
@@ -92,6 +106,8 @@ describe.concurrent('kubectl apply', () => {
   test.for([
     [{ source: 's3a://AKIAEXAMPLE:hunter2@bucket/p' }, 'put the keys in a Secret'],
     [{ source: 's3a://AKIAEXAMPLE:hun/hunter2@bucket' }, 'put the keys in a Secret'],
+    [{ source: 'AKIAEXAMPLE:hunter2@bucket' }, 'write s3://BUCKET'],
+    [{ source: 'https://bucket.example?signature=hunter2' }, 'write s3://BUCKET'],
     [{ endpoint: 'https://me:hunter2@s3.example.com' }, 'no user'],
   ])('refuses the keys in %j without echoing them', async ([spec, remedy]) => {
     const refusal = await shared.refusal(shared.mountManifest('bad', spec))

@@ -111,7 +111,7 @@ const LABELS = {
   peer: oneOf('controller', 'mounter'),
   queue: /^[a-z]{1,20}$/,
   ready: oneOf('True', 'False', 'Unknown'),
-  reason: oneOf(...FAULTS, 'Verified', 'Checking', 'Mounting', 'Mounted', 'Suspended', 'NoPods'),
+  reason: oneOf(...FAULTS, 'Verified', 'Checking', 'Mounting', 'Mounted', 'Suspended', 'NoPods', 'Unchecked'),
   result: oneOf('done', 'retry', 'error', 'patched', 'unchanged', 'refused'),
   state: oneOf('connected', 'away'),
 }

@@ -44,6 +44,10 @@ spec:
           type: string
           jsonPath: .status.encryption.policy
           priority: 1
+        - name: Canary
+          type: string
+          jsonPath: .status.canaries[*].policy
+          priority: 1
         - name: Read-only
           type: boolean
           jsonPath: .spec.readOnly
@@ -93,6 +97,7 @@ spec:
                   x-kubernetes-validations:
                     - rule: self.matches(r'^[A-Za-z0-9_][A-Za-z0-9._-]*(/[A-Za-z0-9_][A-Za-z0-9._-]*){0,7}$')
                       message: 'write the path below /mnt, such as sales or raw/sales: up to 8 parts of letters, digits, "_", "-" and ".", none starting with "." or "-"'
+                      messageExpression: "'got \"' + self + \"\\\": write the path below /mnt, such as sales or raw/sales: up to 8 parts of letters, digits, \\\"_\\\", \\\"-\\\" and \\\".\\\", none starting with \\\".\\\" or \\\"-\\\"\""
                     - rule: self != 'secrets' && !self.startsWith('secrets/')
                       message: "/mnt/secrets is reserved for Spark: choose another name"
                 podSelector:
@@ -145,6 +150,7 @@ spec:
                   x-kubernetes-validations:
                     - rule: self.matches(r'^[A-Za-z0-9][A-Za-z0-9_-]*$')
                       message: write a region such as eu-west-1
+                      messageExpression: "'got \"' + self + \"\\\": write a region such as eu-west-1\""
                 endpoint:
                   description: "The URL of an S3 service that the administrator allows. Default: the cluster's, or else AWS."
                   type: string
@@ -162,6 +168,7 @@ spec:
                       x-kubernetes-validations:
                         - rule: self.matches(r'^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$')
                           message: write the name of a Secret in the same namespace
+                          messageExpression: "'got \"' + self + \"\\\": write the name of a Secret in the same namespace\""
                       description: The name of a Secret in the same namespace.
                     key:
                       description: "The entry with the certificates, in PEM form. Default: `ca.crt`."
@@ -195,6 +202,7 @@ spec:
                           x-kubernetes-validations:
                             - rule: self.matches(r'^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$')
                               message: write the name of a Secret in the same namespace
+                              messageExpression: "'got \"' + self + \"\\\": write the name of a Secret in the same namespace\""
                           description: The name of a Secret in the same namespace.
                         accessKeyIdKey:
                           description: The entry with the access key id, if its name is unusual.
@@ -223,6 +231,7 @@ spec:
                           x-kubernetes-validations:
                             - rule: self.matches(r'^arn:[a-z-]+:iam::([0-9]{12}:|:)?role/[\w+=,.@/-]+$')
                               message: write an ARN such as arn:aws:iam::111122223333:role/NAME
+                              messageExpression: "'got \"' + self + \"\\\": write an ARN such as arn:aws:iam::111122223333:role/NAME\""
                           description: The ARN of the role.
                         externalId:
                           description: The external id that the role's trust policy asks for.
@@ -261,6 +270,7 @@ spec:
                       x-kubernetes-validations:
                         - rule: self.matches(r'^((arn:[a-z-]+:kms:[a-z0-9-]+:[0-9]{12}:)?alias/[\w/-]+|(arn:[a-z-]+:kms:[a-z0-9-]+:[0-9]{12}:key/)?[A-Za-z0-9][\w-]*)$')
                           message: write arn:aws:kms:REGION:ACCOUNT:key/ID, a key id, alias/NAME or the ARN of an alias
+                          messageExpression: "'got \"' + self + \"\\\": write arn:aws:kms:REGION:ACCOUNT:key/ID, a key id, alias/NAME or the ARN of an alias\""
                     bucketKey:
                       description: "Use an S3 Bucket Key, which saves calls to KMS. Default: the bucket's setting."
                       type: boolean
@@ -283,6 +293,7 @@ spec:
                   x-kubernetes-validations:
                     - rule: self.matches(r'^[0-9]{12}$')
                       message: write the 12 digits of an AWS account id, in quotes
+                      messageExpression: "'got \"' + self + \"\\\": write the 12 digits of an AWS account id, in quotes\""
                 directAccess:
                   description: "Also give pods this mount's credentials, for `s3a://` and boto. Default: false."
                   type: boolean
@@ -313,6 +324,7 @@ spec:
                       x-kubernetes-validations:
                         - rule: self.matches(r'^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$') && duration(self) >= duration('0s') && duration(self) <= duration('168h')
                           message: "write a duration from 0s to 168h, with a unit: 30s, 10m or 1h30m"
+                          messageExpression: "'got \"' + self + \"\\\": write a duration from 0s to 168h, with a unit: 30s, 10m or 1h30m\""
                 conditionalWrites:
                   description: False for a store that refuses `If-Match` on writes. Writers can then overwrite each other silently.
                   type: boolean
@@ -327,6 +339,7 @@ spec:
                   x-kubernetes-validations:
                     - rule: self.matches(r'^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$') && duration(self) >= duration('1s') && duration(self) <= duration('168h')
                       message: "write a duration from 1s to 168h, with a unit: 30s, 10m or 1h30m"
+                      messageExpression: "'got \"' + self + \"\\\": write a duration from 1s to 168h, with a unit: 30s, 10m or 1h30m\""
                 suspend:
                   description: Stop checking and applying edits, and leave mounts as they are. Taking access away still acts.
                   type: boolean
@@ -339,6 +352,7 @@ spec:
                 - rule: self.source.matches(r'^[a-zA-Z0-9]+://([^/]*@|[^/:]*:[^/:]*/.*@)') || self.source.matches(r'^s3[an]?://([a-z0-9][a-z0-9._-]{1,61}[a-z0-9]|arn:[a-z-]+:s3:[a-z0-9-]+:[0-9]{12}:accesspoint/[a-z0-9-]{3,50})(/[^\n]*)?$')
                   fieldPath: .source
                   message: write s3://BUCKET or s3://BUCKET/PREFIX (or s3a://, s3n://); a bucket name has 3 to 63 lower-case letters, digits, dots and hyphens
+                  messageExpression: "'got \"' + self.source.find(r'^(\\w+://)?[\\w.$<>{}-]*') + \"\\\": write s3://BUCKET or s3://BUCKET/PREFIX (or s3a://, s3n://); a bucket name has 3 to 63 lower-case letters, digits, dots and hyphens\""
                 - rule: "!self.source.matches(r'^s3[an]?://([a-z0-9][a-z0-9._-]{1,61}[a-z0-9]|arn:[a-z-]+:s3:[a-z0-9-]+:[0-9]{12}:accesspoint/[a-z0-9-]{3,50})(/[^\\n]*)?$') || !self.source.matches(r'://.*(//|/\\.\\.?(/|$)|[\\x00-\\x1f\\x7f])|\\s$')"
                   fieldPath: .source
                   message: 'write the prefix as a plain path, a/b: no "//", "." or "..", no control character, no space at the end'
@@ -380,6 +394,7 @@ spec:
                           x-kubernetes-validations:
                             - rule: self.matches(r'^[A-Za-z0-9_][A-Za-z0-9._-]*(/[A-Za-z0-9_][A-Za-z0-9._-]*){0,7}$')
                               message: 'write the path below /mnt, such as sales or raw/sales: up to 8 parts of letters, digits, "_", "-" and ".", none starting with "." or "-"'
+                              messageExpression: "'got \"' + self + \"\\\": write the path below /mnt, such as sales or raw/sales: up to 8 parts of letters, digits, \\\"_\\\", \\\"-\\\" and \\\".\\\", none starting with \\\".\\\" or \\\"-\\\"\""
                             - rule: self != 'secrets' && !self.startsWith('secrets/')
                               message: "/mnt/secrets is reserved for Spark: choose another name"
                         podSelector:
@@ -432,6 +447,7 @@ spec:
                           x-kubernetes-validations:
                             - rule: self.matches(r'^[A-Za-z0-9][A-Za-z0-9_-]*$')
                               message: write a region such as eu-west-1
+                              messageExpression: "'got \"' + self + \"\\\": write a region such as eu-west-1\""
                         endpoint:
                           description: "The URL of an S3 service that the administrator allows. Default: the cluster's, or else AWS."
                           type: string
@@ -449,6 +465,7 @@ spec:
                               x-kubernetes-validations:
                                 - rule: self.matches(r'^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$')
                                   message: write the name of a Secret in the same namespace
+                                  messageExpression: "'got \"' + self + \"\\\": write the name of a Secret in the same namespace\""
                               description: The name of a Secret in the same namespace.
                             key:
                               description: "The entry with the certificates, in PEM form. Default: `ca.crt`."
@@ -482,6 +499,7 @@ spec:
                                   x-kubernetes-validations:
                                     - rule: self.matches(r'^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$')
                                       message: write the name of a Secret in the same namespace
+                                      messageExpression: "'got \"' + self + \"\\\": write the name of a Secret in the same namespace\""
                                   description: The name of a Secret in the same namespace.
                                 accessKeyIdKey:
                                   description: The entry with the access key id, if its name is unusual.
@@ -510,6 +528,7 @@ spec:
                                   x-kubernetes-validations:
                                     - rule: self.matches(r'^arn:[a-z-]+:iam::([0-9]{12}:|:)?role/[\w+=,.@/-]+$')
                                       message: write an ARN such as arn:aws:iam::111122223333:role/NAME
+                                      messageExpression: "'got \"' + self + \"\\\": write an ARN such as arn:aws:iam::111122223333:role/NAME\""
                                   description: The ARN of the role.
                                 externalId:
                                   description: The external id that the role's trust policy asks for.
@@ -548,6 +567,7 @@ spec:
                               x-kubernetes-validations:
                                 - rule: self.matches(r'^((arn:[a-z-]+:kms:[a-z0-9-]+:[0-9]{12}:)?alias/[\w/-]+|(arn:[a-z-]+:kms:[a-z0-9-]+:[0-9]{12}:key/)?[A-Za-z0-9][\w-]*)$')
                                   message: write arn:aws:kms:REGION:ACCOUNT:key/ID, a key id, alias/NAME or the ARN of an alias
+                                  messageExpression: "'got \"' + self + \"\\\": write arn:aws:kms:REGION:ACCOUNT:key/ID, a key id, alias/NAME or the ARN of an alias\""
                             bucketKey:
                               description: "Use an S3 Bucket Key, which saves calls to KMS. Default: the bucket's setting."
                               type: boolean
@@ -570,6 +590,7 @@ spec:
                           x-kubernetes-validations:
                             - rule: self.matches(r'^[0-9]{12}$')
                               message: write the 12 digits of an AWS account id, in quotes
+                              messageExpression: "'got \"' + self + \"\\\": write the 12 digits of an AWS account id, in quotes\""
                         directAccess:
                           description: "Also give pods this mount's credentials, for `s3a://` and boto. Default: false."
                           type: boolean
@@ -600,6 +621,7 @@ spec:
                               x-kubernetes-validations:
                                 - rule: self.matches(r'^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$') && duration(self) >= duration('0s') && duration(self) <= duration('168h')
                                   message: "write a duration from 0s to 168h, with a unit: 30s, 10m or 1h30m"
+                                  messageExpression: "'got \"' + self + \"\\\": write a duration from 0s to 168h, with a unit: 30s, 10m or 1h30m\""
                         conditionalWrites:
                           description: False for a store that refuses `If-Match` on writes. Writers can then overwrite each other silently.
                           type: boolean
@@ -647,6 +669,90 @@ spec:
                 untried:
                   description: True while only a node can check `applied` and none has passed it.
                   type: boolean
+                nodeFailure:
+                  description: The last failure of settings that no node has passed yet.
+                  type: object
+                  properties:
+                    version:
+                      type: string
+                      description: A digest of the settings that failed.
+                    reason:
+                      type: string
+                      enum:
+                        - AccessDenied
+                        - AssumeRoleDenied
+                        - BucketNotFound
+                        - CheckFailed
+                        - ClockSkew
+                        - EncryptionPolicyViolation
+                        - EndpointUnreachable
+                        - IdentityUnavailable
+                        - InvalidCredentials
+                        - InvalidSecret
+                        - KeyAccessDenied
+                        - KeyDisabled
+                        - KeyNotFound
+                        - KeyUnusable
+                        - MountFailed
+                        - MountPathConflict
+                        - NotAllowed
+                        - SecretNotFound
+                        - TooManyMounts
+                        - UntrustedCertificate
+                        - Unverified
+                        - WriteDenied
+                        - WrongRegion
+                    message:
+                      type: string
+                    podGone:
+                      description: True once no pod shows the failure. New pods then wait for their own check.
+                      type: boolean
+                  required:
+                    - version
+                    - reason
+                    - message
+                secretDigest:
+                  description: A digest of the Secrets' entries that `applied` uses, under a key that only the controller has.
+                  type: string
+                writable:
+                  description: Whether an identity could write with `applied`, when last checked.
+                  type: boolean
+                emptyPrefix:
+                  description: Present if the last check found nothing under the prefix.
+                  type: object
+                  properties:
+                    isObject:
+                      description: True if an object has the prefix, less its last slash, as its key.
+                      type: boolean
+                    similar:
+                      description: The prefix read as part of a URL, if objects are under that.
+                      type: string
+                      maxLength: 1024
+                conditionProbe:
+                  description: Whether the store honours conditions on writes. It is probed once for each `target`.
+                  type: object
+                  properties:
+                    ignored:
+                      description: The calls that replaced an object in spite of their condition.
+                      maxItems: 2
+                      type: array
+                      items:
+                        type: string
+                        enum:
+                          - PutObject
+                          - CompleteMultipartUpload
+                    refused:
+                      description: True if the store answers a condition with "not implemented".
+                      type: boolean
+                    leftBehind:
+                      description: The key of an object that the probe made and cannot remove.
+                      type: string
+                      maxLength: 1100
+                    target:
+                      type: string
+                      description: A digest of the endpoint, the source and `conditionalWrites`.
+                  required:
+                    - target
                 encryption:
                   description: What pods write with, and the policy behind it. Where pods differ, what those outside any canary do.
                   type: object
@@ -665,6 +771,7 @@ spec:
                       x-kubernetes-validations:
                         - rule: self.matches(r'^((arn:[a-z-]+:kms:[a-z0-9-]+:[0-9]{12}:)?alias/[\w/-]+|(arn:[a-z-]+:kms:[a-z0-9-]+:[0-9]{12}:key/)?[A-Za-z0-9][\w-]*)$')
                           message: write arn:aws:kms:REGION:ACCOUNT:key/ID, a key id, alias/NAME or the ARN of an alias
+                          messageExpression: "'got \"' + self + \"\\\": write arn:aws:kms:REGION:ACCOUNT:key/ID, a key id, alias/NAME or the ARN of an alias\""
                     bucketKey:
                       description: "Use an S3 Bucket Key, which saves calls to KMS. Default: the bucket's setting."
                       type: boolean
@@ -672,6 +779,39 @@ spec:
                       type: string
                   required:
                     - type
+                canaries:
+                  description: What only some pods write with, because a policy's `podSelector` singles them out.
+                  maxItems: 20
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      type:
+                        type: string
+                        enum:
+                          - SSE-S3
+                          - SSE-KMS
+                          - DSSE-KMS
+                        description: "`SSE-S3` (S3's `AES256`), `SSE-KMS` (`aws:kms`) or `DSSE-KMS` (`aws:kms:dsse`)."
+                      kmsKey:
+                        description: "The key's ARN, id or `alias/NAME`. Another account's key needs an ARN. Default: the key `aws/s3`."
+                        type: string
+                        maxLength: 512
+                        x-kubernetes-validations:
+                          - rule: self.matches(r'^((arn:[a-z-]+:kms:[a-z0-9-]+:[0-9]{12}:)?alias/[\w/-]+|(arn:[a-z-]+:kms:[a-z0-9-]+:[0-9]{12}:key/)?[A-Za-z0-9][\w-]*)$')
+                            message: write arn:aws:kms:REGION:ACCOUNT:key/ID, a key id, alias/NAME or the ARN of an alias
+                            messageExpression: "'got \"' + self + \"\\\": write arn:aws:kms:REGION:ACCOUNT:key/ID, a key id, alias/NAME or the ARN of an alias\""
+                      bucketKey:
+                        description: "Use an S3 Bucket Key, which saves calls to KMS. Default: the bucket's setting."
+                        type: boolean
+                      policy:
+                        type: string
+                    required:
+                      - type
+                      - policy
+                deniedPrincipal:
+                  description: The ARN of a user or role of the mount that is denied a KMS key.
+                  type: string
                 keyChecks:
                   description: Each encryption that the mount may be asked to use.
                   maxItems: 1000
@@ -699,6 +839,7 @@ spec:
                             x-kubernetes-validations:
                               - rule: self.matches(r'^((arn:[a-z-]+:kms:[a-z0-9-]+:[0-9]{12}:)?alias/[\w/-]+|(arn:[a-z-]+:kms:[a-z0-9-]+:[0-9]{12}:key/)?[A-Za-z0-9][\w-]*)$')
                                 message: write arn:aws:kms:REGION:ACCOUNT:key/ID, a key id, alias/NAME or the ARN of an alias
+                                messageExpression: "'got \"' + self + \"\\\": write arn:aws:kms:REGION:ACCOUNT:key/ID, a key id, alias/NAME or the ARN of an alias\""
                           bucketKey:
                             description: "Use an S3 Bucket Key, which saves calls to KMS. Default: the bucket's setting."
                             type: boolean
@@ -775,6 +916,7 @@ spec:
                             x-kubernetes-validations:
                               - rule: self.matches(r'^((arn:[a-z-]+:kms:[a-z0-9-]+:[0-9]{12}:)?alias/[\w/-]+|(arn:[a-z-]+:kms:[a-z0-9-]+:[0-9]{12}:key/)?[A-Za-z0-9][\w-]*)$')
                                 message: write arn:aws:kms:REGION:ACCOUNT:key/ID, a key id, alias/NAME or the ARN of an alias
+                                messageExpression: "'got \"' + self + \"\\\": write arn:aws:kms:REGION:ACCOUNT:key/ID, a key id, alias/NAME or the ARN of an alias\""
                           bucketKey:
                             description: "Use an S3 Bucket Key, which saves calls to KMS. Default: the bucket's setting."
                             type: boolean
@@ -822,7 +964,7 @@ spec:
                       - reason
                       - message
                 lastHandledRefresh:
-                  description: A digest of the refresh annotation that the last finished check saw, whether it passed or failed.
+                  description: A digest of the refresh annotation that the last finished check saw, passed or failed, or `none`.
                   type: string
                 conditions:
                   maxItems: 16

@@ -1,6 +1,6 @@
-import { s3 } from '../../support/bucket.ts'
 import { principalOf } from '../kms/key-access.ts'
 import { element, refusal } from './answer.ts'
+import { dropHeaders } from './drop-headers.ts'
 
 const TYPE = 'x-amz-server-side-encryption'
 const KEY = `${TYPE}-aws-kms-key-id`
@@ -17,15 +17,6 @@ function kmsRefusal(request, { code, message }) {
   return code === 'AccessDeniedException'
     ? refusal(request, 403, 'AccessDenied', {}, message)
     : refusal(request, 400, `KMS.${code}`, {}, message)
-}
-
-/** The store has no DSSE and no default key. Such a write reaches it unencrypted, signed anew as its administrator. */
-async function dropEncryption(request) {
-  const { protocol, hostname, searchParams } = new URL(request.url, `https://${request.headers.host}`)
-  const headers = Object.fromEntries(Object.entries(request.headers).filter(([name]) => !name.startsWith(TYPE)))
-  const target = { protocol, hostname, path: request.url.split('?')[0], query: Object.fromEntries(searchParams) }
-  const signer = await s3.config.signer()
-  request.headers = (await signer.sign({ ...target, method: request.method, headers })).headers
 }
 
 /**
@@ -60,7 +51,8 @@ export function kmsEncryption(access) {
       const decision = await access.decide({ ...caller, action: 'kms:GenerateDataKey', keyName })
       if (decision.error) return kmsRefusal(request, decision.error)
       encryption = { [TYPE]: headers[TYPE], [KEY]: decision.key.Arn, [BUCKET_KEY]: headers[BUCKET_KEY] ?? 'false' }
-      if (headers[TYPE] === 'aws:kms:dsse' || !headers[KEY]) await dropEncryption(request)
+      // The store has no DSSE and no default key. Such a write reaches it unencrypted.
+      if (headers[TYPE] === 'aws:kms:dsse' || !headers[KEY]) await dropHeaders(request, TYPE)
     }
 
     const answer = await next()
