@@ -58,6 +58,20 @@ test.for(['agent', 'mounter'])('the cluster autoscaler spares the %s, unless tol
   expect(await annotations({ [EVICT]: 'true' })).toMatchObject({ [EVICT]: 'true' })
 })
 
+test('the mounter knows how long it has to stop', async () => {
+  const objects = await render({ mounter: { terminationGracePeriodSeconds: 600, hostPID: false } })
+  expect(objects['DaemonSet/s3mount-mounter'].spec.template.spec).toMatchObject({
+    hostPID: false,
+    terminationGracePeriodSeconds: 600,
+    containers: [{ env: [{ name: 'TERMINATION_GRACE_PERIOD_SECONDS', value: '600' }] }],
+  })
+})
+
+test('values that are reused from 0.1.0 give the defaults of those that it lacked', async () => {
+  const mounter = { terminationGracePeriodSeconds: null, hostPID: null, podAnnotations: null }
+  expect(await render({ mounter, engine: { diskFloorPercent: null } })).toEqual(await render())
+})
+
 /** The chart as a release 99.0.0 that leaves the mounter alone would have it. */
 function nextChart() {
   const next = mkdtempSync(join(tmpdir(), 's3mount-chart-'))
@@ -187,6 +201,8 @@ test.for([
 
 test.for([
   [{ certManager: { issuerRef: { kind: 'ClusterIssuer' } } }, 'issuerRef'],
+  [{ mounter: { terminationGracePeriodSeconds: 5 } }, 'terminationGracePeriodSeconds'],
+  [{ engine: { diskFloorPercent: 100 } }, 'diskFloorPercent'],
   [{ kubeletdir: '/x' }, 'kubeletdir'],
   [{ kubeletDir: 'relative' }, 'kubeletDir'],
   [{ trust: { allowedEndpoints: ['s3.example.com'] } }, 'allowedEndpoints'],

@@ -96,6 +96,8 @@ engine:
   spoolMiB: 10240
   # The most disk that the files of all engines on a node take together: at least 64, or 0 for no limit.
   nodeSpoolMiB: 0
+  # How much of the disk under dataDir they leave free. Keep it above kubelet's thresholds for eviction, by default 10 and 15.
+  diskFloorPercent: 20
   # How long files that are open for writing may take to finish when their mount is removed.
   removalGraceSeconds: 30
 
@@ -131,6 +133,10 @@ mounter:
   image:
     # Default: image.tag if that is set, or else the last version that changed the mounter, so that an upgrade leaves it running.
     tag: ''
+  # Told to stop, it serves on while files are being written, for all but the last 5 of these seconds. At least 15.
+  terminationGracePeriodSeconds: 60
+  # Lets it tell its engines whether a caller was killed, or will close a file again. They see no process themselves.
+  hostPID: true
   # The engines run in this container. A memory limit would let one pod's engine take down all the others.
   resources:
     requests: { cpu: 100m, memory: 256Mi }

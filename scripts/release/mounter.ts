@@ -8,7 +8,7 @@ import { publishedImage, type Registry } from './registry.ts'
 import { git, type Source } from './source.ts'
 
 /** The packages of our Go module that the mounter is made of. */
-export const MOUNTER_PACKAGES = ['src/fs/cmd/s3mount-mounter', 'src/fs/link', 'src/fs/mounter']
+export const MOUNTER_PACKAGES = ['src/fs/caller', 'src/fs/cmd/s3mount-mounter', 'src/fs/link', 'src/fs/mounter']
 
 /** The image's labels that hold the hashes of `Mounter`. */
 export const MOUNTER_LABELS = { code: 'dev.s3mount.mounter.code', pods: 'dev.s3mount.mounter.pods' }

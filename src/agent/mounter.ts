@@ -15,7 +15,7 @@ export interface Table {
   podUid: string
   target: string
   engine: string
-  limits: { memoryBytes: number; spoolBytes: number; nodeSpoolBytes: number }
+  limits: { memoryBytes: number; spoolBytes: number; nodeSpoolBytes: number; diskFloorPercent?: number | undefined }
   graceSeconds: number
   mounts: { path: string; id: string; namespace: string; name: string; settings: object }[]
   readOnly?: boolean

@@ -33,6 +33,7 @@ const OPTIONS = {
   'engine-memory-mib': text,
   'engine-spool-mib': text,
   'node-spool-mib': text,
+  'disk-floor-percent': text,
   'grace-seconds': text,
 }
 
@@ -50,6 +51,7 @@ runProcess('agent', async (log, stopping) => {
       memoryBytes: Number(flag('engine-memory-mib')) * MIB,
       spoolBytes: Number(flag('engine-spool-mib')) * MIB,
       nodeSpoolBytes: Number(values['node-spool-mib'] ?? 0) * MIB,
+      diskFloorPercent: values['disk-floor-percent'] ? Number(values['disk-floor-percent']) : undefined,
     },
     graceSeconds: Number(flag('grace-seconds')),
   }

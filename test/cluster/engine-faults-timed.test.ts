@@ -56,7 +56,8 @@ test('doctor names a pod with an older engine, whose paths work within 5 s of a 
   await using _ = await newerEngine(await engineOf(uid))
   await doctorSays({ state: 'warning', message: expect.stringContaining(`${tenant.namespace}/job`) })
 
-  await restartDaemon('mounter')
+  // With more time, it would wait for the open file.
+  await restartDaemon('mounter', '--grace-period=1')
   const mounter = ['-l', 'app.kubernetes.io/component=mounter']
   const onItsNode = `--field-selector=spec.nodeName=${(await tenant.get('pod/job')).spec.nodeName}`
   const { items } = JSON.parse(await system('get', 'pods', ...mounter, onItsNode, '-o', 'json'))

@@ -55,7 +55,7 @@ export async function withoutMounter(work) {
   const pids = await processesWith('comm', '^s3mount-mounter')
   try {
     await select('true')
-    // One with no open file may have obeyed its SIGTERM by now.
+    // One with no engine may have obeyed its SIGTERM by now.
     await onNode('sh', '-c', 'kill -s KILL "$@" 2>/dev/null; true', 'sh', ...pids)
     await work()
   } finally {
@@ -80,7 +80,8 @@ export async function crash(component) {
     if (pids.length === 0) continue
     // A mounter's engines die with it, so only the first is sure to be there.
     await onNode('sh', '-c', 'kill -s KILL "$0" && { kill -s KILL "$@" 2>/dev/null; true; }', ...pids)
-    await system('delete', 'pod', metadata.name)
+    // A mounter that kubelet has started again would wait for writes to cease.
+    await system('delete', 'pod', metadata.name, ...(component === 'mounter' ? ['--grace-period=1'] : []))
     const kind = component === 'controller' ? 'deployment' : 'daemonset'
     return system('rollout', 'status', '--timeout=300s', `${kind}/s3mount-${component}`)
   }

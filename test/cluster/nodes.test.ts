@@ -160,6 +160,62 @@ test('after a power cut, pods come back with their mounts, and no spool or ackno
   expect(await tracesOf(gone)).toEqual([])
 })
 
+const OURS_ON_WORKER = ['pods', `--field-selector=spec.nodeName=${WORKER}`]
+
+test('a mounter that is deleted under an open file serves it to its end, and one begun afterwards', async ({
+  tenant,
+}) => {
+  await startOnWorker(tenant, 'job')
+  const write = `{ until [ -e /dev/shm/go ]; do sleep 0.1; done; seq 100000; } | dd bs=1M status=none > /mnt/data/open
+    seq 5 | dd of=/mnt/data/next.tmp status=none; mv /mnt/data/next.tmp /mnt/data/next`
+  const mounter = [...OURS_ON_WORKER, '-l', 'app.kubernetes.io/component=mounter']
+  const stopMounter = async () => {
+    await eventually(() => tenant.exec('job', 'test -e /mnt/data/open'))
+    // The shell has closed the file once by now, which must not leave an object that passes for the result.
+    expect(await tenant.bucket.keys()).not.toContain('open')
+    const name = await system('get', ...mounter, '-o', 'name')
+    await system('delete', name, '--wait=false')
+    await eventually(async () => expect(await system('logs', name)).toContain('waiting for writes'))
+    await tenant.exec('job', ': > /dev/shm/go')
+    // Well before its 60 s are over.
+    await system('wait', '--for=delete', name, '--timeout=45s')
+  }
+  await Promise.all([tenant.exec('job', write), stopMounter()])
+
+  expect((await tenant.bucket.read('open')).endsWith('\n99999\n100000\n')).toBe(true)
+  await eventually(async () => expect(await tenant.exec('job', 'cat /mnt/data/next')).toBe('1\n2\n3\n4\n5'))
+})
+
+test("the cluster autoscaler's evictions leave a pod its mount for a late checkpoint", async ({ tenant }) => {
+  // Later than a mounter that was told to stop would wait for it.
+  const hook = 'sleep 7; seq 100000 > /mnt/data/checkpoint'
+  const lifecycle = { preStop: { exec: { command: ['bash', '-ec', hook] } } }
+  await Promise.all([needWorker(), tenant.mount('data')])
+  await tenant.pod('job', {
+    ...ON_WORKER,
+    containers: [container('main', undefined, { lifecycle })],
+    terminationGracePeriodSeconds: 60,
+  })
+  const ours = async () => JSON.parse(await system('get', ...OURS_ON_WORKER, '-o', 'json')).items
+  const before = await ours()
+  expect(before).toHaveLength(2)
+
+  // It evicts the pods of DaemonSets together with the others, unless they have this annotation.
+  const spared = ({ metadata }) =>
+    metadata.annotations?.['cluster-autoscaler.kubernetes.io/enable-ds-eviction'] === 'false'
+  const evict = ({ metadata: { name, namespace } }) => {
+    const eviction = { apiVersion: 'policy/v1', kind: 'Eviction', metadata: { name, namespace } }
+    const path = `/api/v1/namespaces/${namespace}/pods/${name}/eviction`
+    return kubectl(['create', '--raw', path, '-f', '-'], JSON.stringify(eviction))
+  }
+  await Promise.all([await tenant.get('pod/job'), ...before].filter((pod) => !spared(pod)).map(evict))
+  await tenant.kubectl('wait', '--for=delete', 'pod/job', '--timeout=60s')
+
+  expect((await tenant.bucket.read('checkpoint')).endsWith('\n99999\n100000\n')).toBe(true)
+  const uids = (pods) => pods.map(({ metadata }) => metadata.uid)
+  expect(uids(await ours())).toEqual(uids(before))
+})
+
 test('a drain leaves a pod its mount until its shutdown hook has written', async ({ tenant, onTestFinished }) => {
   const hook = `echo begun | dd of=/mnt/data/hook; until [ -e /dev/shm/go ]; do sleep 0.1; done
     seq 100000 | dd of=/mnt/data/checkpoint bs=1M`

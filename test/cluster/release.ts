@@ -37,14 +37,14 @@ export async function upgradeRelease(values) {
   return restore
 }
 
-export async function deletePods(component) {
+export async function deletePods(component, ...flags) {
   needExclusiveCluster()
   await scanCluster()
-  await system('delete', ...podsOf(component))
+  await system('delete', ...podsOf(component), ...flags)
 }
 
-export async function restartDaemon(component) {
-  await deletePods(component)
+export async function restartDaemon(component, ...flags) {
+  await deletePods(component, ...flags)
   await system('rollout', 'status', '--timeout=120s', `daemonset/s3mount-${component}`)
 }
 

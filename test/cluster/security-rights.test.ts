@@ -99,6 +99,6 @@ test('only the mounter is privileged, and only the controller holds a token for 
   expect(Object.fromEntries(powers)).toEqual({
     controller: ['apiToken'],
     agent: ['root', 'hostPaths'],
-    mounter: ['privileged', 'root', 'capabilities', 'hostPaths'],
+    mounter: ['privileged', 'root', 'capabilities', 'hostNamespaces', 'hostPaths'],
   })
 })

@@ -48,9 +48,11 @@ export function storeFaults(aws) {
         const end = aws.gateway.add(tenant.bucket.name, fault())
         const began = Date.now()
         await doomed.collect()
-        const [failure, gone] = await Promise.all([
+        const killSoon = 'timeout --foreground --signal=KILL 1 stat /mnt/data/absent || echo $?'
+        const [failure, gone, killed] = await Promise.all([
           ledger.comes(/-error/, ({ ended }) => ended > began, 'a failed call'),
           tenant.kubectl('delete', 'pod/doomed', '--timeout=120s').then(() => Date.now() - began),
+          tenant.exec('job', `SECONDS=0; ${killSoon} $SECONDS`),
         ]).finally(end)
         const waited = failure.ended - failure.began
         const recovery = await ledger.advances()
@@ -58,6 +60,9 @@ export function storeFaults(aws) {
         console.info(
           `S3 ${name}: an error after ${times[0]} ms, a pod gone in ${times[1]}, a write ${times[2]} after its return`,
         )
+        const [status, lingered] = killed.split(' ').map(Number)
+        expect(status).toBe(137)
+        expect(lingered, 'seconds that a killed process stayed').toBeLessThan(20)
         expect(failure.text).toContain('Input/output error')
         expect(waited).toBeGreaterThan(29_000)
         expect(waited).toBeLessThan((seconds + 10) * 1000)

@@ -34,6 +34,7 @@ spec:
             - --engine-memory-mib={{ int64 .Values.engine.memoryMiB }}
             - --engine-spool-mib={{ int64 .Values.engine.spoolMiB }}
             - --node-spool-mib={{ int64 .Values.engine.nodeSpoolMiB }}
+            - --disk-floor-percent={{ int64 (dig "diskFloorPercent" 20 .Values.engine) }}
             - --grace-seconds={{ int64 .Values.engine.removalGraceSeconds }}
           env:
             - { name: LOG_LEVEL, value: {{ .Values.logLevel }} }

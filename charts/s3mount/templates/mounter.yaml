@@ -1,4 +1,7 @@
 {{- $pods := printf "%s/pods" (clean .Values.kubeletDir) }}
+{{- /* Under --reuse-values, the values of an older chart lack these. */}}
+{{- $grace := int64 (dig "terminationGracePeriodSeconds" 60 .Values.mounter) }}
+{{- $hostPID := dig "hostPID" true .Values.mounter }}
 # Keep the release's version out of this pod template: a change to it restarts every engine.
 apiVersion: apps/v1
 kind: DaemonSet
@@ -12,6 +15,8 @@ spec:
       annotations: {{- include "s3mount.nodeAnnotations" .Values.mounter.podAnnotations | nindent 8 }}
     spec:
       serviceAccountName: s3mount-mounter
+      hostPID: {{ $hostPID }}
+      terminationGracePeriodSeconds: {{ $grace }}
       {{- include "s3mount.placement" (list $ .Values.nodes) | nindent 6 }}
       containers:
         - name: mounter
@@ -23,6 +28,8 @@ spec:
             - --spool-dir=/var/lib/s3mount/spool
             - --engine-dir=/var/lib/s3mount/engines
             - --health-port=8081
+          env:
+            - { name: TERMINATION_GRACE_PERIOD_SECONDS, value: {{ quote $grace }} }
           ports:
             - { name: health, containerPort: 8081 }
           # No liveness probe: on a busy node, a slow answer must not cost every pod its open files.

@@ -21,12 +21,14 @@ func (d *Draft) Sync(ctx context.Context) error {
 // Flush is Sync, except that it leaves a stored object alone if the file was
 // only emptied at open: a shell closes the file once before the command writes.
 func (d *Draft) Flush(ctx context.Context) error {
-	return d.inTurn(ctx, func() error {
-		if d.deferred {
-			return nil
-		}
-		return d.commit()
-	})
+	return d.inTurn(ctx, d.flush)
+}
+
+func (d *Draft) flush() error {
+	if d.deferred {
+		return nil
+	}
+	return d.commit()
 }
 
 func (d *Draft) commit() error {

@@ -2,6 +2,7 @@ package draft
 
 import (
 	"context"
+	"errors"
 
 	"s3mount.dev/fs/readahead"
 	"s3mount.dev/fs/spool"
@@ -38,13 +39,13 @@ func (d *Draft) WriteAt(ctx context.Context, data []byte, offset int64) error {
 			return err
 		}
 		err := d.reserve(ctx, e)
-		if err == spool.ErrFull {
+		if errors.Is(err, spool.ErrFull) {
 			if err = d.sendSparse(e.start); err == nil {
 				err = d.reserve(ctx, e)
 			}
 		}
 		if err != nil {
-			if err == spool.ErrFull && d.superseded() && !d.orphaned {
+			if errors.Is(err, spool.ErrFull) && d.superseded() && !d.orphaned {
 				// The parts that would have made room were refused.
 				return store.ErrSuperseded
 			}
@@ -215,7 +216,7 @@ func (d *Draft) reserve(ctx context.Context, e extent) error {
 	blocks := extent{e.start / diskBlock * diskBlock, wholeBlocks(e.end)}
 	needed := d.blocks.gaps(blocks).length()
 	err := d.Spool.Reserve(ctx, needed)
-	if err == spool.ErrFull {
+	if errors.Is(err, spool.ErrFull) {
 		d.evictSent(e)
 		err = d.Spool.Reserve(ctx, needed)
 	}

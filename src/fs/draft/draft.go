@@ -58,6 +58,7 @@ type Draft struct {
 	inherited int64  // how much of the base no truncation has cut off
 	replacing bool   // the file was emptied at open, so it depends on no version
 	deferred  bool   // that emptying is the only change so far
+	rehearsed bool   // the store would have taken the file while it was blank
 	orphaned  bool   // the file has no name any more
 	newKey    string // where to store it, if not in its base's place
 	base      *readahead.Reader

@@ -1,34 +1,32 @@
 package engine
 
 import (
-	"fmt"
-	"os"
-	"strconv"
-	"strings"
-	"syscall"
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"s3mount.dev/fs/caller"
 )
 
-// harmlessSignals end no process, even one that has no handler for them.
-const harmlessSignals = 1<<(syscall.SIGCHLD-1) | 1<<(syscall.SIGCONT-1) | 1<<(syscall.SIGURG-1) | 1<<(syscall.SIGWINCH-1) |
-	1<<(syscall.SIGSTOP-1) | 1<<(syscall.SIGTSTP-1) | 1<<(syscall.SIGTTIN-1) | 1<<(syscall.SIGTTOU-1)
+// Callers tells of the threads that call a mount, where the engine may not look for itself.
+type Callers interface {
+	// Dying reports whether a signal will end the thread as soon as its call returns.
+	Dying(thread uint32) bool
+	// StillWrites reports whether the thread, or a near ancestor, has the file open for writing.
+	StillWrites(thread uint32, inode uint64) bool
+}
 
-// dying reports whether a signal will end the thread as soon as its call returns.
-// A thread outside our PID namespace comes as 0, and is not visible.
-func (e *Engine) dying(thread uint32) (dying, visible bool) {
-	status, err := os.ReadFile(fmt.Sprintf("%s/%d/status", e.procDir, thread))
-	if err != nil {
-		return false, false
+func (m *Mount) dying(thread uint32) (dying, visible bool) {
+	if m.callers == nil || thread == 0 {
+		return caller.Dying(m.engine.procDir, thread)
 	}
-	var pending, survived uint64 = 0, harmlessSignals
-	for line := range strings.Lines(string(status)) {
-		name, value, _ := strings.Cut(line, ":")
-		signals, _ := strconv.ParseUint(strings.TrimSpace(value), 16, 64)
-		switch name {
-		case "SigPnd", "ShdPnd":
-			pending |= signals
-		case "SigBlk", "SigIgn", "SigCgt":
-			survived |= signals
-		}
+	return m.callers.Dying(thread), true
+}
+
+// closesEarly reports whether this close is of a new file with nothing in it yet, and another is
+// to come. Shells close like that in `cmd > f`, and an empty object would pass for cmd's result.
+func (m *Mount) closesEarly(in *fuse.FlushIn) bool {
+	h := m.handle(in.Fh)
+	if m.callers == nil || in.Pid == 0 || h == nil {
+		return false
 	}
-	return pending&^survived != 0, true
+	return h.file.draft.State().Blank() && m.callers.StillWrites(in.Pid, in.NodeId)
 }

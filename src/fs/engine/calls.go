@@ -147,6 +147,9 @@ func (c *calls) Flush(signalled <-chan struct{}, in *fuse.FlushIn) fuse.Status {
 		return fuse.OK
 	}
 	return c.run(signalled, readPatience, &in.InHeader, func(ctx context.Context, _ *node) error {
+		if c.m.closesEarly(in) {
+			return c.m.commit(ctx, in.Fh, (*draft.Draft).Rehearse)
+		}
 		return c.m.commit(ctx, in.Fh, (*draft.Draft).Flush)
 	})
 }

@@ -75,6 +75,7 @@ type Engine struct {
 	maxNodes   int64
 	procDir    string
 	uses       atomic.Int64 // calls since the engine last shrank
+	lastWrite  atomic.Int64 // when writing last ended, as the time since started
 	trimming   atomic.Bool
 	mounts     sync.Map // of *Mount, as keys
 }

@@ -51,7 +51,7 @@ func (m *Mount) newCallContext(signalled <-chan struct{}, thread uint32, patienc
 				return
 			}
 			silence := min(m.store.Silence(), time.Since(began))
-			if dying, visible := m.engine.dying(thread); dying && silence >= patience || !visible && silence >= m.engine.RetryFor {
+			if dying, visible := m.dying(thread); dying && silence >= patience || !visible && silence >= m.engine.RetryFor {
 				break
 			}
 		}

@@ -23,6 +23,7 @@ type Mount struct {
 	store   *store.Store
 	server  *fuse.Server
 	notify  func(Notice)
+	callers Callers // nil if the engine looks for itself
 	prefix  string
 	direct  bool // the kernel can map files that bypass its page cache
 	started time.Time
@@ -50,13 +51,14 @@ type Mount struct {
 }
 
 // Serve answers the kernel on fuseFD, which is already mounted, and which it
-// owns even if it fails. It makes no request to S3.
-func (e *Engine) Serve(fuseFD int, s Settings, notify func(Notice)) (*Mount, error) {
+// owns even if it fails. It makes no request to S3. callers may be nil.
+func (e *Engine) Serve(fuseFD int, s Settings, notify func(Notice), callers Callers) (*Mount, error) {
 	m, err := e.newMount(s, notify)
 	if err != nil {
 		syscall.Close(fuseFD)
 		return nil, err
 	}
+	m.callers = callers
 	return m.start(fmt.Sprintf("/dev/fd/%d", fuseFD), e.fuseOptions())
 }
 
@@ -219,6 +221,7 @@ func (m *Mount) beginWriting() error {
 }
 
 func (m *Mount) endWriting() {
+	m.engine.noteWrite()
 	if m.writing--; m.writing == 0 && m.draining {
 		close(m.settled)
 	}

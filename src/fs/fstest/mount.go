@@ -58,7 +58,7 @@ func NewMount(t testing.TB, e *engine.Engine, s engine.Settings) *Mount {
 		m.mu.Lock()
 		defer m.mu.Unlock()
 		m.notices = append(m.notices, n)
-	})
+	}, nil)
 	Must(t, err)
 	m.switchOffPolling(t)
 	return m

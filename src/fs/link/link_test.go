@@ -38,6 +38,7 @@ func FuzzTheMounterReadsAnythingFromAnEngine(f *testing.F) {
 				t.Fatal("got more reports than bytes")
 			}
 		}
+		_ = receiving().AnswerQuestions(func(Question) bool { return false })
 		_ = receiving().AnswerClaims(func(claim Claim) Grant {
 			if claim.Bytes < 0 || claim.Bytes > 1<<50 {
 				t.Fatalf("passed on a claim of %d bytes", claim.Bytes)

@@ -24,6 +24,8 @@ type Request struct {
 	SpoolDir     string          `json:"spoolDir"`
 	Limits       json.RawMessage `json:"limits,omitempty"`
 	GraceSeconds int             `json:"graceSeconds"`
+	// Callers says that the engine has inherited CallersFD.
+	Callers bool `json:"callers,omitempty"`
 	// Mounts is the whole table: the engine drains every connection that is not in it.
 	Mounts []Mount `json:"mounts"`
 }
@@ -64,6 +66,9 @@ type Usage struct {
 type Reply struct {
 	// Refused gives the reason for each mount that was not accepted, by path.
 	Refused map[string]string `json:"refused,omitempty"`
+	// IdleMs is how long no file has been open for writing and no change under way. An older engine
+	// leaves it out, and so always counts as writing.
+	IdleMs int64 `json:"idleMs,omitempty"`
 }
 
 // Notice is something that the pod's owner should hear of.

@@ -17,15 +17,17 @@ type Grant struct {
 	Granted bool `json:"granted"`
 	// Tight asks the engine to give up the bytes that S3 already has.
 	Tight bool `json:"tight,omitempty"`
+	// Refusal names the cause and the remedy.
+	Refusal string `json:"refusal,omitempty"`
 }
 
 // Hold makes a claim and waits for the answer. Calls must not overlap. A mounter that is gone grants nothing.
-func (c *Conn) Hold(bytes int64) (granted, tight bool) {
+func (c *Conn) Hold(bytes int64) (granted, tight bool, why string) {
 	var grant Grant
 	if c.writeFrame(Claim{bytes}) != nil || c.readFrame(&grant, maxReportBytes) != nil {
-		return false, true
+		return false, true, ""
 	}
-	return grant.Granted, grant.Tight
+	return grant.Granted, grant.Tight, grant.Refusal
 }
 
 // AnswerClaims returns when the link ends or the engine breaks the protocol.

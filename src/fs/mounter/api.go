@@ -83,6 +83,8 @@ func answer(w http.ResponseWriter, body any, err error) {
 	switch {
 	case errors.Is(err, errConflict):
 		refuse(w, http.StatusConflict, err)
+	case errors.Is(err, errStopping):
+		refuse(w, http.StatusServiceUnavailable, err)
 	case err != nil:
 		refuse(w, http.StatusInternalServerError, err)
 	default:

@@ -1,29 +1,50 @@
 package mounter
 
 import (
+	"fmt"
 	"sync"
+
+	"golang.org/x/sys/unix"
 
 	"s3mount.dev/fs/link"
 )
 
-// budget is the disk space that the spools of all engines share.
-type budget struct {
-	mu sync.Mutex
-	// limit is 0 if there is none.
-	limit int64
-	used  int64
+const (
+	// Kubelet evicts pods when less than 15% of the disk with the images is free.
+	defaultDiskFloorPercent = 20
+	// basicBytes is room for four parts, which is enough to stream a file.
+	basicBytes = 32 << 20
+	// Beyond basicBytes, a pod may hold this many times what it leaves for the others.
+	shareRatio = 3
+)
+
+// nodeLimits are the limits that the mounter keeps. The others are the engine's.
+type nodeLimits struct {
+	// NodeSpoolBytes is 0 if there is no limit.
+	NodeSpoolBytes   int64 `json:"nodeSpoolBytes"`
+	DiskFloorPercent int64 `json:"diskFloorPercent"`
 }
 
-func (b *budget) setLimit(bytes int64) {
+// budget is the disk space that the spools of all engines share.
+type budget struct {
+	dir    string
+	mu     sync.Mutex
+	limits nodeLimits
+	used   int64
+	// usedBasic counts only the first basicBytes of each engine.
+	usedBasic int64
+}
+
+func (b *budget) setLimits(limits nodeLimits) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.limit = bytes
+	b.limits = limits
 }
 
 func (b *budget) read() (used, limit int64) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	return b.used, b.limit
+	return b.used, b.limits.NodeSpoolBytes
 }
 
 // serve answers one engine until its link ends, and then takes back what it held.
@@ -31,16 +52,57 @@ func (b *budget) serve(conn *link.Conn) {
 	defer conn.Close()
 	var held int64
 	decide := func(claim link.Claim) link.Grant {
+		var stat unix.Statfs_t
+		err := unix.Statfs(b.dir, &stat)
 		b.mu.Lock()
 		defer b.mu.Unlock()
-		more := claim.Bytes - held
-		granted := more <= 0 || b.limit == 0 || b.used+more <= b.limit
-		if granted {
-			b.used, held = b.used+more, claim.Bytes
+		if err != nil && claim.Bytes > held {
+			return link.Grant{Tight: true, Refusal: fmt.Sprintf("the node's disk under dataDir cannot be measured: %v", err)}
 		}
-		return link.Grant{Granted: granted, Tight: b.limit > 0 && b.used > b.limit/2}
+		grant := b.decide(held, claim.Bytes, int64(stat.Blocks)*stat.Frsize, int64(stat.Bavail)*stat.Frsize)
+		if grant.Granted {
+			held = claim.Bytes
+		}
+		return grant
 	}
 	// The link ends with the engine, whose end is reported elsewhere.
 	_ = conn.AnswerClaims(decide)
 	decide(link.Claim{})
+}
+
+// decide books the change from held to wanted, if the disk, of size bytes with free ones left, allows it.
+func (b *budget) decide(held, wanted, size, free int64) link.Grant {
+	room, limit := free+b.used, b.limits.NodeSpoolBytes
+	// Other files may have taken the disk below its floor. Writes then go on in a little of what is left.
+	reserve := max(room/20, min(room/2, 4*basicBytes))
+	pool, limited := max(room-size/100*b.limits.DiskFloorPercent, reserve), false
+	if limit > 0 && limit < pool {
+		pool, limited = limit, true
+	}
+	used, usedBasic := b.used+wanted-held, b.usedBasic+min(wanted, basicBytes)-min(held, basicBytes)
+
+	var granted bool
+	switch {
+	case wanted <= held:
+		granted = true
+	case wanted > basicBytes:
+		granted = wanted <= shareRatio*(pool-used)
+	case limit > 0 && used > limit:
+		limited = true
+	default:
+		// The pool shrinks as other files grow, and what large spools hold by then must not stop small ones.
+		granted = used <= pool || usedBasic <= reserve && wanted-held <= free/2
+	}
+	if granted {
+		b.used, b.usedBasic = used, usedBasic
+		return link.Grant{Granted: true, Tight: used > pool/2}
+	}
+	const remedy = "write fewer files at once, write them front to back"
+	if limited {
+		return link.Grant{Tight: true, Refusal: fmt.Sprintf(
+			"the pod has its share of the %d MiB that the node's spools may take: %s, or raise engine.nodeSpoolMiB", limit>>20, remedy)}
+	}
+	return link.Grant{Tight: true, Refusal: fmt.Sprintf(
+		"the pod has its share of the node's disk, which has %d MiB free and is to keep %d%% free: %s, make room under dataDir, or lower engine.diskFloorPercent",
+		free>>20, b.limits.DiskFloorPercent, remedy)}
 }

@@ -9,6 +9,8 @@ import (
 	"syscall"
 	"testing"
 
+	"golang.org/x/sys/unix"
+
 	"s3mount.dev/fs/mounter"
 )
 
@@ -120,9 +122,57 @@ func TestReplacingNeverShowsTheBareDirectory(t *testing.T) {
 		p.mount(b.mount("data", "one/"))
 		equal(t, "a", p.read("data/a"), "first")
 	}
-	equal(t, "mounts at the path", p.mountsAt("data"), 2)
+	equal(t, "mounts at the path", p.mountsAt("data"), 1)
 	check(t, file.Close())
 	equal(t, "the object", b.get("one/late"), "to the old place")
+}
+
+// probe has root try each path over and over. It counts the outcomes.
+func (p *pod) probe(names ...string) (outcomes func() map[string]int) {
+	seen, stopping, stopped := map[string]int{}, make(chan struct{}), make(chan struct{})
+	go func() {
+		defer close(stopped)
+		for i := 0; ; i++ {
+			select {
+			case <-stopping:
+				return
+			default:
+			}
+			var stat syscall.Statfs_t
+			name := names[i%len(names)]
+			if err := syscall.Statfs(p.path(name), &stat); err != nil {
+				seen[err.Error()]++
+			} else if stat.Type != unix.TMPFS_MAGIC {
+				seen["mounted"]++
+			} else {
+				seen[name+" is bare"]++
+			}
+		}
+	}()
+	return func() map[string]int {
+		close(stopping)
+		<-stopped
+		return seen
+	}
+}
+
+func TestRootSeesAMountOrItsAbsenceWhileItComesAndGoes(t *testing.T) {
+	p, b := running(t)
+	outcomes := p.probe("m", "raw/eu/m")
+	for range 100 {
+		p.mount(b.mount("m", "one/"), b.mount("raw/eu/m", "one/"))
+		p.mount(b.mount("m", "two/"), b.mount("raw/eu/m", "two/"))
+		p.mount(b.mount("m", "one/"), b.mount("raw/eu/m", "one/"))
+		p.mount()
+	}
+	seen := outcomes()
+	t.Log(seen)
+	equal(t, "both states were seen", seen["mounted"] > 0 && seen[syscall.ENOENT.Error()] > 0, true)
+	for _, fine := range []string{"mounted", syscall.ENOENT.Error(), syscall.ESHUTDOWN.Error()} {
+		delete(seen, fine)
+	}
+	equal(t, "other outcomes", fmt.Sprint(seen), "map[]")
+	equal(t, "the volume", list(t, p.path("")), "")
 }
 
 func TestAWriterFinishesAfterRemovalAndThenReadersLoseAccess(t *testing.T) {

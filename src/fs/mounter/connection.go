@@ -45,15 +45,24 @@ type connection struct {
 	aborted atomic.Bool
 }
 
-// connect mounts a new connection at name. The caller must close the /dev/fuse descriptor that it
-// returns: while a copy is open, callers of a dead engine hang instead of failing.
-func (f *fuseControl) connect(volume tmpfs, name string, depth int) (*connection, int, error) {
+// connect mounts a new connection at name, where depth mounts are stacked, the top one maybe working.
+// The caller must close the /dev/fuse descriptor that it returns: while a copy is open, callers of
+// a dead engine hang instead of failing.
+func (f *fuseControl) connect(volume tmpfs, name string, depth int, working bool) (*connection, int, error) {
 	fd, err := unix.Open("/dev/fuse", unix.O_RDWR|unix.O_CLOEXEC, 0)
 	if err != nil {
 		return nil, -1, fmt.Errorf("open /dev/fuse: %w", err)
 	}
 	options := fmt.Sprintf("fd=%d,rootmode=40000,user_id=0,group_id=0,allow_other,max_read=%d", fd, link.MaxRead)
-	root, err := volume.cover(name, depth, options)
+	var root int
+	switch {
+	case depth == 0:
+		root, err = volume.add(name, options)
+	case working:
+		root, err = volume.replace(name, options)
+	default:
+		root, err = volume.cover(name, depth, options)
+	}
 	if err != nil {
 		unix.Close(fd)
 		return nil, -1, err
@@ -69,7 +78,7 @@ func (f *fuseControl) connect(volume tmpfs, name string, depth int) (*connection
 
 // block makes every use of a path that has no mount yet fail, by putting a dead mount there.
 func (f *fuseControl) block(volume tmpfs, name string) error {
-	c, fd, err := f.connect(volume, name, 0)
+	c, fd, err := f.connect(volume, name, 0, false)
 	if err == nil {
 		unix.Close(fd)
 		c.abort()

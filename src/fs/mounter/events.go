@@ -76,3 +76,13 @@ func (e *events) listen() (stream <-chan any, cancel func()) {
 		delete(e.listeners, listener)
 	}
 }
+
+// end closes each stream behind the events that are in it.
+func (e *events) end() {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	for listener := range e.listeners {
+		delete(e.listeners, listener)
+		close(listener)
+	}
+}

@@ -28,9 +28,12 @@ type Node struct {
 	events  *events
 	budget  *budget
 	metrics *metrics
+	// engineView is the mount namespace of the engines, and elsewhere one with no volume in it.
+	engineView, elsewhere namespace
 
-	mu      sync.Mutex
-	volumes map[string]*volume
+	mu       sync.Mutex
+	stopping bool
+	volumes  map[string]*volume
 }
 
 var errConflict = errors.New("a volume keeps one id and one target")
@@ -46,7 +49,7 @@ func New(config Config) (*Node, error) {
 	// Directories get exactly the modes that this package names.
 	unix.Umask(0o022)
 	n := &Node{config: config, events: &events{listeners: map[chan any]bool{}}, volumes: map[string]*volume{}}
-	n.budget = &budget{}
+	n.budget = &budget{dir: config.SpoolDir}
 	n.metrics = newMetrics(n.budget)
 	var err error
 	if n.podsFD, err = unix.Open(config.PodsDir, unix.O_PATH|unix.O_DIRECTORY|unix.O_CLOEXEC, 0); err != nil {
@@ -61,6 +64,12 @@ func New(config Config) (*Node, error) {
 	if n.spools, err = openSpools(config.SpoolDir); err != nil {
 		return nil, err
 	}
+	if n.engineView, err = newEngineView(config.PodsDir); err != nil {
+		return nil, err
+	}
+	if n.elsewhere, err = newEmptyNamespace(); err != nil {
+		return nil, err
+	}
 	return n, nil
 }
 
@@ -70,8 +79,8 @@ func (n *Node) put(id string, where target, table Table) (State, error) {
 		return State{}, err
 	}
 	defer v.mu.Unlock()
-	if limit, err := table.nodeSpoolBytes(); err == nil {
-		n.budget.setLimit(limit)
+	if limits, err := table.nodeLimits(); err == nil {
+		n.budget.setLimits(limits)
 	}
 	wasHealing := v.healing.needed
 	err = v.apply(table)
@@ -117,6 +126,9 @@ func (n *Node) lockVolume(id string, where target) (*volume, error) {
 func (n *Node) findVolume(id string, where target) (*volume, error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
+	if n.stopping {
+		return nil, errStopping
+	}
 	for _, v := range n.volumes {
 		if (v.id == id) != (v.where == where) {
 			return nil, fmt.Errorf("volume %s is published in %s, and %w", v.id, v.where.parent(), errConflict)

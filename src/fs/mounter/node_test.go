@@ -29,6 +29,7 @@ type node struct {
 	dir     string
 	client  *http.Client
 	process *exec.Cmd
+	env     []string
 
 	mu     sync.Mutex
 	events []event
@@ -80,6 +81,7 @@ func (n *node) command(args ...string) *exec.Cmd {
 	cmd := exec.Command(filepath.Join(os.Getenv(binariesVariable), "s3mount-mounter"), append(args,
 		"--socket", n.path("mounter.sock"), "--pods-dir", n.path("pods"),
 		"--spool-dir", n.path("spool"), "--engine-dir", n.path("engines"))...)
+	cmd.Env = append(os.Environ(), n.env...)
 	// The group is there for engines not to inherit.
 	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL, Credential: &syscall.Credential{Groups: []uint32{6}}}
 	return cmd

@@ -64,13 +64,21 @@ func (n *Node) startProcess(binary, podUID string, owner processOwner) (*process
 	}
 	defer claimsEnd.Close()
 	go n.budget.serve(claims)
-	uid, err := n.spools.acquire()
+	questions, questionsEnd, err := link.Pair()
 	if err != nil {
 		conn.Close()
 		return nil, err
 	}
+	defer questionsEnd.Close()
+	uid, err := n.spools.acquire()
+	if err != nil {
+		conn.Close()
+		questions.Close()
+		return nil, err
+	}
 	release := func() {
 		conn.Close()
+		questions.Close()
 		if err := n.spools.release(uid); err != nil {
 			log.Error("cannot remove a spool", "error", err)
 		}
@@ -78,9 +86,9 @@ func (n *Node) startProcess(binary, podUID string, owner processOwner) (*process
 
 	cmd := &exec.Cmd{
 		Path: binary, Args: []string{"s3mount-fs", "serve", "--pod", podUID}, Dir: "/",
-		Stdout: outputEnd, Stderr: outputEnd, ExtraFiles: []*os.File{connEnd, claimsEnd},
+		Stdout: outputEnd, Stderr: outputEnd, ExtraFiles: []*os.File{connEnd, claimsEnd, questionsEnd},
 	}
-	waited, err := startConfined(cmd, uid)
+	waited, err := startConfined(cmd, uid, n.engineView)
 	if err != nil {
 		release()
 		return nil, fmt.Errorf("cannot start the engine, which any user must be able to execute: %w", err)
@@ -92,6 +100,7 @@ func (n *Node) startProcess(binary, podUID string, owner processOwner) (*process
 	}
 	n.metrics.engineStarted(cmd.Process.Pid)
 	go p.watch(log)
+	go p.answerQuestions(questions)
 	go func() {
 		p.readReports()
 		// An engine without its link is of no use, whether or not it is on its way out.
@@ -130,9 +139,9 @@ func (p *process) readReports() {
 	}
 }
 
-// ask returns the engine's refusals by path. After an error the process is gone.
-func (p *process) ask(request link.Request) (map[string]string, error) {
-	request.SpoolDir = p.spoolDir
+// ask returns the engine's reply. After an error the process is gone.
+func (p *process) ask(request link.Request) (link.Reply, error) {
+	request.SpoolDir, request.Callers = p.spoolDir, true
 	hung := time.AfterFunc(replyTimeout, p.signalKill)
 	defer hung.Stop()
 	if p.link.SendRequest(request) != nil {
@@ -140,15 +149,15 @@ func (p *process) ask(request link.Request) (map[string]string, error) {
 	}
 	select {
 	case reply := <-p.replies:
-		return reply.Refused, nil
+		return *reply, nil
 	case <-p.exited:
 	}
 	// The request's own connections may have been added after the process ended.
 	p.abortAll()
 	if !hung.Stop() {
-		return nil, fmt.Errorf("the engine did not answer within %s and was killed", replyTimeout)
+		return link.Reply{}, fmt.Errorf("the engine did not answer within %s and was killed", replyTimeout)
 	}
-	return nil, p.exitError()
+	return link.Reply{}, p.exitError()
 }
 
 // stop lets the engine drain for the grace period, and returns when it is gone.

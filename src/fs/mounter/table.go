@@ -3,7 +3,6 @@ package mounter
 import (
 	"bytes"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"path"
 	"regexp"
@@ -15,6 +14,7 @@ const (
 	maxMounts           = 256
 	maxPathBytes        = 1024
 	maxNameBytes        = 255
+	maxDiskFloorPercent = 90
 	maxGraceSeconds     = 600
 	defaultGraceSeconds = 30
 )
@@ -99,7 +99,7 @@ func (t Table) check(where target) error {
 	if t.GraceSeconds < 0 || t.GraceSeconds > maxGraceSeconds {
 		return fmt.Errorf("graceSeconds must be from 0 to %d", maxGraceSeconds)
 	}
-	if _, err := t.nodeSpoolBytes(); err != nil {
+	if _, err := t.nodeLimits(); err != nil {
 		return err
 	}
 	if t.Mounts == nil {
@@ -128,15 +128,14 @@ func (t Table) check(where target) error {
 	return nil
 }
 
-// nodeSpoolBytes is the one limit that the mounter keeps. The others are the engine's.
-func (t Table) nodeSpoolBytes() (int64, error) {
-	var limits struct {
-		NodeSpoolBytes int64 `json:"nodeSpoolBytes"`
+func (t Table) nodeLimits() (nodeLimits, error) {
+	limits := nodeLimits{DiskFloorPercent: defaultDiskFloorPercent}
+	if t.Limits != nil && (json.Unmarshal(t.Limits, &limits) != nil || limits.NodeSpoolBytes < 0 ||
+		limits.DiskFloorPercent < 0 || limits.DiskFloorPercent > maxDiskFloorPercent) {
+		return limits, fmt.Errorf("limits must be an object, its nodeSpoolBytes a whole number from 0 up, and its diskFloorPercent one from 0 to %d",
+			maxDiskFloorPercent)
 	}
-	if t.Limits != nil && (json.Unmarshal(t.Limits, &limits) != nil || limits.NodeSpoolBytes < 0) {
-		return 0, errors.New("limits must be an object, and its nodeSpoolBytes a whole number from 0 up")
-	}
-	return limits.NodeSpoolBytes, nil
+	return limits, nil
 }
 
 func (m Mount) check() error {

@@ -14,18 +14,22 @@ import (
 // Nothing here may ask a FUSE mount anything, since its engine may be dead or hung. Opening a
 // mount's root with O_PATH, statx with AT_STATX_DONT_SYNC, mountinfo and MNT_DETACH do not.
 
-// tmpfs is an open descriptor of a volume's root.
-type tmpfs int
+// tmpfs is a volume's open root.
+type tmpfs struct {
+	fd int
+	// elsewhere is a mount namespace that lacks the volume.
+	elsewhere namespace
+}
 
 // openTmpfs opens the volume's tmpfs, after mounting it if it is not there.
-func openTmpfs(podsDir int, where target) (tmpfs, error) {
+func openTmpfs(podsDir int, where target, elsewhere namespace) (tmpfs, error) {
 	parent, err := openDir(podsDir, where.parent(), 0)
 	if err != nil {
-		return -1, fmt.Errorf("open %s, which kubelet makes for a pod's volume: %w", where.parent(), err)
+		return tmpfs{}, fmt.Errorf("open %s, which kubelet makes for a pod's volume: %w", where.parent(), err)
 	}
 	defer unix.Close(parent)
 	if err := makeDir(parent, targetName, 0); err != nil {
-		return -1, err
+		return tmpfs{}, err
 	}
 	bare, err := openDir(parent, targetName, unix.RESOLVE_NO_XDEV)
 	if err == nil {
@@ -34,13 +38,13 @@ func openTmpfs(podsDir int, where target) (tmpfs, error) {
 	}
 	// EXDEV means that it is mounted already.
 	if err != nil && !errors.Is(err, unix.EXDEV) {
-		return -1, fmt.Errorf("mount a tmpfs on the target: %w", err)
+		return tmpfs{}, fmt.Errorf("mount a tmpfs on the target: %w", err)
 	}
 	root, err := openDir(parent, targetName, 0)
 	if err != nil {
-		return -1, fmt.Errorf("open the target: %w", err)
+		return tmpfs{}, fmt.Errorf("open the target: %w", err)
 	}
-	return tmpfs(root), nil
+	return tmpfs{root, elsewhere}, nil
 }
 
 // removeTmpfs detaches the volume with all that is mounted in it, and removes the bare directory.
@@ -56,11 +60,11 @@ func removeTmpfs(podsDir int, where target) error {
 	return removeMountPoint(parent, targetName)
 }
 
-func (t tmpfs) close() { unix.Close(int(t)) }
+func (t tmpfs) close() { unix.Close(t.fd) }
 
 // makeReadOnly holds for containers that are running too. It fails while a file is open for writing.
 func (t tmpfs) makeReadOnly() error {
-	if err := unix.Mount("", fdPath(int(t)), "", unix.MS_REMOUNT|unix.MS_RDONLY|unix.MS_NOSUID|unix.MS_NODEV, ""); err != nil {
+	if err := unix.Mount("", fdPath(t.fd), "", unix.MS_REMOUNT|unix.MS_RDONLY|unix.MS_NOSUID|unix.MS_NODEV, ""); err != nil {
 		return fmt.Errorf("make the volume read-only: %w", err)
 	}
 	return nil
@@ -68,7 +72,7 @@ func (t tmpfs) makeReadOnly() error {
 
 // stacks returns the device numbers of what is mounted at each path, bottom first.
 func (t tmpfs) stacks() (map[string][]uint64, error) {
-	stat, err := statCached(int(t))
+	stat, err := statCached(t.fd)
 	if err != nil {
 		return nil, err
 	}
@@ -89,7 +93,7 @@ func (t tmpfs) stacks() (map[string][]uint64, error) {
 		return nil, errors.New("something other than a tmpfs is mounted on the target; delete the volume first")
 	}
 	if !strings.Contains(root.Optional, "shared:") {
-		if err := unix.Mount("", fdPath(int(t)), "", unix.MS_SHARED|unix.MS_REC, ""); err != nil {
+		if err := unix.Mount("", fdPath(t.fd), "", unix.MS_SHARED|unix.MS_REC, ""); err != nil {
 			return nil, fmt.Errorf("make the volume's mounts propagate: %w", err)
 		}
 	}
@@ -113,7 +117,7 @@ func (t tmpfs) cover(name string, depth int, options string) (root int, err erro
 	defer func() {
 		if err != nil && depth == 0 {
 			// The first error is the one to report.
-			_ = t.remove(name)
+			_ = t.dismantle(name)
 		}
 	}()
 	parent, err := t.makeParents(name)
@@ -142,7 +146,7 @@ func (t tmpfs) cover(name string, depth int, options string) (root int, err erro
 }
 
 func (t tmpfs) makeParents(name string) (int, error) {
-	dir, err := openDir(int(t), ".", 0)
+	dir, err := openDir(t.fd, ".", 0)
 	if err != nil {
 		return -1, err
 	}
@@ -160,10 +164,10 @@ func (t tmpfs) makeParents(name string) (int, error) {
 	return dir, nil
 }
 
-// remove takes away every mount at name, its mount point, and the parents that this leaves empty.
-func (t tmpfs) remove(name string) error {
+// dismantle takes away every mount at name, then its mount point, and the parents that this leaves empty.
+func (t tmpfs) dismantle(name string) error {
 	for current := name; current != "."; current = path.Dir(current) {
-		parent, err := openDir(int(t), path.Dir(current), unix.RESOLVE_NO_XDEV)
+		parent, err := openDir(t.fd, path.Dir(current), unix.RESOLVE_NO_XDEV)
 		if err != nil {
 			return fmt.Errorf("open the parent of %s: %w", current, err)
 		}

@@ -58,7 +58,7 @@ func (v *volume) state() State {
 // is that slot's problem.
 func (v *volume) apply(table Table) error {
 	v.noteLosses()
-	root, err := openTmpfs(v.node.podsFD, v.where)
+	root, err := openTmpfs(v.node.podsFD, v.where, v.node.elsewhere)
 	if err != nil {
 		return err
 	}
@@ -154,10 +154,11 @@ func (v *volume) serveWanted(root tmpfs, stacks map[string][]uint64) (err error)
 		s := v.slots[m.Path]
 		entry := link.Mount{Path: m.Path, Settings: m.Settings, New: s.needsConnection(m)}
 		if entry.New {
-			if s.conn != nil {
+			working := s.conn != nil
+			if working {
 				v.retire(s)
 			}
-			if s.conn, entry.FD, err = v.node.fuse.connect(root, m.Path, len(stacks[m.Path])); err != nil {
+			if s.conn, entry.FD, err = v.node.fuse.connect(root, m.Path, len(stacks[m.Path]), working); err != nil {
 				s.problem, v.healing.needed = err.Error(), true
 				continue
 			}
@@ -168,10 +169,11 @@ func (v *volume) serveWanted(root tmpfs, stacks map[string][]uint64) (err error)
 		entry.Key = s.conn.key
 		request.Mounts = append(request.Mounts, entry)
 	}
-	refused, err := v.engine.ask(request)
+	reply, err := v.engine.ask(request)
 	if err != nil {
 		return err
 	}
+	refused := reply.Refused
 
 	for _, m := range mounts {
 		s := v.slots[m.Path]
@@ -201,14 +203,14 @@ func (v *volume) acceptableMounts() ([]Mount, error) {
 			request.Mounts = append(request.Mounts, link.Mount{Path: m.Path, Settings: m.Settings})
 		}
 	}
-	refused, err := v.engine.ask(request)
+	reply, err := v.engine.ask(request)
 	if err != nil {
 		return nil, err
 	}
 	mounts := make([]Mount, 0, len(v.table.Mounts))
 	for _, m := range v.table.Mounts {
 		s := v.slots[m.Path]
-		if s.problem = refused[m.Path]; s.problem == "" {
+		if s.problem = reply.Refused[m.Path]; s.problem == "" {
 			mounts = append(mounts, m)
 		} else if s.accepted != nil {
 			mounts = append(mounts, *s.accepted)

@@ -11,7 +11,8 @@ const (
 // Node is a budget that several engines share.
 type Node interface {
 	// Hold asks to hold this many bytes in all. tight says that the node is running short.
-	Hold(bytes int64) (granted, tight bool)
+	// A refusal may come with its cause and remedy.
+	Hold(bytes int64) (granted, tight bool, why string)
 }
 
 // share is a spool's part of its node's budget. Spool.mu guards it.
@@ -27,15 +28,30 @@ func (s *Spool) Share(node Node) { s.share.node = node }
 
 func wholeSteps(bytes int64) int64 { return (bytes + claimStep - 1) / claimStep * claimStep }
 
-func (s *share) covers(bytes int64) bool {
-	return s.node == nil || bytes <= s.held || s.hold(wholeSteps(bytes))
+// refusal is an ErrFull in the node's own words.
+type refusal string
+
+func (r refusal) Error() string { return "the spool is full, because " + string(r) }
+func (r refusal) Unwrap() error { return ErrFull }
+
+func (s *share) cover(bytes int64) error {
+	if s.node == nil || bytes <= s.held {
+		return nil
+	}
+	return s.hold(wholeSteps(bytes))
 }
 
-func (s *share) hold(bytes int64) (granted bool) {
-	if granted, s.tight = s.node.Hold(bytes); granted {
+func (s *share) hold(bytes int64) error {
+	granted, tight, why := s.node.Hold(bytes)
+	s.tight = tight
+	switch {
+	case granted:
 		s.held = bytes
+		return nil
+	case why != "":
+		return refusal(why)
 	}
-	return granted
+	return ErrFull
 }
 
 func (s *Spool) returnSurplusSoon() {
@@ -47,6 +63,7 @@ func (s *Spool) returnSurplusSoon() {
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		s.share.returning = false
-		s.share.hold(wholeSteps(s.used))
+		// Less than before is always granted.
+		_ = s.share.hold(wholeSteps(s.used))
 	})
 }

@@ -58,14 +58,18 @@ func Punch(file *os.File, start, end int64) error {
 func (s *Spool) Reserve(ctx context.Context, n int64) error {
 	for {
 		s.mu.Lock()
-		if s.used+n <= s.limit && s.share.covers(s.used+n) {
+		err := ErrFull
+		if s.used+n <= s.limit {
+			err = s.share.cover(s.used + n)
+		}
+		if err == nil {
 			s.used += n
 			s.mu.Unlock()
 			return nil
 		}
 		if s.draining == 0 {
 			s.mu.Unlock()
-			return ErrFull
+			return err
 		}
 		if s.changed == nil {
 			s.changed = make(chan struct{})

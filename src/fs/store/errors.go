@@ -43,6 +43,12 @@ type Error struct {
 func (e *Error) Error() string { return e.text }
 func (e *Error) Unwrap() error { return e.kind }
 
+// Transient reports whether err is a failure that outlasted the retries, and not a refusal.
+func Transient(err error) bool {
+	failure, ok := errors.AsType[*Error](err)
+	return ok && failure.transient
+}
+
 func (c *client) classify(err error) *Error {
 	if known, ok := errors.AsType[*Error](err); ok {
 		return known

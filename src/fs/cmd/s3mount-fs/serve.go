@@ -9,7 +9,9 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"math"
 	"os"
+	"os/signal"
 	"sync"
 	"time"
 
@@ -48,6 +50,9 @@ func serve(args []string) error {
 	}
 	slog.SetDefault(slog.New(slog.NewJSONHandler(os.Stderr, nil)))
 
+	// A node's shutdown signals every process of the container. The mounter says when to stop.
+	signal.Ignore(unix.SIGTERM)
+
 	s := &session{conn: conn, budget: budget, mounts: map[uint64]*servedMount{}}
 	for {
 		request, err := conn.ReceiveRequest()
@@ -59,6 +64,9 @@ func serve(args []string) error {
 		if err != nil {
 			return fmt.Errorf("read from the mounter: %w", err)
 		}
+		if err := s.openCallers(request); err != nil {
+			return err
+		}
 		s.report(link.Report{Reply: s.answer(request)})
 	}
 }
@@ -67,6 +75,7 @@ func serve(args []string) error {
 type session struct {
 	conn    *link.Conn
 	budget  *link.Conn
+	callers *link.Conn
 	engine  *engine.Engine
 	grace   time.Duration
 	mounts  map[uint64]*servedMount
@@ -101,6 +110,10 @@ func (s *session) answer(request link.Request) *link.Reply {
 		if err != nil {
 			reply.Refused[request.Mounts[i].Path] = err.Error()
 		}
+	}
+	reply.IdleMs = math.MaxInt32
+	if s.engine != nil {
+		reply.IdleMs = s.engine.Idle().Milliseconds()
 	}
 	return reply
 }
@@ -168,7 +181,7 @@ func (s *session) start(m link.Mount, settings engine.Settings) error {
 		if n.Reason == engine.UploadFailed {
 			s.report(link.Report{Usage: &link.Usage{Key: m.Key, FailedUploads: 1}})
 		}
-	})
+	}, s.callersOf(m.Key))
 	if err != nil {
 		return err
 	}

@@ -2,6 +2,8 @@
 package main
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"flag"
 	"fmt"
@@ -22,6 +24,9 @@ import (
 // version counts changes to the mounter, not releases: a release that leaves it alone must not roll it.
 const version = "2"
 
+// graceVariable gives the time from SIGTERM to SIGKILL.
+const graceVariable = "TERMINATION_GRACE_PERIOD_SECONDS"
+
 func main() {
 	slog.SetDefault(slog.New(slog.NewJSONHandler(os.Stderr, nil)))
 	if err := run(); err != nil {
@@ -41,6 +46,11 @@ func run() error {
 	if flag.NArg() > 0 {
 		return fmt.Errorf("unexpected argument %q; see --help", flag.Arg(0))
 	}
+	// It is no flag, because a chart may run an older mounter, which would refuse one.
+	graceSeconds, err := strconv.ParseUint(cmp.Or(os.Getenv(graceVariable), "30"), 10, 31)
+	if err != nil {
+		return fmt.Errorf("%s must be a whole number: %w", graceVariable, err)
+	}
 	stop := make(chan os.Signal, 1)
 	signal.Notify(stop, syscall.SIGTERM, syscall.SIGINT)
 
@@ -56,7 +66,8 @@ func run() error {
 	defer listener.Close()
 
 	failed := make(chan error, 2)
-	go func() { failed <- http.Serve(listener, node.Handler()) }()
+	server := &http.Server{Handler: node.Handler()}
+	go func() { failed <- server.Serve(listener) }()
 	if *healthPort != 0 {
 		go func() { failed <- serveHealth(*healthPort, node.Metrics()) }()
 	}
@@ -65,9 +76,13 @@ func run() error {
 	case err := <-failed:
 		return err
 	case <-stop:
-		// Engines die with this process. Their mounts stay, and give errors until the next mounter heals them.
-		return nil
 	}
+	node.Stop(time.Duration(graceSeconds) * time.Second)
+	// The last answers and notices should reach the agent, unless it has stopped reading.
+	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+	defer cancel()
+	_ = server.Shutdown(ctx)
+	return nil
 }
 
 func listenPrivately(socket string) (net.Listener, error) {
