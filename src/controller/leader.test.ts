@@ -264,6 +264,16 @@ describe.for([role, secret])('with %j', (auth) => {
     expect([cluster.s3.probes, warningsOf(cluster)]).toEqual([2, undefined])
   })
 
+  test('neither a new leader nor a later check rewrites the status', async () => {
+    const cluster = await used(auth)
+    await cluster.startPod('job')
+    await cluster.pass()
+    const before = cluster.mount
+    await cluster.newLeader()
+    await cluster.pass(HOUR_MS)
+    expect(cluster.mount).toEqual(before)
+  })
+
   test('a read-only mount is not probed', async () => {
     expect((await used(auth, { readOnly: true })).s3.probes).toBe(0)
   })
