@@ -92,6 +92,7 @@ test('put refuses what would lose a file', async () => {
   await expect(gather([`${local}/x/a`, `${local}/y/a`], '/mnt/m', true)).rejects.toThrow('both become /mnt/m/a')
   await expect(gather([`${local}/x`, `${local}/y`], '/mnt/m/d', false)).rejects.toThrow('/mnt/m/d/')
   expect(await gather([`${local}/x/.`], '/mnt/m', true)).toMatchObject([{ path: '/mnt/m/a' }])
+  await expect(gather([`${local}/typo`], '/mnt/m', true)).rejects.toThrow('typo on this machine')
   const [grown] = await gather([`${local}/x`], '/mnt/m', true)
   appendFileSync(grown.local, 'more')
   await expect(text(contentOf(grown))).rejects.toThrow('changed')

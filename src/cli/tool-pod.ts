@@ -122,15 +122,18 @@ export async function createToolPod(
 ): Promise<V1Pod & KubeObject> {
   const path = pathOf('pods', { namespace: session.namespace }) + query
   let refusal: string | undefined
+  let atDefaults = ''
   for (const resources of sizesFor(options)) {
     try {
       return await session.kube.create<V1Pod & KubeObject>(path, toolPod(options, resources))
     } catch (error) {
       if (!hasCode(error, 403) || (refusal === undefined && !(await mayCreatePods(session)))) throw error
       refusal ??= causeOf(error)
+      // A LimitRange is asked first, so its refusal of our usual size would hide a quota that is used up.
+      if (Object.keys(resources.limits ?? {}).length === 0) atDefaults = ` With no size of its own: ${causeOf(error)}.`
     }
   }
-  throw new NotAdmitted(`namespace ${session.namespace} does not admit the plugin's pod: ${refusal}.`)
+  throw new NotAdmitted(`namespace ${session.namespace} does not admit the plugin's pod: ${refusal}.${atDefaults}`)
 }
 
 async function mayCreatePods({ kube, namespace }: Session): Promise<boolean> {

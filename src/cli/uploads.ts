@@ -1,5 +1,5 @@
 // The local side of put: which files go where, and their bytes.
-import { createReadStream } from 'node:fs'
+import { createReadStream, type Stats } from 'node:fs'
 import { readdir, stat } from 'node:fs/promises'
 import { basename, join } from 'node:path'
 import { Readable } from 'node:stream'
@@ -31,8 +31,17 @@ export async function gather(locals: string[], target: string, into: boolean): P
   return [...uploads.values()]
 }
 
+async function statOf(local: string): Promise<Stats> {
+  try {
+    return await stat(local)
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== 'ENOENT') throw error
+    throw new Failure(`there is no file ${local} on this machine, so nothing was sent.`)
+  }
+}
+
 async function* uploadsOf(local: string, path: string): AsyncGenerator<LocalUpload> {
-  const stats = local === '-' ? undefined : await stat(local)
+  const stats = local === '-' ? undefined : await statOf(local)
   if (stats?.isDirectory()) yield* inFolder(local, path)
   else yield stats?.isFile() ? { local, path, size: stats.size } : { local, path, size: 0, isStream: true }
 }
@@ -42,7 +51,7 @@ async function* inFolder(folder: string, target: string): AsyncGenerator<LocalUp
   if (entries.length === 0) yield { local: folder, path: `${target}/`, size: 0 }
   for (const entry of entries.toSorted((a, b) => (a.name < b.name ? -1 : 1))) {
     const [local, path] = [join(folder, entry.name), `${target}/${entry.name}`]
-    const stats = await stat(local)
+    const stats = await statOf(local)
     if (entry.isDirectory()) yield* inFolder(local, path)
     else if (stats.isFile()) yield { local, path, size: stats.size }
     else throw new Failure(`${local} is no file, folder or link to a file, so nothing was sent. Move it away.`)

@@ -170,6 +170,8 @@ describe.concurrent('the plugin', () => {
     expect(await run(tenant, 'doctor', ...editor)).toMatch(/ok +webhook/)
     await run(tenant, 'rm', '-r', '/mnt/data/copy', '/mnt/data/hello.txt', ...editor)
     expect((await tenant.bucket.keys()).filter((key) => !key.endsWith('/'))).toEqual(['p/inner.txt'])
+    await tenant.kubectl('patch', 'resourcequota', 'small', '-p', '{"spec":{"hard":{"limits.cpu":"1m"}}}')
+    await eventually(async () => expect(await failure(tenant, ['ls', '/mnt/data'])).toContain('exceeded quota: small'))
     expect(await run(tenant, 'version')).toMatch(/^Client Version: (\S+)\nServer Version: \1 \(\S+\)$/)
   })
 
