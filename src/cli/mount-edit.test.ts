@@ -71,6 +71,7 @@ test('a Hadoop property is followed, or else warned of', () => {
   const from = (flags) => specFrom('s3://bucket', 'm', flags)
   const followed = from({ hadoopProperty: ['fs.s3a.endpoint=store.test:9000', plain] })
   expect(followed).toMatchObject({ spec: { endpoint: 'http://store.test:9000' }, warnings: [] })
+  expect(from({ hadoopProperty: ['fs.s3a.endpoint=s3.amazonaws.com', plain] }).spec.endpoint).toMatch(/^https:/)
   expect(from({ hadoopProperty: [plain] }).warnings).toContainEqual(expect.stringContaining('--endpoint http://'))
   expect(from({ hadoopProperty: ['fs.s3a.acl.default=Private'] }).warnings).toEqual([
     expect.stringContaining('does not read fs.s3a.acl.default'),

@@ -2,6 +2,7 @@ import type { Auth } from '../api/auth.ts'
 import { parseEncryption, splitSource, translateConfigs, type ConfiguredSpec, type Keys } from '../api/databricks.ts'
 import { fingerprint } from '../api/fingerprint.ts'
 import type { S3Mount } from '../api/s3mount.ts'
+import { isAwsEndpoint } from '../plan/location.ts'
 import { parseSelector } from './selector.ts'
 import { Failure } from './terminal.ts'
 
@@ -95,6 +96,7 @@ function withScheme(properties: [string, string][], endpointFlag: string | undef
   const { [SSL_ENABLED]: secure, ...rest } = configs
   const endpoint = configs['fs.s3a.endpoint']
   if (secure?.toLowerCase() !== 'false' || endpointFlag || !endpoint || endpoint.includes('://')) return configs
+  if (isAwsEndpoint(`https://${endpoint}`)) return configs
   return { ...rest, 'fs.s3a.endpoint': `http://${endpoint}` }
 }
 
