@@ -4,20 +4,19 @@ import { META_DIRECTORY } from '../api/names.ts'
 import { cleanPath } from '../api/paths.ts'
 import { formatSource } from '../api/source.ts'
 import type { PodPlan } from '../plan/messages.ts'
-import { clientFiles } from '../spark/files.ts'
+import { clientFiles, type ClusterStore } from '../spark/files.ts'
 import { replaceFile } from './replace-file.ts'
 import type { ActiveMount } from './selection.ts'
 import { isTmpfs } from './volume-record.ts'
 
-export interface PodFileSources {
+export interface PodFileSources extends ClusterStore {
   /** Our code that runs in pods, by path below `.s3mount`. */
   programs: ReadonlyMap<string, Buffer>
-  extraCAs: string
 }
 
 /** Writes what the pod sees beside its mounts: `.s3mount`, and places for volumes of its own. */
 export async function writePodFiles(
-  { programs, extraCAs }: PodFileSources,
+  { programs, ...store }: PodFileSources,
   target: string,
   pod: PodPlan,
   mounted: readonly ActiveMount[],
@@ -33,7 +32,7 @@ export async function writePodFiles(
     encryption: writes.refused ? undefined : writes.encryption,
     directKeys: direct?.keys,
   }))
-  const files = clientFiles(pod, mounts, extraCAs).set('mounts.json', mountList(pod, mounted))
+  const files = clientFiles(pod, mounts, store).set('mounts.json', mountList(pod, mounted))
 
   // Keys go first, so that no later failure leaves them.
   await mkdir(join(directory, 'aws'), { recursive: true })
@@ -73,8 +72,8 @@ function mountList(pod: PodPlan, mounted: readonly ActiveMount[]): string {
       }
     })
     .toSorted((a, b) => (a.mountPoint < b.mountPoint ? -1 : 1))
-  const { namespace, name, serviceAccount } = pod
-  return `${JSON.stringify({ pod: { namespace, name, serviceAccount: serviceAccount.name }, mounts }, null, 2)}\n`
+  const { namespace, name, serviceAccount, only } = pod
+  return `${JSON.stringify({ pod: { namespace, name, serviceAccount: serviceAccount.name }, only, mounts }, null, 2)}\n`
 }
 
 async function makeMountPoints(target: string, pod: PodPlan): Promise<void> {

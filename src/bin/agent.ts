@@ -56,7 +56,9 @@ runProcess('agent', async (log, stopping) => {
     graceSeconds: Number(flag('grace-seconds')),
   }
   const programs = await loadPrograms(import.meta.dirname)
-  const files = { writePodFiles: writePodFiles.bind(undefined, { programs, extraCAs: network.extraCAs }) }
+  const { endpoints, region, extraCAs } = config.aws
+  const endpoint = endpoints.s3 ? { url: endpoints.s3.replace(/\/$/, ''), region } : undefined
+  const files = { writePodFiles: writePodFiles.bind(undefined, { programs, extraCAs, endpoint }) }
   const metrics = new WorkMetrics()
   const measured = { aws: metrics.counting(aws), observe: metrics.queue('volumes') }
   const volumes = new Volumes(

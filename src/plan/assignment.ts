@@ -96,6 +96,7 @@ export function assign(pod: Pod, { grants, selectorKeys, roleArn, policies }: Su
     writing: fingerprint([enforced, forS3a, entries.map(({ planned }) => planned.uid + planned.writingId).join()]),
     checking: pod.phase === 'starting' && meant.some((grant) => grant.checking || awaitsKey(grant)),
     required,
+    ...(pod.only.length > 0 && { only: pod.only }),
     mountPoints: pod.mountPoints,
     s3aPolicies: forS3a,
     keysInUri: pod.keysInUri,

@@ -102,6 +102,8 @@ export interface PodPlan {
   checking: boolean
   /** The paths that the pod must not start without, each with what stands in its way, if anything. */
   required: { path: string; obstacle: string | undefined }[]
+  /** The names of the only S3Mounts that it wants, if it lists any. */
+  only?: string[]
   mountPoints: MountPoint[]
   s3aPolicies: S3aPolicy[]
   keysInUri: boolean

@@ -14,7 +14,7 @@ const kms = (kmsKey) => ({ type: 'SSE-KMS', kmsKey })
 const policy = (name, spec) => ({ name, enforcement: 'Default', priority: 0, encryption: kms(name), ...spec })
 const inBucket = (name, spec) => anAppliedMount(name, { source: `s3://data/${name}`, ...spec })
 
-function pod(mounts, { policies = [], ...options } = {}) {
+function pod(mounts, { policies = [], endpoint, ...options } = {}) {
   const grants = mounts.map((mount) => grantOf(mount, grantSources))
   const assignment = assign(aPod('driver', options), { grants, policies })
   const had = [...assignment.placements.values()].map(({ mount }) => ({
@@ -22,7 +22,7 @@ function pod(mounts, { policies = [], ...options } = {}) {
     encryption: mount.encryption,
     directKeys: mount.directAccess ? KEYS : undefined,
   }))
-  const files = clientFiles(assignment.plan, had, '')
+  const files = clientFiles(assignment.plan, had, { extraCAs: '', endpoint })
   const finding = (name) => s3aFinding(`uid-${name}`, [assignment])
   return { files, finding, ...JSON.parse(files.get('jvm.json')) }
 }
@@ -40,6 +40,13 @@ test("a bucket gets its mount's options, and an algorithm never meets another's 
     'fs.s3a.bucket.data.encryption.key': '',
     'fs.s3a.bucket.data.retry.limit': '3',
   })
+})
+
+test("buckets with no mount get the cluster's endpoint, if it has one", () => {
+  const { hadoop, endpointOptions } = pod([], { endpoint: { url: 'https://store.test', region: 'eu-west-1' } })
+  expect(hadoop).toEqual({ 'fs.s3a.endpoint': 'https://store.test' })
+  expect(endpointOptions).toEqual({ 'endpoint.region': 'eu-west-1', 'path.style.access': 'true' })
+  expect(pod([]).hadoop).toEqual({})
 })
 
 test('dotted names use path style, and an access point goes by its name', () => {

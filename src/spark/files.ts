@@ -4,16 +4,34 @@ import type { PodPlan } from '../plan/messages.ts'
 import { s3aOwners } from '../plan/s3a.ts'
 import { awsConfig, keyFile, keyFileOf, PRINT_KEYS } from './aws-profiles.ts'
 import { coreSite } from './core-site.ts'
-import { hadoopProperties, s3aEncryption, sparkProperties, type PodMount } from './properties.ts'
+import {
+  endpointOptions,
+  hadoopProperties,
+  s3aEncryption,
+  sparkProperties,
+  type Endpoint,
+  type PodMount,
+} from './properties.ts'
 
 // They are written twice, into a tmpfs of 8 MiB.
 const AUTHORITIES_LIMIT = 1024 * 1024
+
+/** What the chart says of the store for every bucket. */
+export interface ClusterStore {
+  extraCAs: string
+  /** Absent for AWS's public endpoints. */
+  endpoint?: Endpoint | undefined
+}
 
 /**
  * What Spark, Hadoop and the AWS SDKs read in a pod, by path below `.s3mount`. Each file comes after those that it
  * names. `mounts` has the oldest claim first.
  */
-export function clientFiles(pod: PodPlan, mounts: readonly PodMount[], extraCAs: string): Map<string, string> {
+export function clientFiles(
+  pod: PodPlan,
+  mounts: readonly PodMount[],
+  { extraCAs, endpoint }: ClusterStore,
+): Map<string, string> {
   const files = new Map<string, string>()
   const authorities = authoritiesOf([extraCAs, ...mounts.map(({ mount }) => mount.material?.caBundle ?? '')])
   if (authorities) files.set('ca.pem', authorities)
@@ -27,12 +45,13 @@ export function clientFiles(pod: PodPlan, mounts: readonly PodMount[], extraCAs:
   }
   files.set('aws/config', awsConfig(direct, `${pod.root}/${META_DIRECTORY}`, authorities !== ''))
 
-  const hadoop = hadoopProperties(pod, mounts)
+  const hadoop = hadoopProperties(pod, mounts, endpoint)
   // Also where the keys have yet to come: S3A must then fail, not look for others.
   const keyed = [...s3aOwners(mounts)].filter(([, { mount }]) => mount.directAccess)
   const jvm = {
     spark: sparkProperties(pod, mounts),
     hadoop,
+    endpointOptions: endpoint && endpointOptions(endpoint),
     policies: pod.s3aPolicies.flatMap(({ buckets, encryption }) =>
       buckets ? { buckets, ...s3aEncryption(encryption) } : [],
     ),

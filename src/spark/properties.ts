@@ -1,6 +1,7 @@
 import { parseArn, partitionOf } from '../api/arn.ts'
 import type { Encryption } from '../api/encryption.ts'
 import { matchesAny } from '../api/glob.ts'
+import { isAwsEndpoint } from '../plan/location.ts'
 import type { Keys, PlannedMount, PodPlan } from '../plan/messages.ts'
 import { s3aOwners } from '../plan/s3a.ts'
 
@@ -15,6 +16,12 @@ export interface PodMount {
   directKeys: Keys | undefined
 }
 
+/** The chart's `aws.endpoints.s3`, with its `aws.region`. */
+export interface Endpoint {
+  url: string
+  region: string
+}
+
 const ALGORITHMS = { 'SSE-S3': 'AES256', 'SSE-KMS': 'SSE-KMS', 'DSSE-KMS': 'DSSE-KMS' } as const
 
 /** Always both: S3A looks them up one by one, and would pair a bucket's algorithm with the global key. */
@@ -23,15 +30,24 @@ export function s3aEncryption({ type, kmsKey = '' }: Encryption): { algorithm: s
 }
 
 /** The defaults for `s3a://`. None holds a secret, or names a class that Hadoop lacks. */
-export function hadoopProperties(pod: PodPlan, mounts: readonly PodMount[]): Properties {
+export function hadoopProperties(
+  pod: PodPlan,
+  mounts: readonly PodMount[],
+  endpoint: Endpoint | undefined,
+): Properties {
   const global = pod.s3aPolicies.find(({ buckets }) => !buckets)?.encryption
-  const properties = prefixed('fs.s3a.', encryptionOptions(global))
+  const properties = prefixed('fs.s3a.', { ...(endpoint && { endpoint: endpoint.url }), ...encryptionOptions(global) })
   for (const [host, { mount, encryption }] of s3aOwners(mounts)) {
     const policy = pod.s3aPolicies.find(({ buckets }) => !buckets || matchesAny(buckets, mount.location.bucket))
     const options = { ...bucketOptions(mount), ...encryptionOptions(encryption ?? policy?.encryption) }
     Object.assign(properties, prefixed(`fs.s3a.bucket.${host}.`, options))
   }
   return properties
+}
+
+/** What goes with the cluster's endpoint. These are no global defaults, since they would spoil a job's own endpoint. */
+export function endpointOptions({ url, region }: Endpoint): Properties {
+  return { 'endpoint.region': region, 'path.style.access': String(!isAwsEndpoint(url)) }
 }
 
 /** What gives a driver's executors its mounts. They inherit nothing by themselves. */

@@ -27,6 +27,7 @@ export class PodFolder {
     root: this.root,
     s3aPolicies: [],
     keysInUri: false,
+    clusterEndpoint: undefined,
     executors: { labels: { 's3mount.dev/cluster': 'etl' }, annotations: {} },
   }
   #mounts = new Map()
@@ -71,7 +72,10 @@ export class PodFolder {
 
   update(plan = {}) {
     Object.assign(this.plan, plan)
-    const files = clientFiles(this.plan, [...this.#mounts.values()], readFileSync(process.env.AWS_CA_BUNDLE, 'utf8'))
+    const files = clientFiles(this.plan, [...this.#mounts.values()], {
+      extraCAs: readFileSync(process.env.AWS_CA_BUNDLE, 'utf8'),
+      endpoint: this.plan.clusterEndpoint,
+    })
     for (const [name, text] of files) if (text !== this.#written.get(name)) this.write(name, text)
     for (const name of this.#written.keys()) if (!files.has(name)) rmSync(join(this.directory, name))
     this.#written = files
