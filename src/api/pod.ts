@@ -14,6 +14,7 @@ import {
 import { fingerprint } from './fingerprint.ts'
 import type { ObjectMeta } from './object.ts'
 import { below, cleanPath } from './paths.ts'
+import { quickExits } from './quick-exits.ts'
 import type { Labels } from './selector.ts'
 
 // A node's plan is one message for all its pods, so no pod's share may grow with what its author writes. Admission
@@ -49,6 +50,8 @@ export interface Pod {
   phase: 'starting' | 'running' | 'terminating' | 'finished'
   /** Whether any container has run. One that is `starting` may be in its init containers. */
   started: boolean
+  /** The containers that our jar may have stopped. */
+  quickExits: string[]
   /** Whether kubelet will ask for our volume. Not if the pod was created without the label, or no container uses it. */
   injected: boolean
   /** Whether it has our volume, but in none of its containers. */
@@ -86,6 +89,7 @@ export function summarisePod(raw: RawPod): Pod {
     serviceAccount: raw.spec.serviceAccountName ?? 'default',
     phase: phaseOf(raw),
     started: hasStarted(raw),
+    quickExits: quickExits(containers, statusesOf(raw)),
     // The mirror of a static pod goes through the webhook, but the pod that kubelet runs does not.
     injected: !('kubernetes.io/config.mirror' in annotations) && hasVolume && used,
     skipped: hasVolume && !used,
@@ -125,12 +129,14 @@ function phaseOf({ metadata, status }: RawPod): Pod['phase'] {
   return status?.phase === 'Running' ? 'running' : 'starting'
 }
 
-function hasStarted({ status }: RawPod): boolean {
-  if (status?.phase === 'Running' || status?.phase === 'Succeeded') return true
+function statusesOf({ status }: RawPod): V1ContainerStatus[] {
+  return [...(status?.initContainerStatuses ?? []), ...(status?.containerStatuses ?? [])]
+}
+
+function hasStarted(raw: RawPod): boolean {
+  if (raw.status?.phase === 'Running' || raw.status?.phase === 'Succeeded') return true
   // Kubelet also calls a container terminated that it never made.
-  return [...(status?.initContainerStatuses ?? []), ...(status?.containerStatuses ?? [])].some(
-    ({ containerID, lastState }) => containerID ?? lastState?.terminated?.containerID,
-  )
+  return statusesOf(raw).some(({ containerID, lastState }) => containerID ?? lastState?.terminated?.containerID)
 }
 
 function rootOf(container: V1Container): string | undefined {

@@ -1,6 +1,7 @@
 import type { Logger } from 'pino'
 import { keyOf } from '../api/object.ts'
 import type { Pod } from '../api/pod.ts'
+import { quickExitAdvice } from '../api/quick-exits.ts'
 import { versionOf } from '../api/policy.ts'
 import type { S3Mount } from '../api/s3mount.ts'
 import type { Aws } from '../aws/aws.ts'
@@ -220,6 +221,14 @@ export class Leader {
       if (before?.uid !== after?.uid) this.#queues.strays.add(node)
     }
     this.#queues.pods.add(keyOf(pod))
+    for (const container of after?.quickExits ?? []) {
+      if (before?.uid === pod.uid && before.quickExits.includes(container)) continue
+      this.#events.record(podSubject(pod), {
+        type: 'Warning',
+        reason: 'ExitedAtStart',
+        message: quickExitAdvice(container),
+      })
+    }
     const held = (before && this.fleet.reportOn(before))?.mounts ?? []
     this.#wakeMounts([...mounts, ...held.map(({ uid }) => uid)])
     if (before && before.uid !== after?.uid) this.#notices.forget(before.uid)

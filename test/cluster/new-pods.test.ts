@@ -30,6 +30,11 @@ describe.concurrent('a new pod', () => {
     await tenant.condition('pod/short', MOUNTS_READY, { message: expect.stringContaining('; no /mnt/broken: ') })
   })
 
+  test('that exits with 1 at once is told of the annotation for a JVM that cannot load the jar', async ({ tenant }) => {
+    await tenant.apply(podManifest('job', { containers: [container('main', 'exit 1')], restartPolicy: 'Never' }))
+    await tenant.event('job', 'ExitedAtStart', 's3mount.dev/jvm: "false"')
+  })
+
   test('waits for a required mount, and says why', async ({ tenant }) => {
     const containers = [container('main', 'cat /mnt/data/hello.txt; echo; sleep infinity & wait')]
     await tenant.apply(podManifest('job', { annotations: { 's3mount.dev/require': 'data' }, containers }))
