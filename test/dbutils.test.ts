@@ -256,6 +256,23 @@ describe.for(LANGUAGES)('dbutils in %s', (language) => {
     expect(files()).toEqual(without('a/'))
   })
 
+  test('nothing is changed through a path that Databricks has in its DBFS root', async () => {
+    for (const [name, ...args] of [
+      ['rm', '/a/dir', true],
+      ['rm', 'file:/dbfs/a/dir', true],
+      ['put', 'dbfs:/a/dir/x', 'new', true],
+      ['mkdirs', 'a/dir/new'],
+      ['cp', '/mnt/a/f', '/a/dir'],
+      ['mv', '/mnt/a/f', 'dbfs:/a/dir/'],
+      ['mv', '/mnt/../a/dir', '/mnt/raw/b', true],
+    ]) {
+      expect(await refusal(name, ...args)).toMatch(/in the DBFS root.* write \/mnt\/a\/dir/)
+    }
+    expect(await names('/a/dir')).toEqual(['sub/', 'x'])
+    await fs('cp', '/a/f', `${root}/a/g`)
+    expect(await fs('head', 'dbfs:/a/g')).toBe('f')
+  })
+
   test('rm refuses /mnt, a mount point, and all that is above one', async () => {
     symlinkSync(join(top, 'pod'), join(disk, 'link'))
     for (const path of ['/mnt', 'dbfs:/mnt/', '/mnt/a/..', '/mnt/raw', `file:${top}/pod`, `file:${disk}/link/mnt`]) {

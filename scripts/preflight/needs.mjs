@@ -65,7 +65,13 @@ const COMMANDS = {
   soak: () => CLUSTER,
   test: (args) => [BUILD, STORE, MOUNTS, TEST_TOOLS, ...(args.length === 0 ? [GO_TESTS] : [])],
   'test-cgroup-v2': () => [...KUBERNETES, ...BACKENDS.local, VIRTUAL_MACHINE],
-  'test-cluster': (args) => [BUILD, MOUNTS, ...CLUSTER, ...(args.length === 0 ? [SPARK] : [])],
+  'test-cluster': (args) => [
+    BUILD,
+    MOUNTS,
+    { packages: [PACKAGES.germanErrors] },
+    ...CLUSTER,
+    ...(args.length === 0 ? [SPARK] : []),
+  ],
   'test-full': ([part]) => {
     if (part === undefined) return [...needsOf('test', []), ...needsOf('test-cluster', []), ...needsOf('bench', [])]
     // Each of the other parts is a command, which checks for itself.

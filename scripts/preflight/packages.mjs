@@ -12,6 +12,7 @@ export const PACKAGES = {
   bench: { s3fs: 's3fs' },
   download: { curl: 'curl' },
   fileSystemTests: { git: 'git', rsync: 'rsync', sqlite3: 'sqlite3' },
+  germanErrors: { 'libc-l10n': '/usr/share/locale/de/LC_MESSAGES/libc.mo' },
   fuse: { fuse3: 'fusermount3' },
   images: { buildah: 'buildah' },
   java: { 'default-jdk-headless': 'javac', maven: 'mvn' },

@@ -1,3 +1,4 @@
+import { globSync } from 'node:fs'
 import { mkdtempDisposable, readdir } from 'node:fs/promises'
 import { basename, join } from 'node:path'
 import { byTier } from '../checks/tier.ts'
@@ -46,14 +47,30 @@ export async function sparkHome(version: SparkVersion): Promise<string> {
   )
 }
 
-/** The paths of hadoop-aws and the jars that it needs. */
-export async function s3aJars(version: SparkVersion): Promise<string[]> {
-  const dir = await cached(`s3a-${version}`, S3A[version], (empty) =>
-    step(`Fetching S3A for Spark ${version} with Maven (once)`, async () => {
-      for (const coordinates of S3A[version]) await fetchJar(coordinates, empty)
+async function jarsOf(name: string, title: string, artifacts: string[]): Promise<string[]> {
+  const dir = await cached(name, artifacts, (empty) =>
+    step(`Fetching ${title} with Maven (once)`, async () => {
+      for (const coordinates of artifacts) await fetchJar(coordinates, empty)
     }),
   )
-  return (await readdir(dir)).filter((name) => name.endsWith('.jar')).map((name) => join(dir, name))
+  return (await readdir(dir)).filter((file) => file.endsWith('.jar')).map((file) => join(dir, file))
+}
+
+/** The paths of hadoop-aws and the jars that it needs. */
+export const s3aJars = (version: SparkVersion): Promise<string[]> =>
+  jarsOf(`s3a-${version}`, `S3A for Spark ${version}`, S3A[version])
+
+/** No release of Delta Lake takes the newest Spark. */
+export const DELTA_SPARK_VERSION: SparkVersion = '3.5.10'
+
+/** Delta Lake for that Spark. One of the jars, delta-storage, commits to a table's log and needs only Hadoop. */
+export const deltaJars = (): Promise<string[]> =>
+  jarsOf('delta', 'Delta Lake', ['io.delta:delta-spark_2.12:3.3.2', 'io.delta:delta-storage:3.3.2'])
+
+/** The jars with which a program uses the Hadoop of this Spark, and no Spark. */
+export async function hadoopJars(version: SparkVersion): Promise<string[]> {
+  const names = '{hadoop-client-*,slf4j-api-*,commons-*,jcl-over-slf4j-*}.jar'
+  return globSync(join(await sparkHome(version), 'jars', names))
 }
 
 /** A SPARK_HOME with S3A in its jars folder. Its files are hard links. */

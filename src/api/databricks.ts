@@ -93,11 +93,10 @@ export function translateConfigs(configs: Record<string, string>): { spec: Confi
 
   take('fs.s3a.impl', 'fs.s3.impl', 'fs.s3n.impl')
   const keys = keysIn(take)
-  const endpoint = take('fs.s3a.endpoint')
   const fields: Record<string, unknown> = {
     auth: authIn(take),
     encryption: encryptionIn(take),
-    endpoint: endpoint && (endpoint.includes('://') ? endpoint : `https://${endpoint}`),
+    endpoint: endpointIn(take, takeFlag),
     region: take('fs.s3a.endpoint.region'),
     pathStyle: takeFlag('fs.s3a.path.style.access'),
     requesterPays: takeFlag('fs.s3a.requester.pays.enabled', 'fs.s3a.requester-pays.enabled'),
@@ -112,6 +111,14 @@ export function translateConfigs(configs: Record<string, string>): { spec: Confi
 }
 
 type Take = (...names: string[]) => string | undefined
+
+function endpointIn(take: Take, takeFlag: (name: string) => boolean | undefined): string | undefined {
+  const endpoint = take('fs.s3a.endpoint')
+  if (!endpoint || endpoint.includes('://')) return endpoint
+  // AWS is always reached by TLS.
+  const plain = !/\.amazonaws\.com(\.cn)?\/?$/.test(endpoint) && takeFlag('fs.s3a.connection.ssl.enabled') === false
+  return `${plain ? 'http' : 'https'}://${endpoint}`
+}
 
 function keysIn(take: Take): Keys | undefined {
   const accessKeyId = take('fs.s3a.access.key', 'fs.s3n.awsAccessKeyId', 'fs.s3a.awsAccessKeyId')

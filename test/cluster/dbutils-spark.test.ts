@@ -9,6 +9,7 @@ import { buildJar } from '../../scripts/spark/jar.ts'
 import { storeClient } from '../../scripts/store/client.ts'
 import { compileDriver, Driver, JAVA_DRIVER, LANGUAGES, PYTHON_DRIVER, QUICK_JAVA } from '../dbutils/driver.ts'
 import { confArgs, QUICK_JVM, SMALL_JOB } from '../spark/session.ts'
+import { refusal } from '../stand-ins/gateway/answer.ts'
 import { kmsEncryption } from '../stand-ins/gateway/kms-encryption.ts'
 import { adminKeys, readerKeys, secondKeys } from '../support/bucket.ts'
 import { attempt } from '../support/command.ts'
@@ -140,8 +141,15 @@ describe.concurrent('dbutils', () => {
       }
       expect(await driver.call('secrets.list', 'aws')).toEqual(Object.keys(adminKeys).map((key) => ({ key })))
 
+      aws.gateway.add(tenant.namespace, (request, next) =>
+        request.url.includes('paid') ? refusal(request, 403, 'AccessDenied') : next(),
+      )
+      expect(await driver.failure('fs.mount', `${source}/paid`, '/mnt/data')).toContain(
+        '"fs.s3a.requester-pays.enabled"',
+      )
+
       await driver.call('fs.mount', withKeys(readerKeys, tenant.bucket.name), '/mnt/data')
-      expect(driver.printed).toContain('available at /mnt/data, but')
+      expect(driver.printed).toMatch(/^Warning: \/mnt\/data: .*s3:PutObject/m)
       for (const call of [
         ['fs.put', '/mnt/data/hello.txt', 'new', true],
         ['fs.mv', '/mnt/data/hello.txt', '/mnt/data/moved'],
@@ -149,6 +157,23 @@ describe.concurrent('dbutils', () => {
         expect(await driver.failure(...call)).toContain('kubectl get s3mounts')
       }
       expect(await tenant.bucket.read('hello.txt')).toBe('hello')
+
+      // Keys that were read from a scope stay there.
+      const [id, secret] = Object.keys(adminKeys)
+      for (const key of [id, secret]) await driver.call('secrets.get', 'aws', key)
+      await driver.call('fs.updateMount', source, '/mnt/data', 'sse-s3', { 'fs.s3a.acl.default': 'Private' })
+      expect(driver.printed).toMatch(/follows the keys in Secret aws.\n.*not on \/mnt\/data: fs.s3a.acl.default\n/)
+      const secretRef = { name: 'aws', accessKeyIdKey: id, secretAccessKeyKey: secret }
+      expect((await tenant.get('s3mount/data')).spec.auth).toEqual({ type: 'Secret', secretRef })
+      await driver.call('fs.updateMount', source, '/mnt/data')
+      expect(driver.printed).toContain('drops encryption.type=SSE-S3, hadoopProperties.fs.s3a.acl.default=Private.')
+      expect(await namesOf(tenant, 'secrets')).toEqual(['aws'])
+
+      await tenant.kubectl('annotate', 'pod/notebook', 's3mount.dev/only=wanted')
+      await tenant.sees('notebook', 'ls /mnt', '')
+      expect(await driver.call('fs.refreshMounts')).toBe(true)
+      expect(await driver.failure('fs.mount', source, '/mnt/other')).toContain('s3mount.dev/only lists wanted')
+      expect(await namesOf(tenant, 's3mounts')).toEqual(['data'])
     },
   )
 

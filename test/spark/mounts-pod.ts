@@ -1,6 +1,15 @@
 import { execFileSync, spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { copyFileSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmdirSync, writeFileSync } from 'node:fs'
+import {
+  copyFileSync,
+  cpSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  renameSync,
+  rmdirSync,
+  writeFileSync,
+} from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { expect } from 'vitest'
@@ -8,6 +17,7 @@ import { removeTree } from '../../scripts/host/mounts.ts'
 import { eventually } from '../support/eventually.ts'
 
 const ENGINE = join(import.meta.dirname, '../../dist/s3mount-fs')
+const PYTHON = join(import.meta.dirname, '../../src/spark/python')
 
 /** A root such as a pod has at /mnt: the jar, its table, and an engine for each mount. */
 export class PodRoot {
@@ -15,12 +25,15 @@ export class PodRoot {
   scratch = mkdtempSync(join(tmpdir(), 's3mount-spark-'))
   root = join(this.scratch, 'moved-root')
   #engines = new Map()
-  #listed = new Set<string>()
+  #listed = new Map()
 
   constructor(jar) {
     mkdirSync(join(this.root, '.s3mount'), { recursive: true })
     copyFileSync(jar, join(this.root, '.s3mount/s3mount.jar'))
+    cpSync(PYTHON, join(this.root, '.s3mount/python'), { recursive: true })
     this.#writeTable()
+    // The C library picks its messages by the locale's name alone.
+    cpSync('/usr/lib/locale/C.utf8', join(this.scratch, 'locales/de_DE'), { recursive: true })
     mkdirSync(join(this.scratch, 'bin'))
     writeFileSync(join(this.scratch, 'commands'), '')
     for (const name of ['chmod', 'ls', 'stat']) {
@@ -30,12 +43,18 @@ export class PodRoot {
     }
   }
 
-  /** The locale is that of an image which sets none. */
+  /** Names are ASCII, as in an image with no locale. The system's errors are German, so that no code can read them. */
   get env() {
     return {
       _JAVA_OPTIONS: `-javaagent:${this.root}/.s3mount/s3mount.jar`,
       PATH: `${this.scratch}/bin:${process.env.PATH}`,
-      LC_ALL: 'C',
+      PYTHONPATH: join(this.root, '.s3mount/python'),
+      LOCPATH: join(this.scratch, 'locales'),
+      LC_ALL: undefined,
+      LANGUAGE: undefined,
+      LANG: 'C',
+      LC_CTYPE: 'C',
+      LC_MESSAGES: 'de_DE',
     }
   }
 
@@ -44,7 +63,7 @@ export class PodRoot {
     return readFileSync(join(this.scratch, 'commands'), 'utf8').split('\n')
   }
 
-  async add(path, bucket, endpoint = process.env.S3_ENDPOINT) {
+  async add(path, bucket, endpoint = bucket.endpoint) {
     const dir = join(this.root, path)
     mkdirSync(dir, { recursive: true })
     const args = ['mount', `s3://${bucket.name}`, dir, '--endpoint', endpoint, '--path-style']
@@ -53,7 +72,13 @@ export class PodRoot {
     let log = ''
     engine.stderr.on('data', (text) => (log += text))
     await eventually(() => expect(log).toContain('is mounted'))
-    this.#listed.add(path)
+    this.list(path, { source: `s3://${bucket.name}/` })
+  }
+
+  /** Changes what the table says of a mount. */
+  list(path, fields) {
+    const entry = { name: path.replaceAll('/', '-'), mountPoint: `${this.root}/${path}`, readOnly: false }
+    this.#listed.set(path, { ...entry, ...this.#listed.get(path), ...fields })
     this.#writeTable()
   }
 
@@ -78,8 +103,7 @@ export class PodRoot {
 
   #writeTable() {
     const file = join(this.root, '.s3mount/mounts.json')
-    const mounts = [...this.#listed].map((path) => ({ mountPoint: `${this.root}/${path}` }))
-    writeFileSync(`${file}.new`, JSON.stringify({ mounts }))
+    writeFileSync(`${file}.new`, JSON.stringify({ mounts: [...this.#listed.values()] }))
     renameSync(`${file}.new`, file)
   }
 }

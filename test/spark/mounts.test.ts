@@ -7,6 +7,7 @@ import { buildJar } from '../../scripts/spark/jar.ts'
 import { refusal } from '../stand-ins/gateway/answer.ts'
 import { startGateway } from '../stand-ins/gateway/gateway.ts'
 import { Bucket } from '../support/bucket.ts'
+import { eventually } from '../support/eventually.ts'
 import { PodRoot } from './mounts-pod.ts'
 import { localSession } from './session.ts'
 
@@ -33,6 +34,13 @@ describe.each(TESTED_SPARK_VERSIONS)('Spark %s with no S3A', (version) => {
 
   const files = async (prefix) => (await bucket.keys()).filter((key) => key.startsWith(prefix) && !key.endsWith('/'))
   const commandsOnMounts = () => pod.commands().filter((line) => line.includes(`${root}/sales`))
+
+  /** Waits until all that the JVM has printed is in the log. */
+  async function flushLog() {
+    const mark = crypto.randomUUID()
+    await spark.run('jvm.System.err.println(mark)', { mark })
+    await eventually(() => expect(spark.log).toContain(mark))
+  }
 
   function behave(behaviour) {
     const end = gateway.add(bucket.name, behaviour)
@@ -62,6 +70,69 @@ describe.each(TESTED_SPARK_VERSIONS)('Spark %s with no S3A', (version) => {
     expect((await spark.run(read, { dirs })).map((line) => line.replace(':///', ':/')).toSorted()).toEqual(
       shown.flatMap((dir) => [`${dir}/in/a.txt one`, `${dir}/in/a.txt two`]).toSorted(),
     )
+  })
+
+  // Before any other test writes through the short spelling.
+  test('the spelling of the DBFS root gives one warning, once something is deleted or overwritten', async () => {
+    const warnings = () => spark.log.match(/WARNING: this job deletes.*/g)
+    await spark.run(`
+      write('dbfs:/mnt/sales/short/long', 'old'); write('dbfs:/mnt/sales/short/long', 'new')
+      write('dbfs:/sales/short/new', 'new')
+      fs('dbfs:/').delete(Path('dbfs:/sales/short/absent'), True)
+      write('dbfs:/sales/short/long', 'newer')
+      fs('dbfs:/').delete(Path('dbfs:/sales/short/new'), True)`)
+    await flushLog()
+    expect(warnings()).toEqual([expect.stringMatching(/DBFS root. Write dbfs:\/mnt\/sales\/short\/long /)])
+    expect(await files('short/')).toEqual(['short/long'])
+    expect(await bucket.read('short/long')).toBe('newer')
+  })
+
+  describe('encryption that the job asks for, and the mount does not give', () => {
+    const KEY = 'arn:aws:kms:us-east-1:111122223333:key/1234'
+    const warningsIn = async (snippet, variables) => {
+      const start = spark.log.length
+      await spark.run(snippet, variables)
+      await flushLog()
+      return spark.log.slice(start).match(/(?<=(WARNING|Warning): the job's Hadoop properties ask for ).*/g) ?? []
+    }
+    const kms = (kmsKey) => ({ type: 'SSE-KMS', kmsKey })
+
+    test.for([
+      [{ 'fs.s3a.server-side-encryption-algorithm': 'AES256' }, undefined, "SSE-S3 .* get only the bucket's default"],
+      [{ 'fs.s3n.server-side-encryption-algorithm': 'AES256' }, kms('a'), 'SSE-S3 .* get SSE-KMS with a'],
+      [{ 'fs.s3a.server-side-encryption-kms-master-key-id': KEY }, kms('b'), 'SSE-KMS with a key .* SSE-KMS with b'],
+      [{ 'fs.s3a.bucket.BUCKET.encryption.algorithm': 'DSSE-KMS' }, kms('c'), 'DSSE-KMS '],
+      [{ 'fs.s3a.encryption.algorithm': 'SSE-C', 'fs.s3a.encryption.key': 'hunter2' }, undefined, 'SSE-C '],
+      [{ 'fs.s3a.encryption.algorithm': 'aws:kms', 'fs.s3a.encryption.key': KEY }, kms('1234')],
+      [{ 'fs.s3a.encryption.algorithm': 'SSE-KMS' }, kms('d')],
+      [{ 'fs.s3a.bucket.another.encryption.algorithm': 'AES256' }, undefined],
+    ])('%j on a mount with %j', async ([asked, encryption, warning]) => {
+      pod.list('sales', { encryption })
+      onTestFinished(() => pod.list('sales', { encryption: undefined }))
+      const warnings = await warningsIn(
+        `
+        cached = [fs(root), fs("dbfs:/")]
+        own = jvm.org.apache.hadoop.conf.Configuration(conf)
+        for pair in asked.items():
+            own.set(*pair)
+        for path in ['dbfs:/mnt/sales/asked', f'{root}/sales/asked']:
+            write(path, 'text', system=Path(path).getFileSystem(own))`,
+        { asked: JSON.parse(JSON.stringify(asked).replace('BUCKET', bucket.name)) },
+      )
+      expect(warnings).toEqual(warning ? [expect.stringMatching(new RegExp(`^${warning as string}`))] : [])
+      expect(spark.log).not.toContain('hunter2')
+    })
+
+    test("a session's setting is noticed by a write of Spark and by dbutils", async () => {
+      onTestFinished(() => spark.run(`spark.conf.unset('fs.s3a.encryption.key')`))
+      const warning = [expect.stringContaining(`Files written to ${root}/sales get only`)]
+      await spark.run(`spark.conf.set('fs.s3a.encryption.key', key)`, { key: KEY })
+      expect(await warningsIn(`spark.range(1).coalesce(1).write.csv(f'{root}/sales/session')`)).toEqual(warning)
+      const copy = `from s3mount import dbutils; dbutils.fs.cp('/mnt/sales/in/a.txt', '/mnt/sales/session/a')`
+      expect(await warningsIn(copy)).toEqual(warning)
+      const put = `__import__('py4j').java_gateway.get_field(jvm.dev.s3mount.dbutils.Notebook.dbutils, 'fs').put('/mnt/sales/session/b', 'text')`
+      expect(await warningsIn(put)).toEqual(warning)
+    })
   })
 
   test('partitioned Parquet is overwritten and appended with no litter and no child process', async () => {
@@ -148,6 +219,11 @@ describe.each(TESTED_SPARK_VERSIONS)('Spark %s with no S3A', (version) => {
     expect(await spark.run('names(root)')).toContain(`file:${root}/volume`)
   })
 
+  test('nothing is below a file, and a directory is no file to write', async () => {
+    expect(await spark.run(`fs(root).exists(Path(f'{root}/sales/in/a.txt/below'))`)).toBe(false)
+    expect(await spark.failure(`write(f'{root}/sales/in', 'text')`)).toContain('FileAlreadyExistsException')
+  })
+
   test('a failure of the store is never absence or an empty listing', async () => {
     await bucket.put('denied/a.txt', 'text')
     deny(({ url }) => url.includes('denied'))
@@ -180,7 +256,7 @@ describe.each(TESTED_SPARK_VERSIONS)('Spark %s with no S3A', (version) => {
   test('a failed upload fails the job', async () => {
     deny(({ operation, key, body }) => operation === 'PutObject' && key.includes('part-') && body.length > 0)
     const failure = await spark.failure(`spark.range(1).coalesce(1).write.csv(f'{root}/sales/unstored')`)
-    expect(failure).toMatch(/Cannot store \S+part-\S+: Permission denied/)
+    expect(failure).toMatch(/Cannot store \S+part-\S+: Keine Berechtigung/)
     expect(await files('unstored/')).toEqual([])
   })
 

@@ -1,8 +1,8 @@
-import { globSync, mkdtempDisposableSync, rmSync } from 'node:fs'
+import { mkdtempDisposableSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { afterAll, describe, expect, test } from 'vitest'
-import { s3aJars, TESTED_SPARK_VERSIONS, sparkHome } from '../../scripts/spark/distributions.ts'
+import { hadoopJars, s3aJars, TESTED_SPARK_VERSIONS } from '../../scripts/spark/distributions.ts'
 import { buildJar } from '../../scripts/spark/jar.ts'
 import { coreSite } from '../../src/spark/core-site.ts'
 import { startGateway } from '../stand-ins/gateway/gateway.ts'
@@ -24,11 +24,6 @@ async function java(pod, args, input = '') {
   return { ...result, stderr: result.stderr.replace(/^Picked up _JAVA_OPTIONS.*\n/, '') }
 }
 
-async function hadoopJars(version) {
-  const names = '{hadoop-client-*,slf4j-api-*,commons-*,jcl-over-slf4j-*}.jar'
-  return globSync(join(await sparkHome(version), 'jars', names))
-}
-
 describe('a JVM with no Hadoop', () => {
   const program = ['-cp', classes.path, 'OtherProgram']
   const label = 'spark.kubernetes.executor.label.s3mount.dev/cluster'
@@ -37,6 +32,15 @@ describe('a JVM with no Hadoop', () => {
     using pod = new PodFolder(jar, gateway.url)
     expect(await java(pod, program)).toEqual({ code: 0, stdout: 'etl\n', stderr: '' })
     expect(await java(pod, [pod.agent, `-D${label}=own`, ...program])).toEqual({ code: 0, stdout: 'own\n', stderr: '' })
+  })
+
+  test('that jlink made without java.instrument exits with 1, which is what the controller looks for', async () => {
+    using pod = new PodFolder(jar, gateway.url)
+    await output(['jlink', '-J-XX:TieredStopAtLevel=1', '--add-modules=java.base', `--output=${pod.root}/runtime`])
+    const run = (env) => attempt([`${pod.root}/runtime/bin/java`, ...program], '', { env: { ...process.env, ...env } })
+    expect(await run({})).toMatchObject({ code: 0 })
+    const { code, stdout, stderr } = await run(pod.env())
+    expect([code, stdout + stderr]).toEqual([1, expect.stringContaining('java.instrument')])
   })
 
   test.for([

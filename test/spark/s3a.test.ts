@@ -139,6 +139,17 @@ describe.each(TESTED_SPARK_VERSIONS)('s3a:// in Spark %s', (version) => {
     expect(await encryptions(other)).toEqual([policyKey.encryption])
   })
 
+  test("a bucket with no mount goes to the cluster's endpoint, unless the job names another", async () => {
+    change({ clusterEndpoint: { url: gateway.url, region: 'eu-north-1' } })
+    const [plain, own] = await Promise.all([new Bucket().create(), new Bucket().create()])
+    const once = { ...JOB_KEYS, 'fs.s3a.attempts.maximum': '1', 'fs.s3a.retry.limit': '0' }
+    await put(plain, once)
+    await put(own, { ...once, ...AT_GATEWAY })
+    const signature = (bucket) => gateway.requests(bucket.name, 'PutObject')[0].headers.authorization
+    expect(signature(plain)).toContain('/eu-north-1/')
+    expect(signature(own)).not.toContain('/eu-north-1/')
+  })
+
   test('a policy that is deleted no longer applies', async () => {
     change({ s3aPolicies: [] })
     const bucket = await pod.bucket()
@@ -374,6 +385,24 @@ describe.each(TESTED_SPARK_VERSIONS)('s3a:// in Spark %s', (version) => {
       const settings = { 'fs.s3a.impl': 'com.databricks.s3a.S3AFileSystem', 'fs.s3a.requester-pays.enabled': 'true' }
       expect(await put(bucket, settings)).toBe('org.apache.hadoop.fs.s3a.S3AFileSystem')
       expect(await bucket.read('file')).toBe('text')
+    })
+
+    test.for(['s3', 's3n'])('%s:// works as s3a:// does, unless the job names a class for it', async (scheme) => {
+      const bucket = await pod.bucket({ encryption: mountKey.encryption }, { 'in/a.txt': 'one\ntwo\n' })
+      const url = `${scheme}://${bucket.name}`
+      expect(await spark.run('sc.textFile(url + "/in").collect()', { url })).toEqual(['one', 'two'])
+      const write = (key, settings) =>
+        spark.run('put(url, configuration(settings)); None', { url: `${url}/${key}`, settings })
+      await write('usual', {})
+      await write('own', { 'fs.s3n.server-side-encryption-algorithm': 'AES256' })
+      expect([await bucket.encryption('usual'), await bucket.encryption('own')]).toEqual([mountKey.encryption, SSE_S3])
+
+      const open = 'hadoop.fs.Path(url).getFileSystem(configuration(settings)).getClass().getSimpleName()'
+      const settings = { [`fs.${scheme}.impl`]: 'org.apache.hadoop.fs.RawLocalFileSystem' }
+      expect(await spark.run(open, { url: `${scheme}://other/`, settings })).toBe('RawLocalFileSystem')
+      const error = await spark.failure(open, { url: `${scheme}://ID:hunter2@other/`, settings: {} })
+      expect(error).toContain('s3mount.dev/keys-in-uri')
+      expect(error + spark.log).not.toContain('hunter2')
     })
 
     async function keysInUri() {

@@ -16,7 +16,7 @@ export function translateMount(given: MountArguments): Omit<Mount, 'place' | 'li
     throw new Untranslatable(`/mnt/${names.mountName} is not in S3: move its data to a bucket, or mount it another way`)
   }
   const uri = splitSource(given.source)
-  const configured = translateConfigs(withScheme(plainNames(given.configs)))
+  const configured = translateConfigs(plainNames(given.configs))
   const encryption = merged<Encryption>(parseEncryption(given.encryption), configured.spec.encryption, 'encryptions')
   const keys = merged(uri.keys, configured.keys, 'keys')
   if (keys && configured.spec.auth?.type === 'Anonymous') {
@@ -43,12 +43,4 @@ function plainNames(configs: Record<string, string>): Record<string, string> {
     plain.set(name, value)
   }
   return Object.fromEntries(plain)
-}
-
-/** Hadoop takes the scheme of a bare endpoint from a property of its own. */
-function withScheme(configs: Record<string, string>): Record<string, string> {
-  const { 'fs.s3a.connection.ssl.enabled': secure = '', ...rest } = configs
-  const endpoint = configs['fs.s3a.endpoint']?.trim()
-  if (!endpoint || endpoint.includes('://') || secure.trim().toLowerCase() !== 'false') return configs
-  return { ...rest, 'fs.s3a.endpoint': `http://${endpoint}` }
 }

@@ -12,6 +12,7 @@ from typing import BinaryIO, Iterator
 
 from ._place import Place, is_within
 from ._pod import ROOT
+from ._spark import warn_of_encryption
 
 _BLOCK_BYTES = 1024 * 1024
 
@@ -36,16 +37,25 @@ def write(target: Place, content: BinaryIO, overwrite: bool) -> None:
         if overwrite and target.stat():
             return write(target, content, overwrite)
         raise
+    ours = True
     try:
         with file:
-            if old:
-                os.chmod(draft, stat.S_IMODE(old.st_mode))
-            shutil.copyfileobj(content, file, _BLOCK_BYTES)
+            try:
+                if old:
+                    os.chmod(draft, stat.S_IMODE(old.st_mode))
+                shutil.copyfileobj(content, file, _BLOCK_BYTES)
+                file.flush()
+            finally:
+                try:
+                    file.raw.close()
+                except OSError as error:
+                    # From close, and not from the source, ESTALE says that the name is another writer's by now.
+                    ours = bool(old) or error.errno != errno.ESTALE
+                    raise
         if old:
             os.rename(draft, target.local)
-    except BaseException as error:
-        # ESTALE may mean that the name is another writer's by now.
-        if old or getattr(error, "errno", None) != errno.ESTALE:
+    except BaseException:
+        if ours:
             with contextlib.suppress(OSError):
                 os.unlink(draft)
         raise
@@ -53,12 +63,14 @@ def write(target: Place, content: BinaryIO, overwrite: bool) -> None:
 
 def copy(source: Place, target: Place, into: bool, recurse: bool) -> None:
     target = _destination("copy", source, target, into, recurse)
+    warn_of_encryption(target)
     _copy_all(source.resolved(), target)
 
 
 def move(source: Place, target: Place, into: bool, recurse: bool) -> None:
     _require_removable("move", source)
     target = _destination("move", source, target, into, recurse)
+    warn_of_encryption(target)
     if source.mount == target.mount and not _is_directory(target):
         os.makedirs(os.path.dirname(target.local), exist_ok=True)
         try:

@@ -7,15 +7,22 @@ import contextlib
 import time
 from typing import Callable, Iterator
 
-from . import _kube, _pod
+from . import _kube, _pod, _scopes
 from ._place import Place
+from ._spark import warn_of_encryption
 from ._spellings import Fields, Keys, parse_mount_point
 
 _WAIT_SECONDS = 120
 _KEY_ENTRIES = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
 # What a call can say, and `update` therefore replaces. The rest, such as readOnly, is the manifest's.
 _CALL_FIELDS = ("source", "auth", "encryption", "endpoint", "region", "pathStyle", "requesterPays", "hadoopProperties")
+# Identities that give way to the default, the instance profile, with no field going missing.
+_KEYLESS = ("ServiceAccount", "Anonymous")
 _WRITE_TRIES = 10
+_REQUESTER_PAYS = (
+    ' In this call, Requester Pays is extra_configs={"fs.s3a.requester-pays.enabled": "true"}:'
+    " Spark's own settings do not reach a mount."
+)
 
 
 def create(mount_point: str, spec: Fields, keys: Keys) -> None:
@@ -27,6 +34,11 @@ def create(mount_point: str, spec: Fields, keys: Keys) -> None:
     if Place.of(f"/mnt/{path}").is_own_volume():
         raise ValueError(f"Cannot mount /mnt/{path}: the pod has a volume of its own there. Choose another path.")
     metadata = {"generateName": f"{name}-"} if any(_name_of(item) == name for item in existing) else {"name": name}
+    if _is_left_out(metadata.get("name", "")):
+        raise ValueError(
+            f"Cannot mount /mnt/{path}: this pod would never get it, since its annotation s3mount.dev/only lists"
+            f" {', '.join(_pod.only())}. Add {name}, which no other S3Mount may be named, or remove the annotation."
+        )
     with contextlib.ExitStack() as undo:
         secret = _store_keys(name, keys, spec, undo)
         body = {"apiVersion": "s3mount.dev/v1", "kind": "S3Mount", "metadata": metadata}
@@ -40,17 +52,26 @@ def create(mount_point: str, spec: Fields, keys: Keys) -> None:
         _give(secret, made)
         _await_usable(made)
         undo.pop_all()
+    _remark_on(made, copied_keys=secret is not None)
 
 
 def update(mount_point: str, spec: Fields, keys: Keys) -> None:
     before = _find(mount_point)
     kept = {field: value for field, value in before["spec"].items() if field not in _CALL_FIELDS}
     with contextlib.ExitStack() as undo:
-        _give(_store_keys(_name_of(before), keys, spec, undo), before)
+        secret = _store_keys(_name_of(before), keys, spec, undo)
+        _give(secret, before)
         changed = _replace_spec(before, {**kept, **spec})
         undo.callback(_replace_spec, changed, before["spec"])
+        dropped = ", ".join(_dropped(before["spec"], changed["spec"]))
+        if dropped:
+            print(
+                f"Warning: updateMount replaces the settings of /mnt/{_path_of(before)}, and this call drops {dropped}."
+                " To keep them, call it again with them."
+            )
         _await_usable(changed)
         undo.pop_all()
+    _remark_on(changed, copied_keys=secret is not None)
     # Only now: deleting the Secret that pods still use would withdraw the mount.
     _delete_owned_keys(before)
 
@@ -74,6 +95,30 @@ def refresh() -> None:
     _wait("Cannot refresh the mounts", obstacle)
 
 
+def _dropped(before: Fields, after: Fields, start: str = "") -> Iterator[str]:
+    """Each setting that is gone, with the value that it had."""
+    for field, value in sorted(before.items()):
+        if field == "secretRef":
+            # New keys take the place of the old, whatever their entries are named.
+            if field not in after:
+                yield f"the keys of Secret {value['name']}"
+        elif isinstance(value, dict):
+            yield from _dropped(value, after.get(field, {}), f"{start}{field}.")
+        elif field not in after or (after[field] == "InstanceProfile" and value in _KEYLESS):
+            yield f"{start}{field}={str(value).lower() if isinstance(value, bool) else value}"
+
+
+def _remark_on(item: Fields, copied_keys: bool) -> None:
+    """Says what the caller may not expect of a mount that works."""
+    point, spec = f"/mnt/{_path_of(item)}", item["spec"]
+    if "secretRef" in spec["auth"] and not copied_keys:
+        print(f"{point} follows the keys in Secret {spec['auth']['secretRef']['name']}.")
+    if spec.get("hadoopProperties"):
+        names = ", ".join(sorted(spec["hadoopProperties"]))
+        print(f"Warning: these extra configs act on s3a:// paths, and not on {point}: {names}")
+    warn_of_encryption(Place.of(point))
+
+
 def _list(query: str = "") -> list[Fields]:
     return list(_kube.request("GET", "s3mounts", query)["items"])
 
@@ -93,7 +138,14 @@ def _is_here(item: Fields) -> bool:
 
 def _is_due(item: Fields) -> bool:
     """Whether this pod is sure to get it, and has not. With a selector, only the Ready condition tells."""
-    return not (item["spec"].get("podSelector") or _is_here(item) or Place.of(f"/mnt/{_path_of(item)}").is_own_volume())
+    if item["spec"].get("podSelector") or _is_left_out(_name_of(item)):
+        return False
+    return not (_is_here(item) or Place.of(f"/mnt/{_path_of(item)}").is_own_volume())
+
+
+def _is_left_out(name: str) -> bool:
+    only = _pod.only()
+    return bool(only) and name not in only
 
 
 def _find(mount_point: str) -> Fields:
@@ -135,8 +187,12 @@ def _delete(item: Fields) -> None:
 
 
 def _store_keys(name: str, keys: Keys, spec: Fields, undo: contextlib.ExitStack) -> Fields | None:
-    """Puts the keys, if any, in a new Secret, and names it in `spec`."""
+    """Names in `spec` the Secret that the keys were read from, or else puts them in a new one and returns that."""
     if not keys:
+        return None
+    reference = _scopes.reference_to(keys)
+    if reference:
+        spec["auth"] = {**spec.get("auth", {}), "type": "Secret", "secretRef": reference}
         return None
     data = {entry: base64.b64encode(value.encode()).decode() for entry, value in zip(_KEY_ENTRIES, keys)}
     secret: Fields = _kube.request(
@@ -185,11 +241,12 @@ def _await_usable(item: Fields) -> None:
         current = _reread(item)
         ready = _readiness(current)
         if ready["status"] == "False":
-            raise OSError(f"{failure}: {ready['reason']}: {ready['message']}")
+            unpaid = ready["reason"] == "AccessDenied" and not item["spec"].get("requesterPays")
+            raise OSError(f"{failure}: {ready['reason']}: {ready['message']}{_REQUESTER_PAYS if unpaid else ''}")
         if ready["status"] != "True" or _is_due(current):
             return _describe(current)
-        if ", but " in ready["message"]:
-            print(ready["message"])
+        for warning in current["status"].get("warnings", []):
+            print(f"Warning: /mnt/{_path_of(item)}: {warning['message']}")
         return None
 
     _wait(failure, obstacle)

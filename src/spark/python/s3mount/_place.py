@@ -71,6 +71,11 @@ class Place:
     def is_mount_point(self) -> bool:
         return self.mount is not None and self.mount["mountPoint"] == self.local
 
+    def is_in_dbfs_root(self) -> bool:
+        """Whether it is spelled without /mnt, as /x or dbfs:/x."""
+        scheme, _, path = self.shown.partition(":")
+        return scheme == "dbfs" and not is_within(path, "/mnt") and not is_within(path, ROOT)
+
     def leads_to_mounts(self) -> bool:
         points = [ROOT, *(mount["mountPoint"] for mount in self.mounts)]
         return not self.mount and any(is_within(point, self.local) for point in points)
@@ -100,6 +105,11 @@ class Place:
     def writable(self) -> Place:
         if self.reachable().mount and self.mount and self.mount["readOnly"]:
             raise PermissionError(f"Cannot change {self.shown}: S3Mount {self.mount['name']} is read-only.")
+        if self.is_in_dbfs_root():
+            raise ValueError(
+                f"Cannot change {self.shown}: on Databricks that path is in the DBFS root, and not in a mount."
+                f" To change the mount, write {dbfs_path(self.local)}"
+            )
         return self
 
     def stat(self, follow: bool = True) -> os.stat_result | None:

@@ -23,6 +23,11 @@ def mounts() -> list[dict[str, Any]]:
     return list(_read()["mounts"])
 
 
+def only() -> list[str]:
+    """The names in the pod's annotation s3mount.dev/only. Empty if it takes every S3Mount."""
+    return list(_read().get("only", []))
+
+
 def identity() -> dict[str, str]:
     """The pod's `namespace`, `name` and `serviceAccount`."""
     return dict(_read()["pod"])

@@ -12,6 +12,7 @@ Keys = Optional[Tuple[str, ...]]
 
 _MOUNT_POINT = re.compile(r"(?:dbfs:|/dbfs)?/mnt/(\w[\w.-]*(?:/\w[\w.-]*)*)/?", re.ASCII)
 _DNS_LABEL = re.compile(r"[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?")
+_AWS_HOST = re.compile(r"\.amazonaws\.com(\.cn)?/?$")
 # Those that say no more than the keys or the role beside them do.
 _PLAIN_PROVIDER = re.compile(r"\.(SimpleAWS|TemporaryAWS|AssumedRole|IAMInstance|InstanceProfile)Credentials?Provider$")
 
@@ -71,11 +72,10 @@ def translate_configs(configs: Mapping[str, object]) -> tuple[Fields, Keys]:
     options = _Options(configs)
     options.take("fs.s3a.impl", "fs.s3.impl", "fs.s3n.impl")
     keys = _keys_in(options)
-    endpoint = options.take("fs.s3a.endpoint")
     spec = _given(
         auth=_auth_in(options),
         encryption=_encryption_in(options),
-        endpoint=endpoint and (endpoint if "://" in endpoint else f"https://{endpoint}"),
+        endpoint=_endpoint_in(options),
         region=options.take("fs.s3a.endpoint.region"),
         pathStyle=options.take_flag("fs.s3a.path.style.access"),
         requesterPays=options.take_flag("fs.s3a.requester.pays.enabled", "fs.s3a.requester-pays.enabled"),
@@ -128,6 +128,15 @@ class _Options:
         if value.lower() not in ("true", "false"):
             raise ValueError(f"{names[0]} must be true or false")
         return value.lower() == "true"
+
+
+def _endpoint_in(options: _Options) -> str | None:
+    endpoint = options.take("fs.s3a.endpoint")
+    if not endpoint or "://" in endpoint:
+        return endpoint
+    # AWS is always reached by TLS.
+    plain = not _AWS_HOST.search(endpoint) and options.take_flag("fs.s3a.connection.ssl.enabled") is False
+    return f"{'http' if plain else 'https'}://{endpoint}"
 
 
 def _keys_in(options: _Options) -> Keys:

@@ -2,6 +2,7 @@ package dev.s3mount;
 
 import java.util.ArrayList;
 import java.util.Collections;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 
@@ -11,12 +12,16 @@ public final class MountTable {
   private static final String ROOT = PodFile.directory().resolve("..").normalize().toString();
 
   private final List<String> mountPoints = new ArrayList<>();
+  private final Map<String, Map<?, ?>> entries = new HashMap<>();
   private final boolean present;
 
   private MountTable(Object mounts) {
     present = mounts instanceof List;
     if (!present) return;
-    for (Object mount : (List<?>) mounts) mountPoints.add((String) ((Map<?, ?>) mount).get("mountPoint"));
+    for (Object mount : (List<?>) mounts) {
+      entries.put((String) ((Map<?, ?>) mount).get("mountPoint"), (Map<?, ?>) mount);
+    }
+    mountPoints.addAll(entries.keySet());
     Collections.sort(mountPoints);
   }
 
@@ -46,6 +51,11 @@ public final class MountTable {
 
   public List<String> mountPoints() {
     return Collections.unmodifiableList(mountPoints);
+  }
+
+  /** What mounts.json says of a mount, or null. */
+  public Map<?, ?> entry(String mountPoint) {
+    return entries.get(mountPoint);
   }
 
   /** The mount point that the path is within, or null. */

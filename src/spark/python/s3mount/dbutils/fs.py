@@ -11,6 +11,7 @@ from typing import Any, Callable, Mapping, NamedTuple, TypeVar, cast
 
 from .. import _changes, _mounting, _pod
 from .._place import Place, dbfs_path
+from .._spark import warn_of_encryption
 from .._spellings import Fields, Keys, translate_call
 
 _Call = TypeVar("_Call", bound=Callable[..., Any])
@@ -162,7 +163,8 @@ def put(file: str, contents: str, overwrite: bool = False) -> bool:
     if not isinstance(contents, str):
         raise TypeError(f"put writes text, not {type(contents).__name__}")
     data = contents.encode()
-    _changes.write(place.writable(), io.BytesIO(data), overwrite)
+    warn_of_encryption(place.writable())
+    _changes.write(place, io.BytesIO(data), overwrite)
     print(f"Wrote {len(data)} bytes.")
     return True
 

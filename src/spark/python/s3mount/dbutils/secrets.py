@@ -7,7 +7,7 @@ import builtins
 import re
 from typing import NamedTuple
 
-from .. import _kube
+from .. import _kube, _scopes
 
 
 class SecretMetadata(NamedTuple):
@@ -24,6 +24,7 @@ def getBytes(scope: str, key: str) -> bytes:
     entries = _entries(scope, missing)
     if key not in entries:
         raise ValueError(f"{missing}. The scope has: {', '.join(sorted(entries)) or 'no keys'}")
+    _scopes.note_read(scope, key)
     return base64.b64decode(entries[key])
 
 

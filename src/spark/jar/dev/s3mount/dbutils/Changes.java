@@ -4,6 +4,7 @@ import static java.nio.file.LinkOption.NOFOLLOW_LINKS;
 import static java.nio.file.StandardCopyOption.ATOMIC_MOVE;
 import static java.nio.file.StandardOpenOption.CREATE_NEW;
 
+import dev.s3mount.fs.Failures;
 import dev.s3mount.fs.NativePaths;
 import java.io.IOException;
 import java.io.InputStream;
@@ -69,16 +70,34 @@ final class Changes {
     }
     try (Undo undo = new Undo()) {
       undo.add(() -> Files.deleteIfExists(draft));
-      try (OutputStream out = file) {
+      try (Undo closing = new Undo()) {
+        closing.add(() -> {
+          try {
+            file.close();
+          } catch (IOException e) {
+            if (old == null && target.mount != null && !isEmpty(draft)) undo.forget();
+            throw e;
+          }
+        });
         if (old != null) Files.setPosixFilePermissions(draft, Files.getPosixFilePermissions(target.file()));
-        pour(content, out, Long.MAX_VALUE);
+        pour(content, file, Long.MAX_VALUE);
       } catch (IOException e) {
-        // ESTALE may mean that the name is another writer's by now.
-        if (old == null && String.valueOf(e.getMessage()).contains("Stale file handle")) undo.forget();
-        throw new IOException("Cannot write " + target.shown + ": " + e.getMessage(), e);
+        throw target.failure("write", e);
       }
       if (old != null) Files.move(draft, target.file(), ATOMIC_MOVE);
       undo.forget();
+    }
+  }
+
+  /**
+   * In a mount, a failed close leaves the empty object that open has made. Anything else is another writer's: Java
+   * does not tell ESTALE from other failures. Unlike stat, open asks the store.
+   */
+  private static boolean isEmpty(Path file) {
+    try (InputStream content = Files.newInputStream(file)) {
+      return content.read() < 0;
+    } catch (IOException e) {
+      return false;
     }
   }
 
@@ -87,12 +106,15 @@ final class Changes {
   }
 
   static void copy(Place source, Place target, boolean into, boolean recurse) throws IOException {
-    copyAll(source.resolved(), destination("copy", source, target, into, recurse));
+    Place destination = destination("copy", source, target, into, recurse);
+    SparkSettings.warnOfEncryption(destination.mountPoint());
+    copyAll(source.resolved(), destination);
   }
 
   static void move(Place source, Place wanted, boolean into, boolean recurse) throws IOException {
     requireRemovable("move", source);
     Place target = destination("move", source, wanted, into, recurse);
+    SparkSettings.warnOfEncryption(target.mountPoint());
     if (source.mountPoint().equals(target.mountPoint()) && !target.isDirectory() && rename(source, target)) return;
     // Only what was copied is removed, so a file that arrives meanwhile stays.
     List<Step> steps = copyAll(source, target);
@@ -125,7 +147,8 @@ final class Changes {
       Files.move(place.file(), NativePaths.removal(place.file()), ATOMIC_MOVE);
       return true;
     } catch (FileSystemException e) {
-      if (String.valueOf(e.getReason()).endsWith("busy")) return false;
+      // Any cause but that one shows again when the files are removed one by one.
+      if (Failures.isUnnamed(e)) return false;
       throw e;
     }
   }

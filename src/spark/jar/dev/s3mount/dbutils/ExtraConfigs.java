@@ -9,6 +9,7 @@ import java.util.Map;
 
 /** Turns Hadoop properties into fields, as test/spellings.json lists them. What no field says is kept as it is. */
 final class ExtraConfigs {
+  private static final String AWS_HOST = ".*\\.amazonaws\\.com(\\.cn)?/?";
   // Those that say no more than the keys or the role beside them do.
   private static final String PLAIN_PROVIDER =
       ".*\\.(SimpleAWS|TemporaryAWS|AssumedRole|IAMInstance|InstanceProfile)Credentials?Provider";
@@ -49,10 +50,9 @@ final class ExtraConfigs {
   private Request request() {
     take("fs.s3a.impl", "fs.s3.impl", "fs.s3n.impl");
     List<String> keys = keys();
-    String endpoint = take("fs.s3a.endpoint");
     Fields spec = Fields.of("auth", auth())
         .with("encryption", encryption())
-        .with("endpoint", endpoint == null || endpoint.contains("://") ? endpoint : "https://" + endpoint)
+        .with("endpoint", endpoint())
         .with("region", take("fs.s3a.endpoint.region"))
         .with("pathStyle", takeFlag("fs.s3a.path.style.access"))
         .with("requesterPays", takeFlag("fs.s3a.requester.pays.enabled", "fs.s3a.requester-pays.enabled"));
@@ -81,6 +81,14 @@ final class ExtraConfigs {
     if (value == null) return null;
     if (!value.matches("(?i)true|false")) throw new IllegalArgumentException(names[0] + " must be true or false");
     return Boolean.valueOf(value);
+  }
+
+  private String endpoint() {
+    String endpoint = take("fs.s3a.endpoint");
+    if (endpoint == null || endpoint.contains("://")) return endpoint;
+    // AWS is always reached by TLS.
+    boolean plain = !endpoint.matches(AWS_HOST) && Boolean.FALSE.equals(takeFlag("fs.s3a.connection.ssl.enabled"));
+    return (plain ? "http://" : "https://") + endpoint;
   }
 
   private List<String> keys() {

@@ -41,6 +41,12 @@ final class Fields {
     return items;
   }
 
+  List<String> texts(String name) {
+    List<String> items = new ArrayList<>();
+    if (map.get(name) instanceof List) for (Object item : (List<?>) map.get(name)) items.add(String.valueOf(item));
+    return items;
+  }
+
   static String json(Object value) {
     if (value instanceof Fields) return json(((Fields) value).map);
     if (value instanceof List) {

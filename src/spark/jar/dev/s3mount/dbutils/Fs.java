@@ -7,6 +7,7 @@ import java.io.ByteArrayOutputStream;
 import java.io.IOException;
 import java.io.InputStream;
 import java.nio.file.AccessDeniedException;
+import java.nio.file.FileSystemException;
 import java.nio.file.Files;
 import java.nio.file.attribute.BasicFileAttributes;
 import java.util.ArrayList;
@@ -151,6 +152,8 @@ public final class Fs {
     try (InputStream content = Files.newInputStream(place.file())) {
       Changes.pour(content, start, maxBytes);
       if (content.read() >= 0) System.out.println("[Truncated to first " + maxBytes + " bytes]");
+    } catch (IOException e) {
+      throw e instanceof FileSystemException ? e : place.failure("read", e);
     }
     return new String(start.toByteArray(), UTF_8);
   }
@@ -167,7 +170,8 @@ public final class Fs {
           "put needs a file name, such as " + place.child("NAME.txt").shown + ": " + file + " is a directory.");
     }
     byte[] data = contents.getBytes(UTF_8);
-    change(() -> Changes.write(place.writable(), new ByteArrayInputStream(data), overwrite));
+    SparkSettings.warnOfEncryption(place.writable().mountPoint());
+    change(() -> Changes.write(place, new ByteArrayInputStream(data), overwrite));
     System.out.println("Wrote " + data.length + " bytes.");
     return true;
   }
@@ -220,9 +224,8 @@ public final class Fs {
   private static <T> T explained(Call<T> call) throws IOException {
     try {
       return call.run();
-    } catch (IOException e) {
-      boolean bare = e instanceof AccessDeniedException && ((AccessDeniedException) e).getReason() == null;
-      if (!bare && !String.valueOf(e.getMessage()).endsWith("Permission denied")) throw e;
+    } catch (AccessDeniedException e) {
+      if (e.getReason() != null) throw e;
       throw new AccessDeniedException(e.getMessage(), null,
           "access is denied. In a mount, that is by S3 or KMS: `kubectl get s3mounts` says what is missing");
     }

@@ -3,10 +3,13 @@ package dev.s3mount.dbutils;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import java.io.IOException;
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Base64;
 import java.util.Collections;
 import java.util.List;
+import java.util.Map;
+import java.util.TreeMap;
 import java.util.concurrent.TimeUnit;
 
 /** Makes, changes and deletes S3Mounts, and waits until this pod has the result. */
@@ -16,6 +19,10 @@ final class Mounting {
   // What a call can say, and an update therefore replaces. The rest, such as readOnly, is the manifest's.
   private static final List<String> CALL_FIELDS = Arrays.asList(
       "source", "auth", "encryption", "endpoint", "region", "pathStyle", "requesterPays", "hadoopProperties");
+  // Identities that give way to the default, the instance profile, with no field going missing.
+  private static final List<String> KEYLESS = Arrays.asList("ServiceAccount", "Anonymous");
+  private static final String REQUESTER_PAYS = " In this call, Requester Pays is extraConfigs ="
+      + " Map(\"fs.s3a.requester-pays.enabled\" -> \"true\"): Spark's own settings do not reach a mount.";
 
   /** Gives what there is still to wait for, or null. */
   private interface Obstacle {
@@ -36,6 +43,11 @@ final class Mounting {
     }
     boolean nameTaken = existing.stream().anyMatch(item -> item.name.equals(name));
     Fields metadata = nameTaken ? Fields.of("generateName", name + "-") : Fields.of("name", name);
+    if (Pod.leavesOut(metadata.text("name"))) {
+      throw new IllegalArgumentException("Cannot mount /mnt/" + path + ": this pod would never get it, since its"
+          + " annotation s3mount.dev/only lists " + String.join(", ", Pod.only()) + ". Add " + name
+          + ", which no other S3Mount may be named, or remove the annotation.");
+    }
     try (Undo undo = new Undo()) {
       Fields secret = storeKeys(name, request, undo);
       Fields body = S3Mount.kind().with("metadata", metadata).with("spec", request.spec.with("mountName", path));
@@ -50,6 +62,7 @@ final class Mounting {
       give(secret, made);
       awaitUsable(made);
       undo.forget();
+      remarkOn(made, secret != null);
     }
   }
 
@@ -57,11 +70,18 @@ final class Mounting {
     S3Mount before = S3Mount.at(mountPoint);
     before.spec.map.forEach((field, value) -> request.spec.with(field, CALL_FIELDS.contains(field) ? null : value));
     try (Undo undo = new Undo()) {
-      give(storeKeys(before.name, request, undo), before);
+      Fields secret = storeKeys(before.name, request, undo);
+      give(secret, before);
       S3Mount changed = before.replaceSpec(request.spec);
       undo.add(() -> changed.replaceSpec(before.spec));
+      List<String> dropped = dropped(before.spec, changed.spec, "");
+      if (!dropped.isEmpty()) {
+        System.out.println("Warning: updateMount replaces the settings of /mnt/" + before.path + ", and this call"
+            + " drops " + String.join(", ", dropped) + ". To keep them, call it again with them.");
+      }
       awaitUsable(changed);
       undo.forget();
+      remarkOn(changed, secret != null);
     }
     // Only now: deleting the Secret that pods still use would withdraw the mount.
     deleteOwnedKeys(before);
@@ -89,9 +109,43 @@ final class Mounting {
     });
   }
 
-  /** Puts the keys in a new Secret, and names it in the request's spec. Null if there are none. */
+  /** Each setting that is gone, with the value that it had. */
+  private static List<String> dropped(Fields before, Fields after, String start) {
+    List<String> dropped = new ArrayList<>();
+    new TreeMap<>(before.map).forEach((field, value) -> {
+      boolean gone = !after.map.containsKey(field);
+      if (field.equals("secretRef")) {
+        // New keys take the place of the old, whatever their entries are named.
+        if (gone) dropped.add("the keys of Secret " + before.at(field).text("name"));
+      } else if (value instanceof Map) {
+        dropped.addAll(dropped(before.at(field), after.at(field), start + field + "."));
+      } else if (gone || (after.text(field).equals("InstanceProfile") && KEYLESS.contains(value))) {
+        dropped.add(start + field + "=" + value);
+      }
+    });
+    return dropped;
+  }
+
+  /** Says what the caller may not expect of a mount that works. */
+  private static void remarkOn(S3Mount item, boolean copiedKeys) {
+    String point = "/mnt/" + item.path;
+    String secret = item.spec.at("auth").at("secretRef").text("name");
+    if (!secret.isEmpty() && !copiedKeys) System.out.println(point + " follows the keys in Secret " + secret + ".");
+    String names = String.join(", ", new TreeMap<>(item.spec.at("hadoopProperties").map).keySet());
+    if (!names.isEmpty()) {
+      System.out.println("Warning: these extra configs act on s3a:// paths, and not on " + point + ": " + names);
+    }
+    SparkSettings.warnOfEncryption(Place.ROOT + "/" + item.path);
+  }
+
+  /** Names in the request the Secret that the keys were read from, or else puts them in a new one and returns that. */
   private static Fields storeKeys(String name, Request request, Undo undo) throws IOException {
     if (request.keys == null) return null;
+    Fields scope = Scopes.referenceTo(request.keys);
+    if (scope != null) {
+      nameSecret(request, scope);
+      return null;
+    }
     Fields data = new Fields(null);
     for (int i = 0; i < request.keys.size(); i++) {
       data.with(KEY_ENTRIES[i], Base64.getEncoder().encodeToString(request.keys.get(i).getBytes(UTF_8)));
@@ -99,9 +153,12 @@ final class Mounting {
     Fields body = Fields.of("metadata", Fields.of("generateName", name + "-keys-")).with("data", data);
     Fields secret = Kube.request("POST", "secrets", "", body);
     undo.add(() -> Kube.delete("secrets", secret));
-    Fields reference = Fields.of("name", secret.at("metadata").text("name"));
-    request.spec.with("auth", request.spec.at("auth").with("type", "Secret").with("secretRef", reference));
+    nameSecret(request, Fields.of("name", secret.at("metadata").text("name")));
     return secret;
+  }
+
+  private static void nameSecret(Request request, Fields reference) {
+    request.spec.with("auth", request.spec.at("auth").with("type", "Secret").with("secretRef", reference));
   }
 
   private static void give(Fields secret, S3Mount owner) throws IOException {
@@ -128,13 +185,17 @@ final class Mounting {
     await(failure, () -> {
       S3Mount current = item.reread();
       Fields ready = current.readiness();
-      String message = ready.text("message");
       if (ready.text("status").equals("False")) {
-        throw new IOException(failure + ": " + ready.text("reason") + ": " + message);
+        String reason = ready.text("reason");
+        boolean unpaid = reason.equals("AccessDenied") && !item.spec.text("requesterPays").equals("true");
+        throw new IOException(failure + ": " + reason + ": " + ready.text("message") + (unpaid ? REQUESTER_PAYS : ""));
       }
       String cause = current.obstacle();
-      if (cause == null && message.contains(", but ")) System.out.println(message);
-      return cause;
+      if (cause != null) return cause;
+      for (Fields warning : current.object.at("status").list("warnings")) {
+        System.out.println("Warning: /mnt/" + item.path + ": " + warning.text("message"));
+      }
+      return null;
     });
   }
 

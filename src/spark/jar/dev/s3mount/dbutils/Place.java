@@ -3,6 +3,7 @@ package dev.s3mount.dbutils;
 import static java.nio.file.LinkOption.NOFOLLOW_LINKS;
 
 import dev.s3mount.MountTable;
+import dev.s3mount.fs.Failures;
 import dev.s3mount.fs.NativePaths;
 import java.io.FileNotFoundException;
 import java.io.IOException;
@@ -12,7 +13,6 @@ import java.nio.file.DirectoryStream;
 import java.nio.file.FileSystemException;
 import java.nio.file.Files;
 import java.nio.file.LinkOption;
-import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
 import java.nio.file.attribute.BasicFileAttributes;
 import java.util.ArrayDeque;
@@ -146,6 +146,11 @@ final class Place {
     return local.equals(mountPoint());
   }
 
+  /** Whether it is spelled without /mnt, as /x or dbfs:/x. */
+  private boolean isInDbfsRoot() {
+    return shown.startsWith("dbfs:") && !isWithin(shown, "dbfs:/mnt") && !isWithin(shown, "dbfs:" + ROOT);
+  }
+
   boolean leadsToMounts() {
     if (mount != null) return false;
     return isWithin(ROOT, local) || mounts.stream().anyMatch(entry -> isWithin(entry.text("mountPoint"), local));
@@ -177,7 +182,17 @@ final class Place {
     if (reachable().mount != null && mount.text("readOnly").equals("true")) {
       throw new AccessDeniedException(shown, null, "S3Mount " + mount.text("name") + " is read-only.");
     }
+    if (isInDbfsRoot()) {
+      throw new IllegalArgumentException("Cannot change " + shown + ": on Databricks that path is in the DBFS root, and"
+          + " not in a mount. To change the mount, write /mnt" + local.substring(ROOT.length()));
+    }
     return this;
+  }
+
+  /** For a failure on an open file, of which Java gives only the system's text. */
+  IOException failure(String action, IOException cause) {
+    String advice = mount == null ? "" : ". If S3 or KMS refuses, `kubectl get s3mounts` says what is missing";
+    return new IOException("Cannot " + action + " " + shown + ": " + cause.getMessage() + advice, cause);
   }
 
   /** Null only if nothing is there. Unlike with Files.exists, a failure of the store is an error. */
@@ -185,7 +200,7 @@ final class Place {
     try {
       return Files.readAttributes(file(), BasicFileAttributes.class, options);
     } catch (FileSystemException e) {
-      if (e instanceof NoSuchFileException || "Not a directory".equals(e.getReason())) return null;
+      if (Failures.isAbsence(file(), e)) return null;
       throw e;
     }
   }

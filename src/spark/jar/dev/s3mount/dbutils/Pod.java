@@ -14,6 +14,16 @@ final class Pod {
     return read().list("mounts");
   }
 
+  /** The names in the pod's annotation s3mount.dev/only. Empty if it takes every S3Mount. */
+  static List<String> only() throws IOException {
+    return read().texts("only");
+  }
+
+  static boolean leavesOut(String name) throws IOException {
+    List<String> only = only();
+    return !only.isEmpty() && !only.contains(name);
+  }
+
   /** The pod's namespace, name and serviceAccount. */
   static Fields identity() throws IOException {
     return read().at("pod");

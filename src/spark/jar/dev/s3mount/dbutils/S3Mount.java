@@ -73,7 +73,8 @@ final class S3Mount {
 
   /** Whether this pod is sure to get it, and has not. With a selector, only the Ready condition tells. */
   boolean isDue() throws IOException {
-    return spec.at("podSelector").map.isEmpty() && !isHere() && !Place.of("/mnt/" + path).isOwnVolume();
+    if (!spec.at("podSelector").map.isEmpty() || Pod.leavesOut(name)) return false;
+    return !isHere() && !Place.of("/mnt/" + path).isOwnVolume();
   }
 
   Fields readiness() {

@@ -18,7 +18,10 @@ public final class Secrets {
   public byte[] getBytes(String scope, String key) throws IOException {
     String missing = "Secret does not exist with scope: " + scope + " and key: " + key;
     Fields entries = entries(scope, missing);
-    if (entries.map.containsKey(key)) return Base64.getDecoder().decode(entries.text(key));
+    if (entries.map.containsKey(key)) {
+      Scopes.noteRead(scope, key);
+      return Base64.getDecoder().decode(entries.text(key));
+    }
     String known = entries.map.isEmpty() ? "no keys" : String.join(", ", new TreeSet<>(entries.map.keySet()));
     throw new IllegalArgumentException(missing + ". The scope has: " + known);
   }

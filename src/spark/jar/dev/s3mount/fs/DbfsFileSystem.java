@@ -1,6 +1,7 @@
 package dev.s3mount.fs;
 
 import dev.s3mount.MountTable;
+import dev.s3mount.Warnings;
 import java.io.IOException;
 import java.net.URI;
 import org.apache.hadoop.conf.Configuration;
@@ -10,6 +11,7 @@ import org.apache.hadoop.fs.Path;
 /** `dbfs:/mnt/x` and `dbfs:/x` are the mount x, wherever the pod has its root. */
 public final class DbfsFileSystem extends MountFileSystem {
   private static final String MNT = "/mnt";
+  private static final String DBFS_ROOT = "the DBFS root";
 
   public DbfsFileSystem() {
     super("dbfs");
@@ -27,6 +29,16 @@ public final class DbfsFileSystem extends MountFileSystem {
   String localPath(String path) {
     if (path.equals("/")) return MountTable.root();
     return MountTable.root() + (MountTable.isWithin(path, MNT) ? path.substring(MNT.length()) : path);
+  }
+
+  /** Spark has always written through the short spelling, so it only warns. */
+  @Override
+  void beforeDestroying(Path path) throws IOException {
+    String spelled = normalized(makeQualified(path));
+    if (MountTable.isWithin(spelled, MNT) || Warnings.wasGiven(DBFS_ROOT) || !exists(path)) return;
+    Warnings.once(DBFS_ROOT, "this job deletes or overwrites dbfs:" + spelled + ", which here is " + MNT + spelled
+        + " in a mount. On Databricks that path is in the DBFS root. Write dbfs:" + MNT + spelled
+        + " if the mount is meant. This is said once.");
   }
 
   /** The top shows only the long spelling, so that a walk meets each file once. */

@@ -3,7 +3,7 @@ package dev.s3mount.fs;
 import java.util.LinkedHashMap;
 import java.util.Map;
 
-/** The Hadoop properties that mounts need. Classes are named as text: this is loaded in JVMs with no Hadoop too. */
+/** The classes that give FileContext the mounts. They are named as text: JVMs with no Hadoop load this too. */
 public final class Defaults {
   private Defaults() {}
 

@@ -3,6 +3,7 @@ package dev.s3mount.fs;
 import java.io.IOException;
 import java.net.URI;
 import java.net.URISyntaxException;
+import java.util.Arrays;
 import java.util.EnumSet;
 import java.util.concurrent.CompletableFuture;
 import org.apache.hadoop.conf.Configuration;
@@ -25,6 +26,9 @@ import org.apache.hadoop.util.Progressable;
 
 /** What LocalOrMountFileSystem is to FileSystem, for FileContext. */
 public final class LocalOrMountFs extends FilterFs {
+  private static final String DEFAULTS = "core-default.xml";
+  private static final String WRAPPED = "s3mount, for the file system that it wraps";
+
   private final MountFs mounts;
 
   public LocalOrMountFs(URI uri, Configuration conf) throws IOException, URISyntaxException {
@@ -35,8 +39,22 @@ public final class LocalOrMountFs extends FilterFs {
   /** LocalFs has no public constructor. */
   private static AbstractFileSystem hadoopsOwn(URI uri, Configuration conf) throws IOException {
     Configuration stock = new Configuration(conf);
-    stock.set("fs.AbstractFileSystem.file.impl", LocalFs.class.getName());
+    stock.set("fs.AbstractFileSystem.file.impl", LocalFs.class.getName(), WRAPPED);
     return createFileSystem(uri, stock);
+  }
+
+  /** Whether the job has chosen no class in this fs.AbstractFileSystem.*.impl. */
+  public static boolean isLeftToDefault(Configuration conf, String property) {
+    String name = conf.getTrimmed(property);
+    if (name == null) return true;
+    if (!name.equals(LocalFs.class.getName()) || comesFrom(conf, property, WRAPPED)) return false;
+    // A Configuration that was copied entry by entry, as Hive does, has lost its sources.
+    return comesFrom(conf, property, DEFAULTS) || !comesFrom(conf, "hadoop.common.configuration.version", DEFAULTS);
+  }
+
+  private static boolean comesFrom(Configuration conf, String property, String source) {
+    String[] sources = conf.getPropertySources(property);
+    return sources != null && Arrays.asList(sources).contains(source);
   }
 
   private boolean isOurs(Path path) throws IOException {

@@ -8,6 +8,8 @@ import static java.nio.file.StandardOpenOption.TRUNCATE_EXISTING;
 import static java.nio.file.StandardOpenOption.WRITE;
 
 import dev.s3mount.MountTable;
+import dev.s3mount.Warnings;
+import dev.s3mount.s3a.IgnoredEncryption;
 import java.io.FileNotFoundException;
 import java.io.IOException;
 import java.net.URI;
@@ -60,6 +62,17 @@ class MountFileSystem extends FileSystem {
   /** The path in the pod for the path of a URI. */
   String localPath(String path) {
     return path;
+  }
+
+  /** Called before a delete, or a write that would replace what may be at the path. */
+  void beforeDestroying(Path path) throws IOException {}
+
+  private void warnOfEncryption(Place place) {
+    // Hadoop's cache keeps the first Configuration, and drops that of a later session or write.
+    for (Configuration conf : new Configuration[] {getConf(), LastConfiguration.ofThisThread()}) {
+      String warning = conf == null ? null : IgnoredEncryption.warning(conf, place.mountPoint);
+      if (warning != null) Warnings.once(warning, warning);
+    }
   }
 
   @Override
@@ -226,6 +239,7 @@ class MountFileSystem extends FileSystem {
 
   final FSDataOutputStream create(Path path, EnumSet<CreateFlag> flags, boolean withParents) throws IOException {
     Place place = place(path).requireMount();
+    if (flags.contains(CreateFlag.OVERWRITE)) beforeDestroying(path);
     if (!withParents || place.isMountPoint()) return write(place, flags);
     return despiteStaleDirectories(() -> {
       mkdirs(makeQualified(path).getParent());
@@ -245,11 +259,14 @@ class MountFileSystem extends FileSystem {
   }
 
   private FSDataOutputStream write(Place place, OpenOption... options) throws IOException {
+    warnOfEncryption(place);
     try {
       FileChannel channel = FileChannel.open(place.file(), options);
       return new FSDataOutputStream(new MountOutput(place, channel), statistics, channel.position());
     } catch (IOException e) {
-      if (Place.hasReason(e, "Is a directory")) throw new FileAlreadyExistsException(place + " is a directory");
+      if (Failures.isUnnamed(e) && Files.isDirectory(place.file())) {
+        throw new FileAlreadyExistsException(place + " is a directory");
+      }
       throw place.explain("write", e);
     }
   }
@@ -257,6 +274,8 @@ class MountFileSystem extends FileSystem {
   @Override
   public boolean truncate(Path path, long length) throws IOException {
     Place place = place(path).requireMount();
+    beforeDestroying(path);
+    warnOfEncryption(place);
     try (FileChannel channel = FileChannel.open(place.file(), WRITE)) {
       if (length > channel.size()) throw new IllegalArgumentException(place + " is shorter than " + length + " bytes");
       channel.truncate(length).force(false);
@@ -330,6 +349,7 @@ class MountFileSystem extends FileSystem {
       if (found.isDirectory() && !recursive && listStatus(path).length > 0) {
         throw new PathIsNotEmptyDirectoryException(place.toString());
       }
+      beforeDestroying(path);
       if (place.isMountPoint()) {
         place.requireMounted();
         if (recursive) forEachEntry(place.file(), MountFileSystem::removeTree);
@@ -351,9 +371,9 @@ class MountFileSystem extends FileSystem {
         Files.move(path, NativePaths.removal(path), ATOMIC_MOVE);
         return;
       } catch (IOException e) {
-        if (!Place.hasReason(e, "Device or resource busy") && !Place.hasReason(e, "Resource busy")) throw e;
+        if (!Failures.isUnnamed(e)) throw e;
       }
-      // A file in it is open.
+      // A file in it is open. Any other cause shows again here.
       forEachEntry(path, MountFileSystem::removeTree);
     }
     Files.delete(path);
@@ -394,23 +414,36 @@ class MountFileSystem extends FileSystem {
     }
     if (from.isMountPoint()) throw new IOException("Cannot rename " + from + ": it is a mount point.");
     if (to.isMountPoint()) return false;
-    // The engine's rename of a directory replaces no file in any case.
-    boolean plain = attributes(from, "rename").isDirectory() || overwrite;
+    boolean isDirectory = attributes(from, "rename").isDirectory();
+    if (overwrite) beforeDestroying(target);
+    warnOfEncryption(to);
     return despiteStaleDirectories(() -> {
       mkdirs(makeQualified(target).getParent());
-      return move(from, to, plain);
+      return move(from, to, isDirectory, overwrite);
     });
   }
 
-  private static boolean move(Place from, Place to, boolean plain) throws IOException {
+  private static boolean move(Place from, Place to, boolean isDirectory, boolean overwrite) throws IOException {
+    // What a failed rename has left at the target must not pass for the cause of the failure.
+    boolean wasTaken = isDirectory && Files.exists(to.file());
     try {
-      Files.move(from.file(), plain ? to.file() : NativePaths.noReplace(to.local), ATOMIC_MOVE);
+      // The engine's rename of a directory replaces no file in any case.
+      Files.move(from.file(), isDirectory || overwrite ? to.file() : NativePaths.noReplace(to.local), ATOMIC_MOVE);
       return true;
     } catch (java.nio.file.FileAlreadyExistsException e) {
       return false;
     } catch (IOException e) {
-      if (Place.hasReason(e, "Directory not empty") || Place.hasReason(e, "Not a directory")) return false;
+      if (wasTaken && Failures.isUnnamed(e) && !isEmptyDirectory(to.file())) return false;
       throw from.explain("rename", e);
+    }
+  }
+
+  private static boolean isEmptyDirectory(java.nio.file.Path path) throws IOException {
+    if (!isDirectory(path)) return false;
+    try (DirectoryStream<java.nio.file.Path> entries = Files.newDirectoryStream(path)) {
+      return !entries.iterator().hasNext();
+    } catch (DirectoryIteratorException e) {
+      throw e.getCause();
     }
   }
 }

@@ -76,7 +76,7 @@ final class Place {
 
   /** Whether a failure says that nothing is here. The table lags behind an unmount, which must not pass for that. */
   boolean isAbsence(IOException failure) throws IOException {
-    if (!(failure instanceof NoSuchFileException) && !hasReason(failure, "Not a directory")) return false;
+    if (!Failures.isAbsence(file(), failure)) return false;
     requireMounted();
     return true;
   }
@@ -88,11 +88,6 @@ final class Place {
       // The mount point goes with the mount.
     }
     throw new IOException(spelling + " cannot be reached: " + mountPoint + " is no longer mounted in this pod.");
-  }
-
-  /** Java gives most errno values only as text. In another language they stay plain failures, which is safe. */
-  static boolean hasReason(IOException failure, String reason) {
-    return failure instanceof FileSystemException && reason.equals(((FileSystemException) failure).getReason());
   }
 
   /** The exception that Hadoop's callers expect for a failure of `action`. */

@@ -27,6 +27,7 @@ final class BucketOptions {
   private final Map<String, String> injected = new HashMap<>();
   private final Configuration stores;
 
+  /** With null for `s3a`, no credential store is opened. */
   BucketOptions(Configuration original, String bucket, PodSettings pod, Class<? extends FileSystem> s3a)
       throws IOException {
     this.bucket = bucket;
@@ -51,7 +52,7 @@ final class BucketOptions {
         if (option != null && !option.startsWith("bucket.")) injected.put(option, value);
       });
     }
-    stores = credentialStores(s3a);
+    stores = s3a == null ? null : credentialStores(s3a);
   }
 
   /** The job's own value: for this bucket, or else global. Null if it has none. */
@@ -90,7 +91,7 @@ final class BucketOptions {
   }
 
   private String ownProperty(String name) throws IOException {
-    char[] stored = isSecret(name) ? stores.getPasswordFromCredentialProviders(name) : null;
+    char[] stored = stores != null && isSecret(name) ? stores.getPasswordFromCredentialProviders(name) : null;
     if (stored != null) return new String(stored).trim();
     return own.contains(name) ? conf.getTrimmed(name) : null;
   }

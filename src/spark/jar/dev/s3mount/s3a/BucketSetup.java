@@ -27,10 +27,20 @@ public final class BucketSetup {
       boolean chosenBelow = Encryption.covers(option) || option.equals(Identity.PROVIDER);
       if (!chosenBelow && options.own(option) == null) options.set(option, entry.getValue());
     }
+    endpointOptions(options, pod);
     Encryption.apply(options, pod);
     Identity.apply(options, uri, pod, sdk);
     requesterPays(options, sdk);
     return options.conf;
+  }
+
+  /** They suit only the cluster's endpoint, so a job that names another does not get them. */
+  private static void endpointOptions(BucketOptions options, PodSettings pod) throws IOException {
+    if (options.own("endpoint") != null || options.own("accesspoint.arn") != null) return;
+    for (Map.Entry<String, String> entry : pod.endpointOptions().entrySet()) {
+      String option = entry.getKey();
+      if (options.own(option) == null && !options.injected().containsKey(option)) options.set(option, entry.getValue());
+    }
   }
 
   private static void requesterPays(BucketOptions options, Sdk sdk) throws IOException {

@@ -1,7 +1,6 @@
 package dev.s3mount.s3a;
 
 import java.net.URI;
-import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HashMap;
 import java.util.HashSet;
@@ -17,12 +16,7 @@ import org.apache.hadoop.conf.Configuration;
  */
 public final class CacheKeys {
   private static final List<String> OPTIONS =
-      new ArrayList<>(Arrays.asList("access.key", BucketSetup.REQUESTER_PAYS, BucketSetup.DATABRICKS_REQUESTER_PAYS));
-
-  static {
-    OPTIONS.addAll(Encryption.ALGORITHM_NAMES);
-    OPTIONS.addAll(Encryption.KEY_NAMES);
-  }
+      Arrays.asList("access.key", BucketSetup.REQUESTER_PAYS, BucketSetup.DATABRICKS_REQUESTER_PAYS);
 
   /** By bucket, settings that its shared file system is sure to have. */
   private static final Map<String, Set<String>> SHARED = new HashMap<>();
@@ -51,6 +45,7 @@ public final class CacheKeys {
   private static Set<String> settings(String bucket, Configuration conf) {
     Set<String> settings = new HashSet<>();
     note(settings, conf, Identity.S3N_ACCESS_KEY);
+    for (String name : Encryption.properties(bucket)) note(settings, conf, name);
     for (String option : OPTIONS) {
       note(settings, conf, BucketOptions.GLOBAL + option);
       note(settings, conf, BucketOptions.prefix(bucket) + option);

@@ -12,6 +12,7 @@ final class Encryption {
   private static final String ALGORITHM = "encryption.algorithm";
   private static final String KEY = "encryption.key";
   private static final String DATABRICKS_KEY = "server-side-encryption-kms-master-key-id";
+  private static final String S3N_ALGORITHM = "fs.s3n.server-side-encryption-algorithm";
 
   static final List<String> ALGORITHM_NAMES = Arrays.asList(ALGORITHM, "server-side-encryption-algorithm");
   static final List<String> KEY_NAMES = Arrays.asList(KEY, "server-side-encryption.key", DATABRICKS_KEY);
@@ -22,9 +23,32 @@ final class Encryption {
     return ALGORITHM_NAMES.contains(option) || KEY_NAMES.contains(option);
   }
 
-  static void apply(BucketOptions options, PodSettings pod) throws IOException {
+  /** Every property by which a job can ask for encryption in this bucket. */
+  static List<String> properties(String bucket) {
+    String prefix = BucketOptions.prefix(bucket);
+    List<String> names = new ArrayList<>();
+    for (String scope : new String[] {BucketOptions.GLOBAL, prefix, prefix + BucketOptions.GLOBAL}) {
+      for (String option : ALGORITHM_NAMES) names.add(scope + option);
+      for (String option : KEY_NAMES) names.add(scope + option);
+    }
+    names.add(S3N_ALGORITHM);
+    return names;
+  }
+
+  /** Null if the job names none. */
+  static String ownAlgorithm(BucketOptions options) throws IOException {
     String algorithm = own(options, ALGORITHM_NAMES);
-    String key = own(options, KEY_NAMES);
+    String ofS3n = options.conf.getTrimmed(S3N_ALGORITHM, "");
+    return algorithm != null || ofS3n.isEmpty() ? algorithm : modern(ofS3n);
+  }
+
+  static String ownKey(BucketOptions options) throws IOException {
+    return own(options, KEY_NAMES);
+  }
+
+  static void apply(BucketOptions options, PodSettings pod) throws IOException {
+    String algorithm = ownAlgorithm(options);
+    String key = ownKey(options);
 
     Map<String, String> policy = pod.policy(options.bucket);
     boolean byPolicy = !policy.isEmpty() && !pod.hadoop().containsKey(BucketOptions.prefix(options.bucket) + ALGORITHM);

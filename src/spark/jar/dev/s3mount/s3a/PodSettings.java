@@ -33,6 +33,11 @@ final class PodSettings {
     return strings(json.get("hadoop"));
   }
 
+  /** The options that go with the cluster's own endpoint, for buckets that have no mount. */
+  Map<String, String> endpointOptions() {
+    return strings(json.get("endpointOptions"));
+  }
+
   /** By bucket. */
   Map<String, String> keyFiles() {
     return strings(json.get("keyFiles"));
@@ -64,7 +69,7 @@ final class PodSettings {
     return value instanceof Map ? (Map<?, ?>) value : Collections.emptyMap();
   }
 
-  private static Map<String, String> strings(Object value) {
+  static Map<String, String> strings(Object value) {
     Map<String, String> strings = new LinkedHashMap<>();
     for (Map.Entry<?, ?> entry : map(value).entrySet()) {
       if (entry.getValue() instanceof String) strings.put((String) entry.getKey(), (String) entry.getValue());

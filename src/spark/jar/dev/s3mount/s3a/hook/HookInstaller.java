@@ -1,5 +1,6 @@
 package dev.s3mount.s3a.hook;
 
+import dev.s3mount.fs.Defaults;
 import java.io.IOException;
 import java.lang.instrument.ClassFileTransformer;
 import java.lang.instrument.Instrumentation;
@@ -14,16 +15,19 @@ import java.util.List;
 public final class HookInstaller implements ClassFileTransformer {
   private static final String FILE_SYSTEM = "org/apache/hadoop/fs/FileSystem";
   private static final String CACHE_KEY = "org/apache/hadoop/fs/FileSystem$Cache$Key";
+  private static final String CONTEXT = "org/apache/hadoop/fs/AbstractFileSystem";
   private static final String S3A = "org/apache/hadoop/fs/s3a/S3AFileSystem";
   private static final String LOGIN = "org/apache/hadoop/fs/s3native/S3xLoginHelper";
   private static final String SOCKETS = "org/apache/hadoop/fs/s3a/impl/ConfigureShadedAWSSocketFactory";
   private static final String CLIENTS = "org/apache/hadoop/fs/s3a/DefaultS3ClientFactory";
-  private static final List<String> HOOKED = Arrays.asList(FILE_SYSTEM, CACHE_KEY, S3A, LOGIN, SOCKETS, CLIENTS);
+  private static final List<String> HOOKED =
+      Arrays.asList(FILE_SYSTEM, CACHE_KEY, CONTEXT, S3A, LOGIN, SOCKETS, CLIENTS);
 
   private static final String PACKAGE = "dev/s3mount/s3a/hook/";
   private static final String CONF = "Lorg/apache/hadoop/conf/Configuration;";
   private static final String URI = "Ljava/net/URI;";
   private static final String OBJECT = "Ljava/lang/Object;";
+  private static final String GET_CLASS = "(" + CONF + "Ljava/lang/String;Ljava/lang/Class;)Ljava/lang/Class;";
 
   private static final int ANY = -1;
   private static final int NOP = 0x00;
@@ -66,12 +70,16 @@ public final class HookInstaller implements ClassFileTransformer {
       String descriptor = "(" + URI + CONF + ")Ljava/lang/Class;";
       int call = file.redirect("createFileSystem", "getFileSystemClass", "fileSystemClass", descriptor);
       file.replaceBefore(call, new int[] {INVOKE_VIRTUAL, ANY, ANY, LOAD_1}, new int[] {NOP, NOP, NOP, LOAD_1});
-      descriptor = "(" + CONF + "Ljava/lang/String;Ljava/lang/Class;)Ljava/lang/Class;";
-      file.redirect("getFileSystemClass", "getClass", "configuredClass", descriptor);
+      file.redirect("getFileSystemClass", "getClass", "configuredClass", GET_CLASS);
+    } else if (name.equals(CONTEXT)) {
+      file.redirect("createFileSystem", "getClass", "contextClass", GET_CLASS);
     } else if (name.equals(CACHE_KEY)) {
       // toLowerCase(uri.getAuthority()) becomes cacheAuthority(uri, conf).
       String descriptor = "(" + URI + CONF + ")Ljava/lang/String;";
       int call = file.redirect("<init>", "getAuthority", "toLowerCase", "cacheAuthority", descriptor);
+      file.replaceBefore(call, new int[] {LOAD_1, INVOKE_VIRTUAL, ANY, ANY}, new int[] {LOAD_1, LOAD_2, NOP, NOP});
+      // Likewise for the scheme.
+      call = file.redirect("<init>", "getScheme", "toLowerCase", "cacheScheme", descriptor);
       file.replaceBefore(call, new int[] {LOAD_1, INVOKE_VIRTUAL, ANY, ANY}, new int[] {LOAD_1, LOAD_2, NOP, NOP});
     } else if (name.equals(S3A)) {
       // propagateBucketOptions(conf, this.bucket) becomes bucketConfiguration(conf, uri, this).
@@ -113,7 +121,10 @@ public final class HookInstaller implements ClassFileTransformer {
   }
 
   private static void warn(String name, String cause) {
-    System.err.println("s3mount: WARNING: cannot set up " + name.substring(name.lastIndexOf('/') + 1) + ": " + cause
-        + ". s3a:// may lack the pod's keys, authorities and encryption. Set them in the job, or use the mount.");
+    String effect = name.equals(CONTEXT)
+        ? "A rename through FileContext may replace a file in a mount. Set " + Defaults.properties() + "."
+        : "s3a:// may lack the pod's keys, authorities and encryption. Set them in the job, or use the mount.";
+    System.err.println(
+        "s3mount: WARNING: cannot set up " + name.substring(name.lastIndexOf('/') + 1) + ": " + cause + ". " + effect);
   }
 }

@@ -1,5 +1,8 @@
 package dev.s3mount.s3a.hook;
 
+import dev.s3mount.fs.Defaults;
+import dev.s3mount.fs.LastConfiguration;
+import dev.s3mount.fs.LocalOrMountFs;
 import dev.s3mount.s3a.Authorities;
 import dev.s3mount.s3a.BucketSetup;
 import dev.s3mount.s3a.CacheKeys;
@@ -10,6 +13,7 @@ import java.lang.invoke.MethodHandles;
 import java.net.URI;
 import java.security.GeneralSecurityException;
 import java.util.Arrays;
+import java.util.List;
 import java.util.Locale;
 import javax.net.ssl.SSLContext;
 import javax.net.ssl.SSLSocketFactory;
@@ -17,24 +21,57 @@ import javax.net.ssl.TrustManager;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.conf.Configuration.DeprecationDelta;
 import org.apache.hadoop.fs.FileSystem;
+import org.apache.hadoop.fs.UnsupportedFileSystemException;
 import org.apache.hadoop.security.ssl.DelegatingSSLSocketFactory;
 
 /** What Hadoop calls once HookInstaller has been at it. S3A and the SDK may be out of sight, hence the reflection. */
 public final class Hooks {
   private static final String S3A = "org.apache.hadoop.fs.s3a.S3AFileSystem";
   private static final String DATABRICKS_S3A = "com.databricks.s3a.S3AFileSystem";
+  /** Hadoop 3.3 has it only to say that s3n is gone. */
+  private static final String RETIRED_S3N = "org.apache.hadoop.fs.s3native.NativeS3FileSystem";
+  private static final List<String> S3_SCHEMES = Arrays.asList("s3a", "s3", "s3n");
 
   private Hooks() {}
 
   /** Keys in a URI are refused this early because Hadoop logs the URI of a file system that fails to start. */
   public static Class<? extends FileSystem> fileSystemClass(URI uri, Configuration conf) throws IOException {
-    if ("s3a".equals(uri.getScheme())) UriKeys.of(uri);
-    return FileSystem.getFileSystemClass(uri.getScheme(), conf);
+    String scheme = isLeftToS3a(uri.getScheme(), conf) ? "s3a" : uri.getScheme();
+    if ("s3a".equals(scheme)) UriKeys.of(uri);
+    return FileSystem.getFileSystemClass(scheme, conf);
+  }
+
+  /** Whether the scheme is `s3` or `s3n`, nothing serves it, and S3A is there. */
+  private static boolean isLeftToS3a(String scheme, Configuration conf) throws IOException {
+    if (!S3_SCHEMES.contains(scheme) || scheme.equals("s3a") || conf.getClassByNameOrNull(S3A) == null) return false;
+    try {
+      return FileSystem.getFileSystemClass(scheme, conf).getName().equals(RETIRED_S3N);
+    } catch (UnsupportedFileSystemException e) {
+      return true;
+    }
+  }
+
+  /** FileContext has no list of services, so the mounts take the place of Hadoop's defaults here. */
+  public static Class<?> contextClass(Configuration conf, String property, Class<?> otherwise) {
+    String ours = Defaults.properties().get(property);
+    if (ours == null || !LocalOrMountFs.isLeftToDefault(conf, property)) return conf.getClass(property, otherwise);
+    try {
+      return Class.forName(ours);
+    } catch (ClassNotFoundException e) {
+      throw new IllegalStateException("s3mount's jar lacks " + ours, e);
+    }
+  }
+
+  public static String cacheScheme(URI uri, Configuration conf) {
+    String scheme = uri.getScheme().toLowerCase(Locale.ENGLISH);
+    if (scheme.equals("file") || scheme.equals("dbfs")) LastConfiguration.set(conf);
+    return scheme;
   }
 
   public static String cacheAuthority(URI uri, Configuration conf) {
     String authority = uri.getAuthority().toLowerCase(Locale.ENGLISH);
-    return "s3a".equals(uri.getScheme()) && uri.getHost() != null ? authority + CacheKeys.suffix(uri, conf) : authority;
+    boolean isBucket = S3_SCHEMES.contains(uri.getScheme()) && uri.getHost() != null;
+    return isBucket ? authority + CacheKeys.suffix(uri, conf) : authority;
   }
 
   public static Class<?> configuredClass(Configuration conf, String property, Class<?> otherwise) {

@@ -1,0 +1,20 @@
+"""Asks the Spark of this process, if it has one, whether its settings want another encryption than a mount has."""
+
+from __future__ import annotations
+
+import sys
+
+from ._place import Place
+
+
+def warn_of_encryption(place: Place) -> None:
+    context = getattr(getattr(sys.modules.get("pyspark"), "SparkContext", None), "_active_spark_context", None)
+    if not place.mount or context is None:
+        return
+    try:
+        warning = context._jvm.dev.s3mount.dbutils.SparkSettings.encryptionWarning(place.mount["mountPoint"])
+    except Exception:
+        # The JVM has ended, or runs without the jar. Files need neither.
+        return
+    if warning:
+        print(f"Warning: {warning}")
