@@ -196,3 +196,12 @@ test('an empty namespace points to the others, and a mount with no pod to the la
     /a is not Ready. AccessDenied: .*\n.*has the label s3mount.dev\/cluster/,
   )
 })
+
+test('a container that exits with 1 at once gets a note on the annotation for a JVM', async () => {
+  const pod = reported([], {})
+  const [container] = pod.spec.containers
+  container.env = [{ name: '_JAVA_OPTIONS', value: '-javaagent:/mnt/.s3mount/s3mount.jar' }]
+  const terminated = { exitCode: 1, startedAt: '2026-01-01T00:00:00Z', finishedAt: '2026-01-01T00:00:00Z' }
+  pod.status.containerStatuses = [{ name: container.name, state: { terminated } }]
+  expect((await run('p', { pods: [pod] })).stderr).toContain('s3mount.dev/jvm: "false"')
+})

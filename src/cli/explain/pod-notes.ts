@@ -2,6 +2,7 @@ import type { V1Container } from '@kubernetes/client-node'
 import { mountsStatusOf } from '../../api/mounts-status.ts'
 import { annotation, CLUSTER_LABEL, GROUP, META_DIRECTORY, MOUNTS_STATUS } from '../../api/names.ts'
 import { servedContainers, summarisePod, type Pod, type RawPod } from '../../api/pod.ts'
+import { quickExitAdvice } from '../../api/quick-exits.ts'
 import type { S3Mount } from '../../api/s3mount.ts'
 import { AWS_CONFIG_FILE, awsVolumeOf, homeVolumeOf, offersProfile } from '../../webhook/aws-config.ts'
 import { awsConfigFile } from '../../webhook/variables.ts'
@@ -24,6 +25,7 @@ export function notesOn(raw: RawPod, mounts: readonly S3Mount[], explained: read
   return [
     ...condition.map(({ status: value, message }) => `MountsReady is ${value}: ${message}`),
     ...(status?.olderEngine ? ['the pod runs the engine of an earlier release until it is created anew.'] : []),
+    ...pod.quickExits.map(quickExitAdvice),
     ...podWarnings(raw, mounted),
     ...awsConfigNotes(raw, pod, mounts),
   ]
