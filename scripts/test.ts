@@ -1,6 +1,7 @@
 import { runGoTests } from './checks/go-test.ts'
 import { LINTERS } from './checks/lint.ts'
 import { Tally, type Outcome } from './checks/tally.ts'
+import { IS_FULL_TIER } from './checks/tier.ts'
 import { runVitest } from './checks/vitest.ts'
 import { pathWith, type Env } from './host/command.ts'
 import { main } from './host/main.ts'
@@ -23,16 +24,17 @@ await main(async (vitestArgs) => {
     for (const [name, linter] of Object.entries(LINTERS)) await tally.check(name, () => step(name, linter))
   }
   const linted = buildAndLint()
-  // The engine's Go tests run one by one and take longest. So they start first, and vitest, which can use every core, last.
+  // The Go tests take longest. So they start first, and vitest, which can use every core, last.
   const vitest = async (store: Env): Promise<Outcome> => {
     const [, ...tools] = await together([linted, helmDir(), dataToolsDir(), prometheusDir()])
     return runVitest('local', vitestArgs, { env: { ...store, PATH: pathWith(...tools) } })
   }
   const tests = async (store: Env): Promise<void> => {
     await together([
-      everything && tally.check('go test', () => runGoTests(store)),
+      everything && tally.check('go test', () => runGoTests(store, 'seaweedfs')),
       tally.check('vitest', () => vitest(store)),
     ])
+    if (everything && IS_FULL_TIER) await tally.check('go test on MinIO', () => runGoTests(store, 'minio'))
   }
   await together([linted, tally.check('the store', () => withStore(tests))])
   return tally.finish()

@@ -83,7 +83,7 @@ func TestEveryAppendThatSucceededIsInTheObject(t *testing.T) {
 		var stored [2][]string
 		for i, m := range p.mounts {
 			appenders.Go(func() {
-				for attempt := 0; len(stored[i]) < 20; attempt++ {
+				for attempt := 0; len(stored[i]) < fstest.ByTier(10, 20); attempt++ {
 					line := fmt.Sprintf("%d-%d", i, attempt)
 					if err := writeWith(m.Path("log"), os.O_CREATE|os.O_APPEND, line+"\n"); err == nil {
 						stored[i] = append(stored[i], line)
@@ -105,7 +105,7 @@ func TestEveryAppendThatSucceededIsInTheObject(t *testing.T) {
 
 func TestExactlyOneExclusiveCreatorWins(t *testing.T) {
 	withPairs(t, func(t *testing.T, p pair) {
-		for round := range 15 {
+		for round := range fstest.ByTier(8, 15) {
 			name := fmt.Sprint("lock", round)
 			var creators sync.WaitGroup
 			var results [4]error

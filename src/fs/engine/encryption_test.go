@@ -63,7 +63,11 @@ func TestEveryKindOfWriteIsEncrypted(t *testing.T) {
 		must(t, os.Mkdir(r.Path(at), 0o755))
 		must(t, r.open(at+"lock", os.O_WRONLY|os.O_CREATE|os.O_EXCL).Close())
 		check("lock")
-		for name, content := range map[string]string{"small": "content", "large": string(random(1, part+5))} {
+		contents := map[string]string{"small": "content"}
+		if want.dir == "kms" || fstest.IsFullTier() {
+			contents["large"] = string(random(1, part+5))
+		}
+		for name, content := range contents {
 			must(t, r.write(at+name, content))
 			check(name)
 			r.reads(at+name, content)
@@ -81,8 +85,9 @@ func TestEveryKindOfWriteIsEncrypted(t *testing.T) {
 			r.stored(at+name+".new", content)
 		}
 		must(t, os.Rename(r.Path(at+"from"), r.Path(at+"to")))
-		check("to/small")
-		check("to/large")
+		for name := range contents {
+			check("to/" + name)
+		}
 	}
 	r.update(func(s *engine.Settings) { s.Encryption = nil })
 	must(t, r.write("plain", "content"))
@@ -108,7 +113,11 @@ func TestMarkersAskForEncryption(t *testing.T) {
 
 func TestKMSFaultsAreDenialsAndAreNotRetried(t *testing.T) {
 	for code, status := range map[string]int{"KMS.DisabledException": 400, "KMS.KMSInvalidStateException": 400, "KMS.NotFoundException": 400, "AccessDenied": 403} {
-		for operation, size := range map[string]int{"PutObject": 1, "CreateMultipartUpload": part + 1, "CompleteMultipartUpload": part + 1} {
+		sizes := map[string]int{"PutObject": 1}
+		if code == "KMS.DisabledException" || fstest.IsFullTier() {
+			sizes["CreateMultipartUpload"], sizes["CompleteMultipartUpload"] = part+1, part+1
+		}
+		for operation, size := range sizes {
 			t.Run(code+"/"+operation, func(t *testing.T) {
 				r := newRig(t)
 				// A second attempt would succeed.

@@ -43,7 +43,7 @@ func (r *rig) during(operation string, fault fstest.Fault, call func() error) (r
 }
 
 func TestAnUploadIsBegunAgainOnlyUnderEnforcement(t *testing.T) {
-	content := string(random(1, 2*part+5))
+	content := string(random(1, fstest.ByTier(1, 2)*part+200))
 	for name, c := range map[string]struct {
 		enforced bool
 		more     string
@@ -197,8 +197,8 @@ func TestACancelledPutThatLandedIsStoredAgain(t *testing.T) {
 }
 
 func TestALargeCopyIsBegunAgainUnderEnforcement(t *testing.T) {
-	r := newKMSRig(t)
-	key, content := r.newKey(), random(1, 128*mib+1)
+	r := newKMSRig(t, func(c *config) { c.copyPartSize = copyPart })
+	key, content := r.newKey(), random(1, int(2*copyPart+1))
 	r.bucket.Put("a", content)
 	updated := make(chan struct{})
 	result := r.during("UploadPartCopy", func(w http.ResponseWriter, req *http.Request, store http.Handler) {

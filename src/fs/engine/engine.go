@@ -67,17 +67,18 @@ type Engine struct {
 	// PageCache reads through the kernel's page cache even where direct I/O would do.
 	PageCache bool
 
-	pool       *readahead.Pool
-	spool      *spool.Spool
-	slots      chan struct{}
-	transports store.Transports
-	nodes      atomic.Int64
-	maxNodes   int64
-	procDir    string
-	uses       atomic.Int64 // calls since the engine last shrank
-	lastWrite  atomic.Int64 // when writing last ended, as the time since started
-	trimming   atomic.Bool
-	mounts     sync.Map // of *Mount, as keys
+	pool         *readahead.Pool
+	spool        *spool.Spool
+	slots        chan struct{}
+	transports   store.Transports
+	nodes        atomic.Int64
+	maxNodes     int64
+	procDir      string
+	copyPartSize int64        // 0 for the store's default
+	uses         atomic.Int64 // calls since the engine last shrank
+	lastWrite    atomic.Int64 // when writing last ended, as the time since started
+	trimming     atomic.Bool
+	mounts       sync.Map // of *Mount, as keys
 }
 
 // New returns an engine that keeps unsent data in spoolDir.
@@ -124,6 +125,6 @@ func (e *Engine) storeConfig(s Settings) (store.Config, error) {
 		Checksums:     s.Checksums == nil || *s.Checksums,
 		RequesterPays: s.RequesterPays, ExpectedOwner: s.ExpectedBucketOwner,
 		Encryption: s.Encryption, EncryptionEnforced: s.EncryptionEnforced,
-		RetryFor: e.RetryFor, RenewalWait: e.RenewalWait, HTTP: client,
+		RetryFor: e.RetryFor, RenewalWait: e.RenewalWait, HTTP: client, CopyPartSize: e.copyPartSize,
 	}, err
 }

@@ -17,7 +17,7 @@ import (
 func TestWriteThenRenameManyTimes(t *testing.T) {
 	r := newRig(t)
 	var want []string
-	for i := range 40 {
+	for i := range fstest.ByTier(10, 40) {
 		want = append(want, fmt.Sprintf("f%02d", i))
 		must(t, r.write("tmp", want[i]))
 		must(t, os.Rename(r.Path("tmp"), r.Path(want[i])))
@@ -109,10 +109,13 @@ func TestRemovingADirectoryKeepsWhatAnotherWriterStoresInIt(t *testing.T) {
 	r.bucket.HoldsOnly("a/late", "b/", "b/f", "empty/late")
 }
 
+// copyPart is the smallest part that S3 takes, and in the full tier the size that mounts use.
+var copyPart = fstest.ByTier[int64](5*mib, 64*mib)
+
 func TestALargeObjectIsRenamedInParts(t *testing.T) {
-	r := newRig(t)
-	content := make([]byte, 128*mib+1)
-	seams := []int64{0, 64*mib - 1, 128*mib - 1}
+	r := newRigOn(t, fstest.ByTier(fstest.MinIO, fstest.DefaultStore(t)), func(c *config) { c.copyPartSize = copyPart })
+	content := make([]byte, 2*copyPart+1)
+	seams := []int64{0, copyPart - 1, 2*copyPart - 1}
 	for i, offset := range seams {
 		copy(content[offset:], fmt.Sprint("x", i))
 	}

@@ -41,8 +41,9 @@ type rig struct {
 type config struct {
 	engine.Settings
 	engine.Limits
-	retryFor  time.Duration
-	pageCache bool
+	retryFor     time.Duration
+	pageCache    bool
+	copyPartSize int64
 	// hideCallers is the view from a container, whose /proc has no process of the pod.
 	hideCallers bool
 	direct      bool
@@ -82,6 +83,7 @@ func (r *rig) another(adjust ...func(*config)) *rig {
 	}
 	e := fstest.NewEngine(r.t, c.Limits)
 	e.RetryFor, e.PageCache = c.retryFor, c.pageCache
+	e.SetCopyPartSize(c.copyPartSize)
 	if c.hideCallers {
 		e.SetProcDir(r.t.TempDir())
 	}

@@ -339,7 +339,7 @@ func TestRandomChangesAroundPartBoundaries(t *testing.T) {
 	var want []byte
 	resize := func(size int) { want = append(want, make([]byte, max(size-len(want), 0))...)[:size] }
 	f := r.open("f", os.O_RDWR|os.O_CREATE)
-	for range 50 {
+	for range fstest.ByTier(25, 50) {
 		switch at := nearBoundary(); dice.IntN(10) {
 		case 0:
 			must(t, f.Sync())

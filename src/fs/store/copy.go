@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
@@ -12,15 +13,19 @@ import (
 
 const (
 	// One request could copy 5 GiB, but slowly and with no sign of life.
-	copyPartSize   = 64 << 20
-	parallelCopies = 8
-	maxParts       = 10_000
+	defaultCopyPartSize = 64 << 20
+	parallelCopies      = 8
+	maxParts            = 10_000
 )
+
+func (s *Store) copyPartSize() int64 {
+	return cmp.Or(s.client.Load().CopyPartSize, defaultCopyPartSize)
+}
 
 // Copy copies one version of an object to key, within the store. It returns
 // ErrChanged if that version is gone or the condition on key fails.
 func (s *Store) Copy(ctx context.Context, source Object, key string, condition Condition) (Object, error) {
-	if source.Size > 2*copyPartSize {
+	if source.Size > 2*s.copyPartSize() {
 		copied, err := s.copyInParts(ctx, source, key, condition)
 		for errors.Is(err, ErrSuperseded) {
 			copied, err = s.copyInParts(ctx, source, key, condition)
@@ -68,7 +73,7 @@ func (s *Store) copyInParts(ctx context.Context, source Object, key string, cond
 			err = errors.Join(err, upload.Abort())
 		}
 	}()
-	partSize := max(copyPartSize, source.Size/maxParts+1)
+	partSize := max(s.copyPartSize(), source.Size/maxParts+1)
 	parts := make([]Part, (source.Size+partSize-1)/partSize)
 	group, groupCtx := errgroup.WithContext(ctx)
 	group.SetLimit(parallelCopies)

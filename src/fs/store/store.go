@@ -48,6 +48,8 @@ type Config struct {
 	// RetryFor is how long a request is tried again after its first failure.
 	RetryFor time.Duration
 	HTTP     *http.Client
+	// CopyPartSize is for copies of objects above twice that size. It is 64 MiB if 0.
+	CopyPartSize int64
 }
 
 // Object is one version of an object.

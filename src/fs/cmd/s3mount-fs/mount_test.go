@@ -19,7 +19,7 @@ func TestTheCommandMountsAndUnmountsOnASignal(t *testing.T) {
 	fstest.Must(t, fstest.Build(filepath.Dir(binary), "."))
 	dir := t.TempDir()
 	command := func(source string) *exec.Cmd {
-		return exec.Command(binary, "mount", source, dir, "--endpoint", os.Getenv("S3_ENDPOINT"), "--path-style")
+		return exec.Command(binary, "mount", source, dir, "--endpoint", bucket.Settings().Endpoint, "--path-style")
 	}
 	if out, err := command("s3://no-such-bucket").CombinedOutput(); err == nil || !strings.Contains(string(out), "NoSuchBucket") {
 		t.Fatalf("a missing bucket gave %v: %s", err, out)
