@@ -72,6 +72,12 @@ test('values that are reused from 0.1.0 give the defaults of those that it lacke
   expect(await render({ mounter, engine: { diskFloorPercent: null } })).toEqual(await render())
 })
 
+test("the mounter of 0.1.0, which those values name, does not get the node's processes", async () => {
+  const hostPID = async (tag) =>
+    (await render({ mounter: { image: { tag } } }))['DaemonSet/s3mount-mounter'].spec.template.spec.hostPID
+  expect([await hostPID('0.1.0'), await hostPID('')]).toEqual([false, true])
+})
+
 /** The chart as a release 99.0.0 that leaves the mounter alone would have it. */
 function nextChart() {
   const next = mkdtempSync(join(tmpdir(), 's3mount-chart-'))

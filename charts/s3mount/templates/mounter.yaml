@@ -1,7 +1,8 @@
 {{- $pods := printf "%s/pods" (clean .Values.kubeletDir) }}
 {{- /* Under --reuse-values, the values of an older chart lack these. */}}
 {{- $grace := int64 (dig "terminationGracePeriodSeconds" 60 .Values.mounter) }}
-{{- $hostPID := dig "hostPID" true .Values.mounter }}
+{{- /* Those values also name the mounter of 0.1.0, which would show the node's processes to its engines. */}}
+{{- $hostPID := and (dig "hostPID" true .Values.mounter) (ne (include "s3mount.mounterTag" .) "0.1.0") }}
 # Keep the release's version out of this pod template: a change to it restarts every engine.
 apiVersion: apps/v1
 kind: DaemonSet
