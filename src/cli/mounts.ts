@@ -18,8 +18,6 @@ const USUAL: Column[] = [
   ['REASON', (mount) => readiness(mount)?.reason],
   ['PODS', ({ status: { pods } }) => pods && `${pods.mounted}/${pods.selected}`],
   ['NAME', ({ metadata }) => metadata.name],
-  ['ACCESS', (mount) => (isReadOnly(mount) ? 'read-only' : 'read-write')],
-  ['SECRET', (mount) => inForce(mount).auth.secretRef?.name],
 ]
 
 const WIDE: Column[] = [
@@ -32,6 +30,14 @@ const WIDE: Column[] = [
   ['MESSAGE', (mount) => readiness(mount)?.message],
 ]
 
+// Also after the wide ones, since scripts pick those by their position.
+const LAST: Column[] = [
+  ['ACCESS', (mount) => (isReadOnly(mount) ? 'read-only' : 'read-write')],
+  ['SECRET', (mount) => inForce(mount).auth.secretRef?.name],
+]
+
+export const columnsFor = (wide: boolean): Column[] => [...USUAL, ...(wide ? WIDE : []), ...LAST]
+
 export async function mounts(options: CommonOptions & { selector?: string }): Promise<void> {
   const session = openSession(options)
   const namespace = options.allNamespaces ? undefined : session.namespace
@@ -43,7 +49,7 @@ export async function mounts(options: CommonOptions & { selector?: string }): Pr
     )
   }
   const scope: Column[] = namespace ? [] : [['NAMESPACE', ({ metadata }) => metadata.namespace]]
-  const columns = [...scope, ...USUAL, ...(options.output === 'wide' ? WIDE : [])]
+  const columns = [...scope, ...columnsFor(options.output === 'wide')]
   printTable(
     columns.map(([title]) => title),
     items.map((mount) => columns.map(([, cell]) => cell(mount) ?? '-')),

@@ -44,10 +44,6 @@ spec:
           type: string
           jsonPath: .status.encryption.policy
           priority: 1
-        - name: Canary
-          type: string
-          jsonPath: .status.canaries[*].policy
-          priority: 1
         - name: Read-only
           type: boolean
           jsonPath: .spec.readOnly
@@ -67,6 +63,10 @@ spec:
         - name: Message
           type: string
           jsonPath: .status.conditions[?(@.type=="Ready")].message
+        - name: Canary
+          type: string
+          jsonPath: .status.canaries[*].policy
+          priority: 1
       schema:
         openAPIV3Schema:
           type: object
