@@ -1,5 +1,4 @@
 // Runs the file tool in a pod, so that identity, readOnly and policies are exactly a pod's, and no key comes to this machine.
-import { createInterface } from 'node:readline'
 import { PassThrough, type Readable } from 'node:stream'
 import type { S3Mount } from '../api/s3mount.ts'
 import { exec, type Streams } from './exec.ts'
@@ -26,7 +25,7 @@ export class FileTool {
   async each<T>(words: Words, take: (value: T) => void, input?: Readable): Promise<void> {
     const output = new PassThrough()
     const reading = async (): Promise<void> => {
-      for await (const line of createInterface({ input: output })) take(JSON.parse(line) as T)
+      for await (const line of linesOf(output)) take(JSON.parse(line) as T)
     }
     // What was done before a failure is told first, and a line that the failure cut short does not hide it.
     const results = await Promise.allSettled([
@@ -52,6 +51,18 @@ export class FileTool {
       `${what} needs a newer s3mount image than the pod has, so nothing was done. Upgrade the chart, or name a newer image with --image.`,
     )
   }
+}
+
+/** Not readline, which also ends a line at U+2028 and U+2029. JSON leaves those in a name as they are. */
+async function* linesOf(stream: Readable): AsyncGenerator<string> {
+  let rest = ''
+  for await (const chunk of stream.setEncoding('utf8').iterator({ destroyOnReturn: false }) as AsyncIterable<string>) {
+    const [first = '', ...more] = chunk.split('\n')
+    const lines = [rest + first, ...more]
+    rest = lines.pop() ?? ''
+    yield* lines
+  }
+  if (rest) yield rest
 }
 
 export function withFileTool<T>(

@@ -124,3 +124,9 @@ test('the tool of 0.1.0, which takes an unknown verb for put, is only ever asked
   expect(asked).toEqual(['ls'])
   expect(await tool.knows('rm')).toBe(true)
 })
+
+test('a name with a Unicode line separator is one name', async () => {
+  const name = 'é\u2028b\u2029c'
+  const mount = folderOf({ [name]: 'x' })
+  expect(await lines(['ls', mount])).toMatchObject([[{ name }]])
+})
