@@ -1,6 +1,7 @@
 // Finds the mount behind a path of ls, cat, put or rm.
 import { formatSource, parseSource } from '../api/source.ts'
 import type { S3Mount } from '../api/s3mount.ts'
+import { pendingMove } from '../plan/settings.ts'
 import { belowRoot, findMount, isReadOnly, mountsOf, pathInPods, readiness, refuseDbfsRoot, theOnly } from './lookup.ts'
 import type { CommonOptions, Session } from './session.ts'
 import { Failure } from './terminal.ts'
@@ -47,7 +48,7 @@ export const sourceInForce = ({ spec, status }: S3Mount): string =>
 
 /** Says so if the path does not lead where the spec says, because an edit has failed or is not checked yet. */
 export function staleSource(mount: S3Mount): string | undefined {
-  const [actual, wanted] = [sourceInForce(mount), formatSource(parseSource(mount.spec.source))]
-  if (actual === wanted) return undefined
-  return `/mnt/${pathInPods(mount)} is still ${actual}: the edit of S3Mount ${mount.metadata.name} to ${wanted} has not passed its check.`
+  const move = pendingMove(mount, (source) => formatSource(parseSource(source)))
+  if (!move) return undefined
+  return `/mnt/${pathInPods(mount)} is still ${move.from}: the edit of S3Mount ${mount.metadata.name} to ${move.to} has not passed its check.`
 }

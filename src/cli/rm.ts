@@ -17,7 +17,9 @@ import { Failure, printable } from './terminal.ts'
 type RemoveOptions = FileOptions & { recursive?: boolean; wholeMount?: boolean }
 
 export async function rm(written: string[], options: RemoveOptions): Promise<void> {
-  const wanted = written.map((text) => ({ path: pathToChange(text), slash: /\/\.?$/.test(text) ? '/' : '' }))
+  const dotted = written.find((text) => /\/\.\.?\/*$/.test(text))
+  if (dotted) throw new Failure(`${dotted} ends in "." or "..", so nothing was deleted. Write the directory's name.`)
+  const wanted = written.map((text) => ({ path: pathToChange(text), slash: text.endsWith('/') ? '/' : '' }))
   const session = openSession(options)
   const mounts = await mountsInReach(session, options)
   const holders = new Set(wanted.map(({ path }) => mountAt(path, mounts, session)))

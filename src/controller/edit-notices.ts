@@ -5,7 +5,7 @@ import type { S3Mount } from '../api/s3mount.ts'
 import type { EventRecorder } from '../kube/events.ts'
 import type { PodReport } from '../plan/messages.ts'
 import { stampOf } from '../plan/grant.ts'
-import { sourceInForce } from '../plan/settings.ts'
+import { pendingMove } from '../plan/settings.ts'
 import { podSubject } from './pod-starts.ts'
 
 /** Tells a pod, by an Event and once for each edit, that it has a mount as it was before that edit. */
@@ -21,19 +21,20 @@ export class EditNotices {
   /** The pod has the mount as `stamp`, because its node failed the edit. */
   failed(pod: Pod, mount: S3Mount, stamp: string, problem: Problem): void {
     const { applied } = mount.status
-    const source = applied && stampOf(mount, applied) === stamp ? applied.settings.source : undefined
+    const source =
+      applied && stampOf(mount, applied) === stamp ? (pendingMove(mount)?.from ?? applied.settings.source) : undefined
     this.#tell(pod, mount, source, `The edit failed for this pod: ${problem.message}`)
   }
 
-  /** For whatever cause it is that a pod starts on another source than the spec names. */
+  /** For whatever cause it is that a pod starts on another source or store than the spec names. */
   started(pod: Pod, mount: S3Mount, report: PodReport | undefined): void {
-    const source = sourceInForce(mount)
+    const move = pendingMove(mount)
     const reported = report?.mounts.find(({ uid }) => uid === mount.metadata.uid)
-    if (source === undefined || (reported && reported.state !== 'mounted')) return
+    if (!move || (reported && reported.state !== 'mounted')) return
     const ready = findCondition(mount.status.conditions, 'Ready')
     const failing = ready?.status === 'False' && ready.observedGeneration === mount.metadata.generation
     const cause = failing ? `is not applied: ${ready.message}` : 'had not passed a check when the pod started.'
-    this.#tell(pod, mount, source, `The edit to ${mount.spec.source} ${cause}`)
+    this.#tell(pod, mount, move.from, `The edit to ${move.to} ${cause}`)
   }
 
   forget(podUid: string): void {

@@ -123,6 +123,15 @@ test("a pod that starts while a Secret mount's edit fails is told of the old sou
   expect(cluster.eventsOf('job', 'EditNotApplied')).toEqual([expect.stringMatching(/s3:..old.*s3:..typo.*no such/)])
 })
 
+test('a pod that starts while an edit of the endpoint alone fails is told of the old store', async () => {
+  const cluster = await used(secret)
+  await cluster.apply({ endpoint: 'https://forbidden.example' })
+  expect(await cluster.startPod('job')).toBe('old')
+  expect(cluster.eventsOf('job', 'EditNotApplied')).toEqual([
+    expect.stringMatching(/on s3:..old at Amazon S3.*s3:..old at https:..forbidden.example/),
+  ])
+})
+
 describe('an identity that cannot write', () => {
   test.for([
     ['a role on top of a service account', role, assuming('reader')],

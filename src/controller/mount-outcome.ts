@@ -5,7 +5,7 @@ import { same } from '../plan/encryption.ts'
 import { withdrawal } from '../plan/grant.ts'
 import { findRival } from '../plan/rival.ts'
 import { pathConflict } from '../plan/assignment.ts'
-import { probeTarget, sameSettings, sourceInForce, wantedSettings } from '../plan/settings.ts'
+import { pendingMove, probeTarget, sameSettings, wantedSettings } from '../plan/settings.ts'
 import { parseSource } from '../api/source.ts'
 import { WARNING } from '../api/warnings.ts'
 import type { EncryptionStatus } from './encryption-status.ts'
@@ -55,18 +55,18 @@ export function mountOutcome(facts: MountFacts, next: Next): Outcome {
   // up a rollout for ever, least of all that of the pods which would check it.
   if (facts.rollout.waiting > 0 && !wasReady(mount)) return checking(facts)
   const edit = sameSettings(applied.settings, verdict.passed.settings) ? 'the changed Secret' : 'the edit'
-  const unchecked = `no pod has checked ${edit} yet, so the settings in force are the earlier ones, on ${applied.settings.source}. ${CHECKED_BY_PODS}`
+  const unchecked = `no pod has checked ${edit} yet, so the settings in force are the earlier ones, on ${pendingMove(mount)?.from ?? applied.settings.source}. ${CHECKED_BY_PODS}`
   return available(facts, next, applied, unchecked)
 }
 
 function stillGet({ mount }: MountFacts): string {
-  const source = sourceInForce(mount)
+  const source = pendingMove(mount)?.from
   return source === undefined ? '' : `, on ${source}`
 }
 
 function checking({ mount, sources }: MountFacts): Outcome {
   const { applied, untried } = mount.status
-  const source = applied && !untried && !withdrawal(mount, applied, sources) ? sourceInForce(mount) : undefined
+  const source = applied && !untried && !withdrawal(mount, applied, sources) ? pendingMove(mount)?.from : undefined
   const meanwhile = source === undefined ? '' : `; pods still have ${source}`
   return { kind: 'progressing', reason: 'Checking', message: `checking access to the bucket${meanwhile}` }
 }

@@ -24,10 +24,18 @@ export function sameSettings(a: Settings, b: Settings): boolean {
   return fingerprint(a) === fingerprint(b)
 }
 
-/** The source that pods get, if it is not the one that the spec names. */
-export function sourceInForce({ spec, status }: S3Mount): string | undefined {
-  const source = status.applied?.settings.source
-  return source && fingerprint(parseSource(source)) !== fingerprint(parseSource(spec.source)) ? source : undefined
+/** Where pods' objects are and where the spec wants them, if those differ. The store is named only where it does. */
+export function pendingMove(
+  { spec, status: { applied } }: S3Mount,
+  spell = (source: string): string => source,
+): { from: string; to: string } | undefined {
+  if (!applied) return undefined
+  const { source, endpoint } = applied.settings
+  const [from, to] = [spell(source), spell(spec.source)]
+  const wanted = spec.endpoint?.replace(/\/$/, '') ?? (applied.defaultEndpoint ? endpoint : undefined)
+  if (wanted !== endpoint)
+    return { from: `${from} at ${endpoint ?? 'Amazon S3'}`, to: `${to} at ${wanted ?? 'the default endpoint'}` }
+  return fingerprint(parseSource(source)) === fingerprint(parseSource(spec.source)) ? undefined : { from, to }
 }
 
 /** Names what a probe of conditional writes holds for. */
