@@ -2,7 +2,6 @@ import type { Auth } from '../api/auth.ts'
 import { parseEncryption, splitSource, translateConfigs, type ConfiguredSpec, type Keys } from '../api/databricks.ts'
 import { fingerprint } from '../api/fingerprint.ts'
 import type { S3Mount } from '../api/s3mount.ts'
-import { isAwsEndpoint } from '../plan/location.ts'
 import { parseSelector } from './selector.ts'
 import { Failure } from './terminal.ts'
 
@@ -42,7 +41,7 @@ export function specFrom(
   flags: MountFlags,
 ): { spec: Spec; keys: Keys | undefined; warnings: string[] } {
   const { source, keys: inUri } = splitSource(uri)
-  const configured = translateConfigs(withScheme((flags.hadoopProperty ?? []).map(splitProperty), flags.endpoint))
+  const configured = translateConfigs(Object.fromEntries((flags.hadoopProperty ?? []).map(splitProperty)))
   const keys = inUri ?? configured.keys
   if ([inUri, configured.keys, flags.secret].filter(Boolean).length > 1) {
     throw new Failure('give the keys once: in the source, or with --secret.')
@@ -86,18 +85,6 @@ function splitProperty(text: string): [string, string] {
   const equals = text.indexOf('=')
   if (equals < 1) throw new Failure('write --hadoop-property as NAME=VALUE.')
   return [text.slice(0, equals), text.slice(equals + 1)]
-}
-
-/** Hadoop takes the scheme of a bare endpoint from a property of its own, which the mount itself never reads. */
-function withScheme(properties: [string, string][], endpointFlag: string | undefined): Record<string, string> {
-  const configs = Object.fromEntries(
-    properties.map(([name, value]) => [name.trim().replace(/^spark\.hadoop\./, ''), value.trim()]),
-  )
-  const { [SSL_ENABLED]: secure, ...rest } = configs
-  const endpoint = configs['fs.s3a.endpoint']
-  if (secure?.toLowerCase() !== 'false' || endpointFlag || !endpoint || endpoint.includes('://')) return configs
-  if (isAwsEndpoint(`https://${endpoint}`)) return configs
-  return { ...rest, 'fs.s3a.endpoint': `http://${endpoint}` }
 }
 
 /** What the Hadoop properties do not do, though their author may expect it. */

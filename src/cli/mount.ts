@@ -4,6 +4,7 @@ import { API_VERSION, CLUSTER_LABEL } from '../api/names.ts'
 import type { KubeObject } from '../api/object.ts'
 import { mountNameOf, type S3Mount } from '../api/s3mount.ts'
 import { selectsEverything } from '../api/selector.ts'
+import { WARNING } from '../api/warnings.ts'
 import { getIfExists, METADATA_ONLY } from '../kube/client.ts'
 import { pathOf } from '../kube/paths.ts'
 import { mountsOf, readiness, refuseDbfsRoot, theOnly, warningsOf } from './lookup.ts'
@@ -53,11 +54,12 @@ export async function mount(source: string, mountPoint: string, options: MountFl
       throw new Failure(`${causeOf(stored)} ${wayOut(existing, stored, options)}`)
     if (existing) await dropFormerKeys(session, existing, stored)
   }
-  if (!(await printData(stored, options.output))) {
+  const asData = await printData(stored, options.output)
+  if (!asData) {
     const state = options.wait === false ? '' : `: ${printable(readiness(stored)?.message ?? '')}`
     console.log(`s3mount.s3mount.dev/${stored.metadata.name} ${colour('green', verb)}${state}`)
   }
-  if (options.wait !== false) showCaveats(stored)
+  if (options.wait !== false) showCaveats(stored, !asData)
 }
 
 function showEdit(title: string, edit: Edit | undefined): void {
@@ -73,9 +75,11 @@ function refusalOf(existing: S3Mount, spec: Spec): string {
   return `${taken}, for ${audience}. To give other pods a mount of their own at that path, pass a new --name. To replace this one's spec, pass --overwrite.`
 }
 
-function showCaveats(stored: S3Mount): void {
+/** `messageShown`: whether the user has just read the message of `Ready`. */
+function showCaveats(stored: S3Mount, messageShown: boolean): void {
   const { spec, status, metadata } = stored
-  for (const { reason, message } of warningsOf(stored)) warn(`${reason}: ${message}`)
+  const warnings = warningsOf(stored).filter(({ reason }) => !messageShown || reason !== WARNING.unchecked)
+  for (const { reason, message } of warnings) warn(`${reason}: ${message}`)
   if (status.pods?.selected === 0) {
     const selected = selectsEverything(spec.podSelector) ? '' : `, and matches ${formatSelector(spec.podSelector)}`
     remark(
