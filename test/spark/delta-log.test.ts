@@ -48,7 +48,7 @@ describe.each(TESTED_SPARK_VERSIONS)("Delta's log on the Hadoop of Spark %s", as
   }
 
   test.for(Object.keys(STORES))('has one winner for each version, on %s', async (store) => {
-    const bucket = await Bucket.on(store).create({ '_delta_log/first': '' })
+    const bucket = await Bucket.on(store).create({ '_delta_log/first': 'text' })
     const names = ['left', 'right']
     const writers = await Promise.all(names.map((name) => startWriter(name, bucket)))
     const keys = Array.from({ length: VERSIONS }, (_, index) => `_delta_log/${index}.json`)
