@@ -4,6 +4,8 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"io"
+	"net"
 	"net/http"
 	"net/url"
 	"strings"
@@ -29,6 +31,9 @@ var (
 	errNoIdentity = &Error{Code: "NoCredentials", kind: ErrDenied, text: "the mount has no credentials"}
 	errChanged    = &Error{Code: "PreconditionFailed", kind: ErrChanged, text: ErrChanged.Error()}
 )
+
+// statusClientClosed is how MinIO and nginx give up a request whose connection they take for closed.
+const statusClientClosed = 499
 
 // Error is a failed request. Its text holds no credentials.
 type Error struct {
@@ -85,9 +90,16 @@ func (c *client) classify(err error) *Error {
 		e.kind = ErrTooLarge
 	default:
 		// Below 300 there was no answer, or one that broke off.
-		e.transient = e.status < 300 || e.status >= 500 || e.status == http.StatusTooManyRequests || e.status == http.StatusRequestTimeout
+		e.transient = e.status < 300 || e.status >= 500 || brokeOff(err) ||
+			e.status == http.StatusTooManyRequests || e.status == http.StatusRequestTimeout || e.status == statusClientClosed
 	}
 	return e
+}
+
+// brokeOff reports whether an answer ended before its code, which alone tells a 400 or a 409 that will pass.
+func brokeOff(err error) bool {
+	_, network := errors.AsType[*net.OpError](err)
+	return network || errors.Is(err, io.ErrUnexpectedEOF)
 }
 
 // blamesKey knows the codes of KMS as AWS and as MinIO spell them.

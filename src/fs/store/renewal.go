@@ -55,8 +55,8 @@ func (s *Store) awaitRenewal(ctx context.Context, c *client) error {
 	return ctx.Err()
 }
 
-// explainHead finds out whether a HEAD was refused for its credentials. Its
-// answer has no body and so no code, but that to a GET of one byte has.
+// explainHead finds out whether a HEAD was refused for its credentials, or only in passing.
+// Its answer has no body and so no code, but that to a GET of one byte has.
 func (s *Store) explainHead(ctx context.Context, c *client, key string, cause error) error {
 	status := c.classify(cause).status
 	// A 403 is a denial either way, so its code matters only while a wait could follow.
@@ -69,6 +69,11 @@ func (s *Store) explainHead(ctx context.Context, c *client, key string, cause er
 		out.Body.Close()
 	} else if failure := c.classify(err); failure.blamesCredentials() || failure.transient {
 		return failure
+	} else if failure.fault() != "" {
+		return cause
 	}
-	return cause
+	// Whatever was wrong with the HEAD was not wrong with the GET.
+	failure := *c.classify(cause)
+	failure.transient = failure.transient || status == http.StatusBadRequest
+	return &failure
 }
