@@ -87,7 +87,9 @@ describe.for([false, true])('the probe of conditions, with versions %j,', (versi
   async function remains(bucket) {
     const listing = await bucket.s3.send(new ListObjectVersionsCommand({ Bucket: bucket.name }))
     const { Versions = [], DeleteMarkers = [] } = listing
-    return [...Versions, ...DeleteMarkers, ...(await bucket.uploads())]
+    // MinIO lists the uploads of every bucket, other tests' among them.
+    const uploads = (await bucket.uploads()).filter((key) => key.startsWith('p/'))
+    return [...Versions, ...DeleteMarkers, ...uploads]
   }
 
   test('gives no object to a store that honours them', async () => {

@@ -96,7 +96,8 @@ export function assign(pod: Pod, { grants, selectorKeys, roleArn, policies }: Su
     writing: fingerprint([enforced, forS3a, entries.map(({ planned }) => planned.uid + planned.writingId).join()]),
     checking: pod.phase === 'starting' && meant.some((grant) => grant.checking || awaitsKey(grant)),
     required,
-    ...(pod.only.length > 0 && { only: pod.only }),
+    // Cut just past the longest name that an S3Mount can have, to keep the plan small.
+    ...(pod.only.length > 0 && { only: pod.only.map((name) => name.slice(0, 254)) }),
     mountPoints: pod.mountPoints,
     s3aPolicies: forS3a,
     keysInUri: pod.keysInUri,

@@ -34,7 +34,11 @@ spec:
             - --engine-memory-mib={{ int64 .Values.engine.memoryMiB }}
             - --engine-spool-mib={{ int64 .Values.engine.spoolMiB }}
             - --node-spool-mib={{ int64 .Values.engine.nodeSpoolMiB }}
-            - --disk-floor-percent={{ int64 (dig "diskFloorPercent" 20 .Values.engine) }}
+            {{- /* The default is left out, since image.tag may name an agent of 0.1.0, which lacks the flag. */}}
+            {{- $floor := int64 (dig "diskFloorPercent" 20 .Values.engine) }}
+            {{- if ne $floor 20 }}
+            - --disk-floor-percent={{ $floor }}
+            {{- end }}
             - --grace-seconds={{ int64 .Values.engine.removalGraceSeconds }}
           env:
             - { name: LOG_LEVEL, value: {{ .Values.logLevel }} }

@@ -59,7 +59,12 @@ func (b *budget) serve(conn *link.Conn) {
 		if err != nil && claim.Bytes > held {
 			return link.Grant{Tight: true, Refusal: fmt.Sprintf("the node's disk under dataDir cannot be measured: %v", err)}
 		}
-		grant := b.decide(held, claim.Bytes, int64(stat.Blocks)*stat.Frsize, int64(stat.Bavail)*stat.Frsize)
+		size, free := int64(stat.Blocks)*stat.Frsize, int64(stat.Bavail)*stat.Frsize
+		// A file system with no size of its own, such as an unlimited tmpfs, has no floor to keep.
+		if size == 0 {
+			free = 1 << 56
+		}
+		grant := b.decide(held, claim.Bytes, size, free)
 		if grant.Granted {
 			held = claim.Bytes
 		}

@@ -23,10 +23,12 @@ type smallDisk struct {
 	leastFree int64
 }
 
-func newSmallDisk(t *testing.T) *smallDisk {
+func newSmallDisk(t *testing.T) *smallDisk { return newDisk(t, "size=256m") }
+
+func newDisk(t *testing.T, options string) *smallDisk {
 	n := newNode(t)
 	n.kill()
-	check(t, unix.Mount("disk", n.path("spool"), "tmpfs", 0, "size=256m"))
+	check(t, unix.Mount("disk", n.path("spool"), "tmpfs", 0, options))
 	n.start()
 	n.listen()
 	return &smallDisk{n, newBucket(t), 256 * mib}
@@ -113,4 +115,8 @@ func TestWritesGoOnWhereTheDiskIsBelowItsFloorAlready(t *testing.T) {
 	fstest.Fails(t, err, syscall.ENOSPC)
 	d.told("engine.diskFloorPercent")
 	equal(t, "half of what was free stayed free", d.leastFree >= 32*mib, true)
+}
+
+func TestWritesWorkOnADiskThatHasNoSize(t *testing.T) {
+	check(t, newDisk(t, "size=0").startPod("pod").write("data/a", "stored"))
 }
