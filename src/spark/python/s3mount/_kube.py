@@ -13,6 +13,8 @@ from . import _pod
 
 _ACCOUNT = "/var/run/secrets/kubernetes.io/serviceaccount"
 _GROUPS = {"secrets": "/api/v1", "s3mounts": "/apis/s3mount.dev/v1"}
+_VERBS = {"GET": "get", "POST": "create", "PUT": "update", "DELETE": "delete"}
+_ACCESS_REVIEWS = "/apis/authorization.k8s.io/v1/selfsubjectaccessreviews"
 _TIMEOUT_SECONDS = 30
 _READ_TRIES = 4
 
@@ -44,7 +46,7 @@ def request(method: str, resource: str, rest: str = "", body: object = None) -> 
     except (ValueError, KeyError, TypeError):
         message = text[:500]
     # Quotas and admission answer 403 too, and no binding helps there.
-    if code == 403 and "is forbidden: User" in message:
+    if code == 403 and _lacks_right(method, resource, rest, pod["namespace"]):
         namespace, account = pod["namespace"], pod["serviceAccount"]
         raise PermissionError(
             f"{message}. An administrator can allow it with:\n"
@@ -62,6 +64,19 @@ def delete(resource: str, item: dict[str, Any]) -> None:
     except Refusal as refusal:
         if refusal.code not in (404, 409):
             raise
+
+
+def _lacks_right(method: str, resource: str, rest: str, namespace: str) -> bool:
+    name = rest[1:] if rest.startswith("/") else ""
+    attributes = {
+        "namespace": namespace,
+        "verb": "list" if method == "GET" and not name else _VERBS[method],
+        "group": "" if resource == "secrets" else "s3mount.dev",
+        "resource": resource,
+        "name": name,
+    }
+    code, text = _send("POST", _ACCESS_REVIEWS, {"spec": {"resourceAttributes": attributes}})
+    return 200 <= code < 300 and not json.loads(text)["status"]["allowed"]
 
 
 def _send(method: str, path: str, body: object) -> tuple[int, str]:

@@ -26,6 +26,7 @@ import javax.net.ssl.TrustManagerFactory;
 /** Requests to the API server, in the pod's namespace and as its service account. */
 final class Kube {
   private static final Path ACCOUNT = Paths.get("/var/run/secrets/kubernetes.io/serviceaccount");
+  private static final String ACCESS_REVIEWS = "/apis/authorization.k8s.io/v1/selfsubjectaccessreviews";
   private static final int TIMEOUT_MS = 30_000;
   private static final int READ_TRIES = 4;
 
@@ -54,7 +55,7 @@ final class Kube {
         return send(method, path, body);
       } catch (Refusal e) {
         // Quotas and admission answer 403 too, and no binding helps there.
-        if (e.code == 403 && e.getMessage().contains("is forbidden: User")) throw denial(e.getMessage(), pod);
+        if (e.code == 403 && lacksRight(method, resource, rest, pod)) throw denial(e.getMessage(), pod);
         if (e.code == 422) throw new IllegalArgumentException(e.getMessage());
         boolean passing = e.code == 0 || e.code == 429 || e.code >= 500;
         // A write is not repeated: it may have been carried out.
@@ -81,6 +82,23 @@ final class Kube {
       Thread.sleep(milliseconds);
     } catch (InterruptedException e) {
       throw new InterruptedIOException("the call was interrupted");
+    }
+  }
+
+  private static boolean lacksRight(String method, String resource, String rest, Fields pod) throws IOException {
+    String name = rest.startsWith("/") ? rest.substring(1) : "";
+    String read = name.isEmpty() ? "list" : "get";
+    Fields verbs = Fields.of("GET", read).with("POST", "create").with("PUT", "update").with("DELETE", "delete");
+    Fields attributes = Fields.of("namespace", pod.text("namespace"))
+        .with("verb", verbs.text(method))
+        .with("group", resource.equals("secrets") ? "" : "s3mount.dev")
+        .with("resource", resource)
+        .with("name", name);
+    try {
+      Fields review = send("POST", ACCESS_REVIEWS, Fields.of("spec", Fields.of("resourceAttributes", attributes)));
+      return review.at("status").text("allowed").equals("false");
+    } catch (Refusal e) {
+      return false;
     }
   }
 
