@@ -58,6 +58,144 @@ test.for(['agent', 'mounter'])('the cluster autoscaler spares the %s, unless tol
   expect(await annotations({ [EVICT]: 'true' })).toMatchObject({ [EVICT]: 'true' })
 })
 
+const WORKLOADS = {
+  controller: 'Deployment/s3mount-controller',
+  agent: 'DaemonSet/s3mount-agent',
+  mounter: 'DaemonSet/s3mount-mounter',
+}
+const forAll = (values) => ({ controller: values, agent: values, mounter: values })
+const podOf = (objects, component) => objects[WORKLOADS[component]].spec.template.spec
+const portsOf = (pod) => Object.fromEntries(pod.containers[0].ports.map((port) => [port.name, port.containerPort]))
+const portFlagsOf = (pod) => pod.containers[0].args.filter((flag) => flag.includes('-port='))
+const REQUIRED = 'requiredDuringSchedulingIgnoredDuringExecution'
+const REAL_NODES = [
+  { key: 'eks.amazonaws.com/compute-type', operator: 'NotIn', values: ['fargate'] },
+  { key: 'type', operator: 'NotIn', values: ['virtual-kubelet'] },
+]
+
+test('the DaemonSets leave out Fargate and virtual nodes, also in each term of an affinity that is given', async () => {
+  const pool = { key: 'pool', operator: 'Exists' }
+  const matchFields = [{ key: 'metadata.name', operator: 'In', values: ['a'] }]
+  const nodeAffinity = { [REQUIRED]: { nodeSelectorTerms: [{ matchExpressions: [pool] }, { matchFields }] } }
+  const podAntiAffinity = { [REQUIRED]: [{ topologyKey: 'rack' }] }
+  const [plain, given] = await Promise.all([
+    render(),
+    render({ nodes: { affinity: { nodeAffinity, podAntiAffinity } } }),
+  ])
+  for (const component of ['agent', 'mounter']) {
+    expect(podOf(plain, component).affinity).toEqual({
+      nodeAffinity: { [REQUIRED]: { nodeSelectorTerms: [{ matchExpressions: REAL_NODES }] } },
+    })
+    const nodeSelectorTerms = [
+      { matchExpressions: [pool, ...REAL_NODES] },
+      { matchFields, matchExpressions: REAL_NODES },
+    ]
+    expect(podOf(given, component).affinity).toEqual({
+      nodeAffinity: { [REQUIRED]: { nodeSelectorTerms } },
+      podAntiAffinity,
+    })
+  }
+})
+
+test('the controller takes an affinity, and a spread that counts its own replicas unless told otherwise', async () => {
+  const affinity = { podAntiAffinity: { [REQUIRED]: [{ topologyKey: 'rack' }] } }
+  const zones = { maxSkew: 1, topologyKey: 'topology.kubernetes.io/zone', whenUnsatisfiable: 'DoNotSchedule' }
+  const racks = { ...zones, topologyKey: 'rack', labelSelector: { matchLabels: { team: 'data' } } }
+  const objects = await render({ controller: { affinity, topologySpreadConstraints: [zones, racks] } })
+  const labelSelector = objects[WORKLOADS.controller].spec.selector
+  expect(podOf(objects, 'controller').affinity).toEqual(affinity)
+  expect(podOf(objects, 'controller').topologySpreadConstraints).toEqual([{ ...zones, labelSelector }, racks])
+})
+
+test('labels and annotations reach their objects, and no selector', async () => {
+  const commonLabels = { team: 'data', billed: 'true' }
+  const own = { podLabels: { team: 'storage' }, podAnnotations: { a: '1' }, serviceAccountAnnotations: { b: '2' } }
+  const objects = await render({ ...EVERYTHING, commonLabels, ...forAll(own) })
+  for (const [name, { kind, metadata }] of Object.entries(objects)) {
+    if (kind !== 'CustomResourceDefinition') expect(metadata.labels, name).toMatchObject(commonLabels)
+  }
+  for (const [component, name] of Object.entries(WORKLOADS)) {
+    const { selector, template: pod } = objects[name].spec
+    const matchLabels = { 'app.kubernetes.io/name': 's3mount', 'app.kubernetes.io/component': component }
+    expect(selector).toEqual({ matchLabels })
+    expect(pod.metadata.labels).toEqual({ ...matchLabels, team: 'storage', billed: 'true' })
+    expect(pod.metadata.annotations).toMatchObject({ a: '1' })
+    expect(objects[`ServiceAccount/s3mount-${component}`].metadata.annotations).toEqual({ b: '2' })
+  }
+})
+
+test("on the node's network no two ports are the same, and an old controller makes room for a new one", async () => {
+  const objects = await render({ ...forAll({ hostNetwork: true }), networkPolicy: { enabled: true } })
+  const pods = Object.keys(WORKLOADS).map((component) => podOf(objects, component))
+  for (const pod of pods) expect(pod).toMatchObject({ hostNetwork: true, dnsPolicy: 'ClusterFirstWithHostNet' })
+  expect(pods.map(portsOf)).toEqual([{ webhook: 9443, plans: 9444, health: 9445 }, { health: 9446 }, { health: 9447 }])
+  expect(pods.flatMap(portFlagsOf)).toEqual(['--health-port=9445', '--health-port=9446', '--health-port=9447'])
+  expect(objects[WORKLOADS.controller].spec.strategy.rollingUpdate).toEqual({ maxSurge: 0, maxUnavailable: 1 })
+  expect(objects['NetworkPolicy/s3mount-controller'].spec.ingress[1]).toEqual({
+    ports: [{ protocol: 'TCP', port: 9444 }],
+  })
+})
+
+test('a port that is set reaches the program and its network policy, and a default is not passed', async () => {
+  const ports = { health: 7001, webhook: 7002, plans: 7003 }
+  const networkPolicy = { enabled: true, prometheus: [{ podSelector: {} }] }
+  const objects = await render({ ...forAll({ ports: { health: 7001 } }), controller: { ports }, networkPolicy })
+  const opened = (component) =>
+    objects[`NetworkPolicy/s3mount-${component}`].spec.ingress.flatMap((rule) => rule.ports.map(({ port }) => port))
+  expect(portsOf(podOf(objects, 'controller'))).toEqual(ports)
+  expect(portFlagsOf(podOf(objects, 'controller'))).toEqual([
+    '--health-port=7001',
+    '--plans-port=7003',
+    '--webhook-port=7002',
+  ])
+  expect(Object.keys(WORKLOADS).map(opened)).toEqual([
+    [7002, 7001, 7003, 7001],
+    [7001, 7001],
+    [7001, 7001],
+  ])
+  const plain = await render()
+  expect(['controller', 'agent'].flatMap((component) => portFlagsOf(podOf(plain, component)))).toEqual([])
+})
+
+test('a quota covers the system priority classes that are in use', async () => {
+  const covered = async (values) =>
+    (await render(values))['ResourceQuota/s3mount-critical-pods']?.spec.scopeSelector.matchExpressions[0].values
+  const none = { priorityClassName: '' }
+  expect(await covered({})).toEqual(['system-cluster-critical', 'system-node-critical'])
+  expect(await covered({ controller: { priorityClassName: 'high' } })).toEqual(['system-node-critical'])
+  expect(await covered({ controller: none, nodes: none })).toBeUndefined()
+  expect(await covered({ resourceQuota: { enabled: false } })).toBeUndefined()
+})
+
+test('on OpenShift any namespace may have the volume, and our pods get the SCCs that they need', async () => {
+  const grants = async (values, ...flags) => {
+    const text = await output([...template(CHART), ...flags], JSON.stringify(values))
+    const objects = parseAllDocuments(text).map((doc) => doc.toJS())
+    const rulesOf = ({ name }) => objects.find((one) => one?.kind === 'Role' && one.metadata.name === name).rules
+    return objects
+      .filter((one) => one?.kind === 'RoleBinding' && rulesOf(one.roleRef)[0].verbs.includes('use'))
+      .map(({ roleRef, subjects }) => [...rulesOf(roleRef)[0].resourceNames, ...subjects.map(({ name }) => name)])
+  }
+  const onOpenShift = '--api-versions=security.openshift.io/v1'
+  const privileged = ['privileged', 's3mount-agent', 's3mount-mounter']
+  expect(await grants({}, onOpenShift)).toEqual([privileged])
+  expect(await grants({ openShift: { grantSCC: false } }, onOpenShift)).toEqual([])
+  expect(await grants({ openShift: { grantSCC: true }, controller: { hostNetwork: true } })).toEqual([
+    ['hostnetwork-v2', 's3mount-controller'],
+    privileged,
+  ])
+  expect((await render())['CSIDriver/s3mount.dev'].metadata.labels).toMatchObject({
+    'security.openshift.io/csi-ephemeral-volume-profile': 'restricted',
+  })
+})
+
+test('values that lack those for placement, labels and the network give the defaults', async () => {
+  const pods = { podLabels: null, serviceAccountAnnotations: null, hostNetwork: null, ports: null }
+  const controller = { ...pods, affinity: null, topologySpreadConstraints: null }
+  const others = { commonLabels: null, resourceQuota: null, openShift: null, nodes: { affinity: null } }
+  expect(await render({ ...forAll(pods), controller, ...others })).toEqual(await render())
+})
+
 test('the mounter knows how long it has to stop', async () => {
   const objects = await render({ mounter: { terminationGracePeriodSeconds: 600, hostPID: false } })
   expect(objects['DaemonSet/s3mount-mounter'].spec.template.spec).toMatchObject({
@@ -209,6 +347,11 @@ test.for([
   [{ certManager: { issuerRef: { kind: 'ClusterIssuer' } } }, 'issuerRef'],
   [{ mounter: { terminationGracePeriodSeconds: 5 } }, 'terminationGracePeriodSeconds'],
   [{ engine: { diskFloorPercent: 100 } }, 'diskFloorPercent'],
+  [{ commonLabels: { 'app.kubernetes.io/component': 'storage' } }, 'app.kubernetes.io/component'],
+  [{ agent: { podLabels: { 'app.kubernetes.io/name': 'mine' } } }, 'app.kubernetes.io/name'],
+  [{ controller: { ports: { webhook: 443 } } }, 'webhook'],
+  [{ controller: { ports: { webhook: 8081 } } }, 'controller.ports.health and controller.ports.webhook are both 8081'],
+  [forAll({ hostNetwork: true, ports: { health: 9000 } }), 'controller.ports.health and agent.ports.health are both'],
   [{ kubeletdir: '/x' }, 'kubeletdir'],
   [{ kubeletDir: 'relative' }, 'kubeletDir'],
   [{ trust: { allowedEndpoints: ['s3.example.com'] } }, 'allowedEndpoints'],

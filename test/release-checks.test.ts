@@ -129,7 +129,7 @@ test("a change to the mounter's code or pods needs its version to move", async (
   await repository.commitVersion('1.1.0', '1.0.0')
   expect(await refused()).toContain("the mounter's code has changed since 1.0.0")
   await accepted('--keep-mounter')
-  repository.edit('charts/s3mount/templates/mounter.yaml', '--health-port=8081', '--health-port=8082')
+  repository.edit('charts/s3mount/templates/mounter.yaml', '/s3mount/spool', '/s3mount/spools')
   await repository.commit()
   expect(await refused('--keep-mounter')).toContain("the mounter's pod template has changed since 1.0.0")
   await repository.commitVersion('1.1.0', '1.1.0')

@@ -6,6 +6,9 @@ image:
   pullPolicy: IfNotPresent
 imagePullSecrets: []
 
+# For every object but the CRDs, and for the pods, so that a change restarts the mounter. No selector uses them.
+commonLabels: {}
+
 crds:
   # False if you apply crds/ yourself.
   enabled: true
@@ -15,6 +18,14 @@ crds:
 rbac:
   # Add S3Mounts to Kubernetes' own roles view, edit and admin.
   aggregate: true
+
+resourceQuota:
+  # A quota that limits nothing. Without it, GKE refuses pods of the system priority classes.
+  enabled: true
+
+openShift:
+  # Let the agent and the mounter use the SCC privileged: true, false, or auto for wherever the cluster has SCCs.
+  grantSCC: auto
 
 admissionPolicy:
   # Warn of a pod or a workload that has s3mount's annotations but not its label. A ValidatingAdmissionPolicy does so.
@@ -112,7 +123,16 @@ controller:
   nodeSelector:
     kubernetes.io/os: linux
   tolerations: []
+  affinity: {}
+  # Default: over nodes, where possible. One without a labelSelector gets the controller's.
+  topologySpreadConstraints: []
+  podLabels: {}
   podAnnotations: {}
+  serviceAccountAnnotations: {}
+  # For an API server that cannot reach pods, as on EKS with an overlay network. Each replica then needs a node of its own.
+  hostNetwork: false
+  # Default: {webhook: 9443, plans: 9444, health: 8081}. With hostNetwork, health is 9445.
+  ports: {}
 
 # Where the agent and the mounter run. A labelled pod cannot start on any other node.
 nodes:
@@ -120,13 +140,21 @@ nodes:
     kubernetes.io/os: linux
   tolerations:
     - operator: Exists
+  # Fargate and virtual-kubelet nodes, which run no DaemonSet, are left out whatever this says.
+  affinity: {}
   priorityClassName: system-node-critical
 
 agent:
   resources:
     requests: { cpu: 20m, memory: 96Mi }
     limits: { memory: 384Mi }
+  podLabels: {}
   podAnnotations: {}
+  serviceAccountAnnotations: {}
+  # Lets auth.type InstanceProfile work where the instance metadata service has a hop limit of 1, as on EKS Auto Mode.
+  hostNetwork: false
+  # Default: {health: 8081}, or 9446 with hostNetwork.
+  ports: {}
 
 # Any change to the mounter's pods restarts every engine, which breaks files that are open.
 mounter:
@@ -140,4 +168,10 @@ mounter:
   # The engines run in this container. A memory limit would let one pod's engine take down all the others.
   resources:
     requests: { cpu: 100m, memory: 256Mi }
+  podLabels: {}
   podAnnotations: {}
+  serviceAccountAnnotations: {}
+  # For a store that only nodes can reach. The engines then share the node's network too.
+  hostNetwork: false
+  # Default: {health: 8081}, or 9447 with hostNetwork.
+  ports: {}

@@ -96,7 +96,7 @@ async function baseSession(actor: Actor, services: IdentityServices): Promise<Se
       // The SDK takes this endpoint only from AWS_EC2_METADATA_SERVICE_ENDPOINT, which bin/aws-setup.ts sets.
       return askLocally(
         fromInstanceMetadata({ ec2MetadataV1Disabled: true, timeout: LOCAL_TIMEOUT_MS }),
-        'the instance metadata service gave the node no keys. Give the node an instance profile, and IMDSv2 a hop limit of 2; or choose another auth.type.',
+        'the instance metadata service gave the node no keys. Give the node an instance profile, and either set the chart value agent.hostNetwork or give IMDSv2 a hop limit of 2, which EKS Auto Mode does not allow; or choose another auth.type.',
       )
     case 'ServiceAccount':
       return serviceAccountSession(actor, services)

@@ -13,9 +13,8 @@ import { Volumes } from '../agent/volumes.ts'
 import { addAgentMetrics } from '../metrics/agent.ts'
 import { WorkMetrics } from '../metrics/work.ts'
 import { setUpAws } from './aws-setup.ts'
-import { required, runProcess, serveHealth } from './process.ts'
+import { port, required, runProcess, serveHealth } from './process.ts'
 
-const HEALTH_PORT = 8081
 const MIB = 1024 * 1024
 
 const text = { type: 'string' } as const
@@ -35,6 +34,7 @@ const OPTIONS = {
   'node-spool-mib': text,
   'disk-floor-percent': text,
   'grace-seconds': text,
+  'health-port': { ...text, default: '8081' },
 }
 
 runProcess('agent', async (log, stopping) => {
@@ -83,7 +83,7 @@ runProcess('agent', async (log, stopping) => {
   }))
 
   let registered = false
-  await serveHealth(HEALTH_PORT, metrics.registry, () => ({
+  await serveHealth(port(values, 'health-port'), metrics.registry, () => ({
     kubelet: registered,
     'the mounter': mounter.connected,
     'the controller': volumes.hasPlan,

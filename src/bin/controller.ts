@@ -19,9 +19,7 @@ import { ControllerMetrics } from '../metrics/controller.ts'
 import { admissionHandler, type Surroundings } from '../webhook/admission.ts'
 import { Certificates, keepCertificates } from '../webhook/certificates.ts'
 import { setUpAws } from './aws-setup.ts'
-import { required, runProcess, serveHealth } from './process.ts'
-
-const PORTS = { health: 8081, webhook: 9443, plans: 9444 }
+import { port, required, runProcess, serveHealth } from './process.ts'
 
 runProcess('controller', async (log, stopping) => {
   const { values } = parseArgs({
@@ -30,6 +28,9 @@ runProcess('controller', async (log, stopping) => {
       config: { type: 'string' },
       image: { type: 'string' },
       kubeconfig: { type: 'string' },
+      'health-port': { type: 'string', default: '8081' },
+      'webhook-port': { type: 'string', default: '9443' },
+      'plans-port': { type: 'string', default: '9444' },
     },
   })
   const namespace = required(values, 'namespace')
@@ -63,11 +64,14 @@ runProcess('controller', async (log, stopping) => {
     for (const server of [webhook, plans]) server.setSecureContext(leaf)
     certificateExpires = new X509Certificate(leaf.cert).validToDate
   })
-  await Promise.all([once(webhook.listen(PORTS.webhook), 'listening'), once(plans.listen(PORTS.plans), 'listening')])
+  await Promise.all([
+    once(webhook.listen(port(values, 'webhook-port')), 'listening'),
+    once(plans.listen(port(values, 'plans-port')), 'listening'),
+  ])
   void keepCertificates(certificates, kube, log, stopping)
 
   let synced = false
-  await serveHealth(PORTS.health, metrics.registry, () => ({
+  await serveHealth(port(values, 'health-port'), metrics.registry, () => ({
     'a certificate': certificates.ready,
     'the watches': synced,
   }))
@@ -82,7 +86,7 @@ runProcess('controller', async (log, stopping) => {
   const lease = new Lease(new KubeClient(kubeConfig), {
     namespace,
     name: 's3mount-controller',
-    holder: hostname(),
+    holder: process.env.POD_NAME || hostname(),
     log,
   })
   const leadsAtOnce = await lease.tryAcquire()

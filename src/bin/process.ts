@@ -30,9 +30,16 @@ export function required<Name extends string>(values: Partial<Record<Name, strin
   return value
 }
 
+export function port<Name extends string>(values: Partial<Record<Name, string>>, name: Name): number {
+  const value = required(values, name)
+  if (!/^[1-9]\d*$/.test(value) || Number(value) > 65_535)
+    throw new Error(`--${name} must be from 1 to 65535, not ${value}`)
+  return Number(value)
+}
+
 /** `/healthz` answers while the process runs; `/readyz` names what it still lacks; `/metrics` is for Prometheus. */
 export async function serveHealth(
-  port: number,
+  healthPort: number,
   registry: Registry,
   needs: () => Record<string, boolean>,
 ): Promise<void> {
@@ -47,5 +54,5 @@ export async function serveHealth(
     else if (url === '/readyz' && lacking.length > 0) response.writeHead(503).end(`waiting for ${lacking.join(', ')}\n`)
     else response.end('ok\n')
   })
-  await once(server.listen(port), 'listening')
+  await once(server.listen(healthPort), 'listening')
 }

@@ -80,7 +80,7 @@ const webhook: Check = async (subject) => {
     }
     return failed(
       causeOf(error),
-      "Check that a controller is ready, and that the API server can reach its pods' port 9443.",
+      "Check that a controller is ready, and that the API server can reach its pods' webhook port, by default 9443. On an overlay network that may take the chart value controller.hostNetwork.",
     )
   }
 }
@@ -113,10 +113,11 @@ const isReady = ({ status }: V1Pod): boolean =>
 const imageOf = (spec: V1Pod['spec']): string | undefined => spec?.containers[0]?.image
 
 /** Why a pod is not ready, and whether its own readiness endpoint says so. */
-async function complaintOf(kube: Kube, { metadata, status }: V1Pod): Promise<{ cause: string; own: boolean }> {
+async function complaintOf(kube: Kube, { metadata, spec, status }: V1Pod): Promise<{ cause: string; own: boolean }> {
   const waiting = status?.containerStatuses?.[0]?.state?.waiting?.reason
   if (waiting) return { cause: waiting, own: false }
-  const path = `${pathOf('pods', { namespace: metadata?.namespace, name: `${metadata?.name}:8081` })}/proxy/readyz`
+  const port = spec?.containers[0]?.ports?.find(({ name }) => name === 'health')?.containerPort ?? 8081
+  const path = `${pathOf('pods', { namespace: metadata?.namespace, name: `${metadata?.name}:${port}` })}/proxy/readyz`
   const error: unknown = await kube.get(path, { signal: AbortSignal.timeout(3000) }).catch((thrown: unknown) => thrown)
   if (!(error instanceof KubeError) || error.code !== 503) return { cause: status?.phase ?? 'unknown', own: false }
   // A Status is the API server's, which could not reach the pod.

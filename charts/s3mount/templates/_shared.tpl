@@ -10,6 +10,18 @@ app.kubernetes.io/name: s3mount
 app.kubernetes.io/instance: {{ .Release.Name | quote }}
 app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
 app.kubernetes.io/managed-by: {{ .Release.Service }}
+{{- with .Values.commonLabels }}
+{{ toYaml . }}
+{{- end }}
+{{- end }}
+
+{{/* Takes (list $ component). */}}
+{{- define "s3mount.podLabels" -}}
+{{- $values := (index . 0).Values -}}
+{{- include "s3mount.selector" (index . 1) }}
+{{- with merge (dict) ((index $values (index . 1)).podLabels | default dict) ($values.commonLabels | default dict) }}
+{{ toYaml . }}
+{{- end }}
 {{- end }}
 
 {{/* Takes (list $ name). */}}
@@ -28,9 +40,10 @@ namespace: {{ $root.Release.Namespace | quote }}
 labels: {{- merge (dict) (index . 2).labels (include "s3mount.labels" $root | fromYaml) | toYaml | nindent 2 }}
 {{- end }}
 
+{{/* Takes (list $ component). */}}
 {{- define "s3mount.prometheusIngress" -}}
-{{- with .Values.networkPolicy.prometheus -}}
-- ports: [{ protocol: TCP, port: 8081 }]
+{{- with (index . 0).Values.networkPolicy.prometheus -}}
+- ports: [{ protocol: TCP, port: {{ include "s3mount.port" (append $ "health") }} }]
   from: {{- toYaml . | nindent 4 }}
 {{- end }}
 {{- end }}
@@ -55,6 +68,22 @@ tolerations: {{- toYaml . | nindent 2 }}
 {{- with (index . 0).Values.imagePullSecrets }}
 imagePullSecrets: {{- toYaml . | nindent 2 }}
 {{- end }}
+{{- end }}
+
+{{/*
+nodes.affinity, less the nodes that run no DaemonSet: a pod would stay Pending there, and hold up every rollout.
+Terms are alternatives, so each one has to leave those nodes out.
+*/}}
+{{- define "s3mount.nodeAffinity" -}}
+{{- $fargate := dict "key" "eks.amazonaws.com/compute-type" "operator" "NotIn" "values" (list "fargate") }}
+{{- $virtual := dict "key" "type" "operator" "NotIn" "values" (list "virtual-kubelet") }}
+{{- $required := "requiredDuringSchedulingIgnoredDuringExecution" }}
+{{- $affinity := deepCopy (.Values.nodes.affinity | default dict) }}
+{{- $terms := dig "nodeAffinity" $required "nodeSelectorTerms" list $affinity | default (list dict) }}
+{{- range $terms }}
+{{- $_ := set . "matchExpressions" (concat (.matchExpressions | default list) (list $fargate $virtual)) }}
+{{- end }}
+{{- merge $affinity (dict "nodeAffinity" (dict $required (dict "nodeSelectorTerms" $terms))) | toYaml }}
 {{- end }}
 
 {{/* Takes podAnnotations. Without ours, the cluster autoscaler evicts a DaemonSet's pod together with the pods that need it. */}}

@@ -1,4 +1,5 @@
 {{- $kubelet := clean .Values.kubeletDir }}
+{{- $healthPort := include "s3mount.port" (list $ "agent" "health") }}
 apiVersion: apps/v1
 kind: DaemonSet
 metadata: {{- include "s3mount.metadata" (list $ "s3mount-agent") | nindent 2 }}
@@ -9,13 +10,15 @@ spec:
     rollingUpdate: { maxUnavailable: 25% }
   template:
     metadata:
-      labels: {{- include "s3mount.selector" "agent" | nindent 8 }}
+      labels: {{- include "s3mount.podLabels" (list $ "agent") | nindent 8 }}
       annotations:
         checksum/config: {{ include "s3mount.config" . | sha256sum | quote }}
         {{- include "s3mount.nodeAnnotations" .Values.agent.podAnnotations | nindent 8 }}
     spec:
       serviceAccountName: s3mount-agent
+      {{- with include "s3mount.hostNetwork" .Values.agent }}{{ nindent 6 . }}{{ end }}
       {{- include "s3mount.placement" (list $ .Values.nodes) | nindent 6 }}
+      affinity: {{- include "s3mount.nodeAffinity" . | nindent 8 }}
       containers:
         - name: agent
           {{- include "s3mount.image" (list $ .Values.image.tag) | nindent 10 }}
@@ -40,6 +43,9 @@ spec:
             - --disk-floor-percent={{ $floor }}
             {{- end }}
             - --grace-seconds={{ int64 .Values.engine.removalGraceSeconds }}
+            {{- if ne $healthPort "8081" }}
+            - --health-port={{ $healthPort }}
+            {{- end }}
           env:
             - { name: LOG_LEVEL, value: {{ .Values.logLevel }} }
             # fieldRef is atomic, so without its default apiVersion a second server-side applier would conflict.
@@ -49,7 +55,7 @@ spec:
             - { name: AWS_EC2_METADATA_SERVICE_ENDPOINT, value: {{ quote . }} }
             {{- end }}
           ports:
-            - { name: health, containerPort: 8081 }
+            - { name: health, containerPort: {{ $healthPort }} }
           {{- include "s3mount.probes" . | nindent 10 }}
           {{- include "s3mount.liveness" . | nindent 10 }}
           resources: {{- toYaml .Values.agent.resources | nindent 12 }}

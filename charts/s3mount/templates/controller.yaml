@@ -1,4 +1,6 @@
 {{- $config := include "s3mount.config" . }}
+{{- $ports := include "s3mount.ports" (list $ "controller") | fromJson }}
+{{- include "s3mount.checkPorts" . }}
 apiVersion: v1
 kind: ConfigMap
 metadata: {{- include "s3mount.metadata" (list $ "s3mount-config") | nindent 2 }}
@@ -22,10 +24,15 @@ spec:
   selector:
     matchLabels: {{- include "s3mount.selector" "controller" | nindent 6 }}
   strategy:
+    {{- if .Values.controller.hostNetwork }}
+    # A new replica may need the ports of an old one.
+    rollingUpdate: { maxUnavailable: 1, maxSurge: 0 }
+    {{- else }}
     rollingUpdate: { maxUnavailable: 0, maxSurge: 100% }
+    {{- end }}
   template:
     metadata:
-      labels: {{- include "s3mount.selector" "controller" | nindent 8 }}
+      labels: {{- include "s3mount.podLabels" (list $ "controller") | nindent 8 }}
       annotations:
         checksum/config: {{ sha256sum $config | quote }}
         {{- with .Values.controller.podAnnotations }}
@@ -33,13 +40,17 @@ spec:
         {{- end }}
     spec:
       serviceAccountName: s3mount-controller
+      {{- with include "s3mount.hostNetwork" .Values.controller }}{{ nindent 6 . }}{{ end }}
       {{- include "s3mount.placement" (list $ .Values.controller) | nindent 6 }}
+      {{- with .Values.controller.affinity }}
+      affinity: {{- toYaml . | nindent 8 }}
+      {{- end }}
+      {{- $overNodes := dict "maxSkew" 1 "topologyKey" "kubernetes.io/hostname" "whenUnsatisfiable" "ScheduleAnyway" }}
+      {{- $replicas := dict "matchLabels" (include "s3mount.selector" "controller" | fromYaml) }}
       topologySpreadConstraints:
-        - maxSkew: 1
-          topologyKey: kubernetes.io/hostname
-          whenUnsatisfiable: ScheduleAnyway
-          labelSelector:
-            matchLabels: {{- include "s3mount.selector" "controller" | nindent 14 }}
+        {{- range .Values.controller.topologySpreadConstraints | default (list $overNodes) }}
+        - {{ set (deepCopy .) "labelSelector" (.labelSelector | default $replicas) | toJson }}
+        {{- end }}
       securityContext:
         runAsNonRoot: true
         seccompProfile: { type: RuntimeDefault }
@@ -52,15 +63,25 @@ spec:
             - --namespace={{ .Release.Namespace }}
             - --config=/etc/s3mount/config.json
             - {{ printf "--image=%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
+            {{- /* Defaults are left out, since image.tag may name a controller of 0.1.0, which lacks the flags. */}}
+            {{- range $name, $default := dict "health" 8081 "webhook" 9443 "plans" 9444 }}
+            {{- if ne (int (get $ports $name)) $default }}
+            - --{{ $name }}-port={{ int (get $ports $name) }}
+            {{- end }}
+            {{- end }}
           env:
             - { name: LOG_LEVEL, value: {{ .Values.logLevel }} }
             {{- include "s3mount.proxyEnv" . | trim | nindent 12 }}
             # The controller has no AWS identity of its own to fall back on.
             - { name: AWS_EC2_METADATA_DISABLED, value: 'true' }
+            {{- if .Values.controller.hostNetwork }}
+            # Its name in the lease, since its host name is now the node's.
+            - { name: POD_NAME, valueFrom: { fieldRef: { apiVersion: v1, fieldPath: metadata.name } } }
+            {{- end }}
           ports:
-            - { name: health, containerPort: 8081 }
-            - { name: webhook, containerPort: 9443 }
-            - { name: plans, containerPort: 9444 }
+            - { name: health, containerPort: {{ int $ports.health }} }
+            - { name: webhook, containerPort: {{ int $ports.webhook }} }
+            - { name: plans, containerPort: {{ int $ports.plans }} }
           {{- include "s3mount.probes" . | nindent 10 }}
           {{- include "s3mount.liveness" . | nindent 10 }}
           lifecycle:

@@ -2,7 +2,10 @@ apiVersion: storage.k8s.io/v1
 kind: CSIDriver
 metadata:
   name: s3mount.dev
-  labels: {{- include "s3mount.labels" . | nindent 4 }}
+  labels:
+    {{- include "s3mount.labels" . | nindent 4 }}
+    # Without it, OpenShift allows the volume only in privileged namespaces.
+    security.openshift.io/csi-ephemeral-volume-profile: restricted
 spec:
   attachRequired: false
   podInfoOnMount: true

@@ -1,4 +1,5 @@
 {{- $pods := printf "%s/pods" (clean .Values.kubeletDir) }}
+{{- $healthPort := include "s3mount.port" (list $ "mounter" "health") }}
 {{- /* Under --reuse-values, the values of an older chart lack these. */}}
 {{- $grace := int64 (dig "terminationGracePeriodSeconds" 60 .Values.mounter) }}
 {{- /* Those values also name the mounter of 0.1.0, which would show the node's processes to its engines. */}}
@@ -12,13 +13,15 @@ spec:
     matchLabels: {{- include "s3mount.selector" "mounter" | nindent 6 }}
   template:
     metadata:
-      labels: {{- include "s3mount.selector" "mounter" | nindent 8 }}
+      labels: {{- include "s3mount.podLabels" (list $ "mounter") | nindent 8 }}
       annotations: {{- include "s3mount.nodeAnnotations" .Values.mounter.podAnnotations | nindent 8 }}
     spec:
       serviceAccountName: s3mount-mounter
       hostPID: {{ $hostPID }}
       terminationGracePeriodSeconds: {{ $grace }}
+      {{- with include "s3mount.hostNetwork" .Values.mounter }}{{ nindent 6 . }}{{ end }}
       {{- include "s3mount.placement" (list $ .Values.nodes) | nindent 6 }}
+      affinity: {{- include "s3mount.nodeAffinity" . | nindent 8 }}
       containers:
         - name: mounter
           {{- include "s3mount.image" (list $ (include "s3mount.mounterTag" .)) | nindent 10 }}
@@ -28,11 +31,11 @@ spec:
             - {{ printf "--pods-dir=%s" $pods | quote }}
             - --spool-dir=/var/lib/s3mount/spool
             - --engine-dir=/var/lib/s3mount/engines
-            - --health-port=8081
+            - --health-port={{ $healthPort }}
           env:
             - { name: TERMINATION_GRACE_PERIOD_SECONDS, value: {{ quote $grace }} }
           ports:
-            - { name: health, containerPort: 8081 }
+            - { name: health, containerPort: {{ $healthPort }} }
           # No liveness probe: on a busy node, a slow answer must not cost every pod its open files.
           {{- include "s3mount.probes" . | nindent 10 }}
           resources: {{- toYaml .Values.mounter.resources | nindent 12 }}

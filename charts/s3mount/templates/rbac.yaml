@@ -3,6 +3,9 @@
 apiVersion: v1
 kind: ServiceAccount
 metadata: {{- include "s3mount.metadata" (list $ (printf "s3mount-%s" .)) | nindent 2 }}
+  {{- with (index $.Values .).serviceAccountAnnotations }}
+  annotations: {{- toYaml . | nindent 4 }}
+  {{- end }}
 automountServiceAccountToken: {{ eq . "controller" }}
 ---
 {{- end }}
