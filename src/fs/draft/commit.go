@@ -62,6 +62,14 @@ func (d *Draft) commit() error {
 
 func (d *Draft) key() string { return cmp.Or(d.newKey, d.state.Base.Key) }
 
+// headers are what the stored file keeps of base. It needs no turn.
+func (d *Draft) headers(base store.Object) (*store.Headers, error) {
+	if d.newKey != "" {
+		return base.Headers, nil
+	}
+	return d.Store.ForChange(d.ctx, base)
+}
+
 func (d *Draft) condition() store.Condition {
 	if d.newKey != "" {
 		return store.Condition{Absent: true}
@@ -91,7 +99,11 @@ func (d *Draft) store() (store.Object, error) {
 	if err := d.fill(d.ctx, d.local.gaps(extent{0, d.inherited})); err != nil {
 		return store.Object{}, err
 	}
-	return d.Store.Put(d.ctx, d.key(), io.NewSectionReader(d.file, 0, size), d.state.Base.Headers, d.condition())
+	headers, err := d.headers(d.state.Base)
+	if err != nil {
+		return store.Object{}, err
+	}
+	return d.Store.Put(d.ctx, d.key(), io.NewSectionReader(d.file, 0, size), headers, d.condition())
 }
 
 func (d *Draft) storeInParts() (store.Object, error) {

@@ -50,12 +50,16 @@ func (p *part) await(ctx context.Context) error {
 // beginUpload leaves the request to the first part, so that no write waits for it.
 func (d *Draft) beginUpload() {
 	if d.upload == nil {
-		key, headers := d.key(), d.state.Base.Headers
+		key, base := d.key(), d.state.Base
 		begin := d.Store.Begin
 		if d.inherited >= firstPartSize {
 			begin = d.Store.BeginWithCopies
 		}
 		d.upload = sync.OnceValues(func() (*store.Upload, error) {
+			headers, err := d.headers(base)
+			if err != nil {
+				return nil, err
+			}
 			upload, err := begin(d.ctx, key, headers)
 			d.begun.Store(upload)
 			return upload, err

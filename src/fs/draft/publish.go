@@ -20,7 +20,7 @@ func PublishIfAbsent(ctx context.Context, resources Resources, source store.Obje
 	d.newKey = key
 	defer func() { err = errors.Join(err, d.free()) }()
 	if err = d.fetchBase(); err == nil {
-		d.state.Base.Headers, err = d.Store.WithTags(ctx, d.state.Base)
+		d.state.Base.Headers, err = d.Store.ForRename(ctx, d.state.Base)
 	}
 	if errors.Is(err, store.ErrNotFound) {
 		return store.Object{}, store.ErrChanged

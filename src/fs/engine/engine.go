@@ -124,6 +124,7 @@ func (e *Engine) storeConfig(s Settings) (store.Config, error) {
 		Conditional:   s.ConditionalWrites == nil || *s.ConditionalWrites,
 		Checksums:     s.Checksums == nil || *s.Checksums,
 		RequesterPays: s.RequesterPays, ExpectedOwner: s.ExpectedBucketOwner,
+		ACL: s.ACL, StorageClass: s.StorageClass,
 		Encryption: s.Encryption, EncryptionEnforced: s.EncryptionEnforced,
 		RetryFor: e.RetryFor, RenewalWait: e.RenewalWait, HTTP: client, CopyPartSize: e.copyPartSize,
 	}, err

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"os"
 	"sync"
 	"sync/atomic"
@@ -44,7 +43,8 @@ type Mount struct {
 	listings  map[uint64]*listing
 	lastID    uint64 // of nodes and handles; never reused
 	claims    []*claim
-	skipped   int // keys that cannot be paths
+	skipped   int                  // keys that cannot be paths
+	warned    map[string]time.Time // by reason
 	draining  bool
 	writing   int           // handles that may write, and changes under way
 	settled   chan struct{} // closed once draining and not writing
@@ -114,6 +114,7 @@ func (e *Engine) newMount(s Settings, notify func(Notice)) (*Mount, error) {
 		done: make(chan struct{}), settled: make(chan struct{}), lastID: fuse.FUSE_ROOT_ID,
 		files: map[*file]struct{}{}, handles: map[uint64]*handle{}, listings: map[uint64]*listing{},
 	}
+	m.warned, m.store.Warn = map[string]time.Time{}, m.warn
 	m.root = &node{id: fuse.FUSE_ROOT_ID, children: map[string]*node{}, marked: true}
 	m.nodes = map[uint64]*node{m.root.id: m.root}
 	m.ctx, m.cancel = context.WithCancel(context.Background())
@@ -240,19 +241,4 @@ func (m *Mount) newDraft(n *node, base store.Object) *draft.Draft {
 		m.expire(n.id)
 		m.uploadFailed(key, err)
 	})
-}
-
-func (m *Mount) uploadFailed(key string, err error) {
-	m.mu.Lock()
-	bucket := m.settings.Bucket
-	m.mu.Unlock()
-	notice := Notice{Reason: UploadFailed, Message: fmt.Sprintf("changes to s3://%s/%s were not stored: %v", bucket, key, err)}
-	if failure, ok := errors.AsType[*store.Error](err); ok {
-		notice.Code = failure.Code
-	}
-	if m.notify == nil {
-		slog.Error(notice.Message)
-		return
-	}
-	m.notify(notice)
 }

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -49,6 +50,10 @@ type Settings struct {
 	Encryption  *Encryption  `json:"encryption,omitempty"`
 	// EncryptionEnforced keeps writes that began with other encryption from becoming visible.
 	EncryptionEnforced bool `json:"encryptionEnforced,omitempty"`
+	// ACL is the canned ACL of every object that is written.
+	ACL string `json:"acl,omitempty"`
+	// StorageClass is for new and replaced files. Renames and changes in place keep an object's own.
+	StorageClass string `json:"storageClass,omitempty"`
 	// Any new value of Refresh drops cached metadata.
 	Refresh           string `json:"refresh,omitempty"`
 	CacheTTLMs        *int64 `json:"cacheTtlMs,omitempty"`
@@ -106,13 +111,7 @@ func (s Settings) validate() error {
 			return errors.New("endpoint must be a URL such as https://s3.example.com, with no password and no query")
 		}
 	}
-	if err := s.Encryption.Check(); err != nil {
-		return err
-	}
-	if err := s.Proxy.Check(); err != nil {
-		return err
-	}
-	return store.CheckAccessPoint(s.Bucket, s.PathStyle)
+	return cmp.Or(s.Encryption.Check(), store.CheckACL(s.ACL), store.CheckStorageClass(s.StorageClass), s.Proxy.Check(), store.CheckAccessPoint(s.Bucket, s.PathStyle))
 }
 
 func (s Settings) cacheTTL() time.Duration {

@@ -32,6 +32,8 @@ func TestBadSettingsAreRefusedByNameAndWithoutSecrets(t *testing.T) {
 		base + `,"encryption":{"type":"SSE-S3","kmsKey":"k"}}`:    "no KMS key",
 		base + `,"encryption":{"type":"SSE-KMS","kmsKey":"k\n"}}`: "alias/NAME",
 		base + `,"encryption":{"type":"SSE-KMS","context":"k"}}`:  `"context"`,
+		base + `,"acl":"owner"}`:                                  "bucket-owner-full-control",
+		base + `,"storageClass":"a\n"}`:                           "STANDARD_IA",
 		base + `,"prefix":"a"}`:                                   "slash",
 		base + `,"cacheTtlMs":-1}`:                                "TTL",
 		base + `,"endpoint":"https://u:SECRET@h"}`:                "endpoint",

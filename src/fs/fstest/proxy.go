@@ -111,6 +111,8 @@ func operation(r *http.Request) string {
 		return "ListObjectsV2"
 	case query.Has("delete"):
 		return "DeleteObjects"
+	case query.Has("tagging"):
+		return "GetObjectTagging"
 	case query.Has("uploads"):
 		return "CreateMultipartUpload"
 	case multipart && copying:

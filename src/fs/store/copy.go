@@ -7,6 +7,7 @@ import (
 
 	"github.com/aws/aws-sdk-go-v2/aws/arn"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
+	"github.com/aws/aws-sdk-go-v2/service/s3/types"
 	"github.com/aws/smithy-go/encoding/httpbinding"
 	"golang.org/x/sync/errgroup"
 )
@@ -46,15 +47,23 @@ func (s *Store) Copy(ctx context.Context, source Object, key string, condition C
 	stamp := source.Stamp
 	stamp.StoredAt = 0
 	return s.publish(ctx, Object{Key: key, Size: source.Size, Headers: source.Headers, Stamp: stamp}, condition, ours, func(c *client, condition Condition) (*string, error) {
-		input := s3.CopyObjectInput{Bucket: &c.Bucket, Key: &key, CopySource: c.copySource(source), CopySourceIfMatch: &source.ETag}
+		input := s3.CopyObjectInput{Bucket: &c.Bucket, Key: &key, CopySource: c.copySource(source), CopySourceIfMatch: &source.ETag, ACL: types.ObjectCannedACL(c.ACL)}
 		input.IfMatch, input.IfNoneMatch = c.conditions(condition)
 		input.ServerSideEncryption, input.SSEKMSKeyId, input.BucketKeyEnabled = c.Encryption.headers()
-		return s.fly(ctx, c.Encryption, func(ctx context.Context) (*string, error) {
-			out, err := c.api.CopyObject(ctx, &input)
-			if err != nil || out.CopyObjectResult == nil {
-				return nil, err
+		return s.fly(ctx, c.Encryption, func(ctx context.Context) (etag *string, err error) {
+			// S3 copies the tags by itself, but not the class.
+			err = s.keeping(c, key, &properties{class: stamp.Class}, func(class types.StorageClass, _ *string) error {
+				input.StorageClass = class
+				out, err := c.api.CopyObject(ctx, &input)
+				if err == nil && out.CopyObjectResult != nil {
+					etag = out.CopyObjectResult.ETag
+				}
+				return err
+			})
+			if err != nil {
+				return nil, c.explainCopy(ctx, source.Key, err)
 			}
-			return out.CopyObjectResult.ETag, nil
+			return etag, nil
 		})
 	})
 }
@@ -64,7 +73,11 @@ func (s *Store) copyInParts(ctx context.Context, source Object, key string, cond
 	if err != nil {
 		return Object{}, goneIsChanged(err)
 	}
-	upload, err := s.BeginWithCopies(ctx, key, current.Headers)
+	headers, err := s.ForRename(ctx, current)
+	if err != nil {
+		return Object{}, err
+	}
+	upload, err := s.BeginWithCopies(ctx, key, headers)
 	if err != nil {
 		return Object{}, err
 	}

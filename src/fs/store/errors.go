@@ -48,6 +48,13 @@ type Error struct {
 func (e *Error) Error() string { return e.text }
 func (e *Error) Unwrap() error { return e.kind }
 
+// advising returns e with a likely cause and its remedy.
+func (e *Error) advising(advice string) *Error {
+	advised := *e
+	advised.text += " (" + advice + ")"
+	return &advised
+}
+
 // Transient reports whether err is a failure that outlasted the retries, and not a refusal.
 func Transient(err error) bool {
 	failure, ok := errors.AsType[*Error](err)

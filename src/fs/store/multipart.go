@@ -57,17 +57,20 @@ func (s *Store) begin(ctx context.Context, u *Upload) (*Upload, error) {
 		input := s3.CreateMultipartUploadInput{
 			Bucket: &c.Bucket, Key: &u.key,
 			ContentType: h.ContentType, ContentEncoding: h.ContentEncoding, ContentDisposition: h.ContentDisposition,
-			ContentLanguage: h.ContentLanguage, CacheControl: h.CacheControl, Metadata: h.Metadata, Tagging: h.tagging,
+			ContentLanguage: h.ContentLanguage, CacheControl: h.CacheControl, Metadata: h.Metadata, ACL: types.ObjectCannedACL(c.ACL),
 		}
 		input.ServerSideEncryption, input.SSEKMSKeyId, input.BucketKeyEnabled = c.Encryption.headers()
 		if u.crc32 {
 			input.ChecksumAlgorithm = types.ChecksumAlgorithmCrc32
 		}
-		out, err := c.api.CreateMultipartUpload(lingering, &input)
-		if err == nil {
-			u.id, u.encryption = out.UploadId, c.Encryption
-		}
-		return err
+		return s.keeping(c, u.key, &h.properties, func(class types.StorageClass, tagging *string) error {
+			input.StorageClass, input.Tagging = class, tagging
+			out, err := c.api.CreateMultipartUpload(lingering, &input)
+			if err == nil {
+				u.id, u.encryption = out.UploadId, c.Encryption
+			}
+			return err
+		})
 	})
 	if err != nil {
 		return nil, err

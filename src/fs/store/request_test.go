@@ -73,3 +73,11 @@ func TestEveryRequestHasItsAddressAndSigningRegion(t *testing.T) {
 		}
 	}
 }
+
+func TestAcceptEncodingIsSentButNotSigned(t *testing.T) {
+	for _, r := range requestsOf(t, store.New(config(accept)), func(*store.Config) {}) {
+		if signature := r.Header.Get("Authorization"); r.Header.Get("Accept-Encoding") != "identity" || strings.Contains(signature, "accept-encoding") {
+			t.Errorf("%s %s accepts %q and has %s", r.Method, r.URL, r.Header.Get("Accept-Encoding"), signature)
+		}
+	}
+}

@@ -15,13 +15,15 @@ type Stamp struct {
 	// Headed is false after a listing, which shows no write ID.
 	Headed   bool
 	StoredAt int64 // by the store's clock, in seconds; 0 if unknown
+	// Class is the storage class, which a rename has to name. It is empty for STANDARD.
+	Class string
 }
 
 // Or returns s, unless it comes from a listing and earlier, a stamp that went
 // with the same ETag, may be of the same write and says more.
 func (s Stamp) Or(earlier Stamp) Stamp {
 	if !s.Headed && earlier.Headed && (earlier.StoredAt == 0 || earlier.StoredAt == s.StoredAt) {
-		earlier.StoredAt = s.StoredAt
+		earlier.StoredAt, earlier.Class = s.StoredAt, s.Class
 		return earlier
 	}
 	return s

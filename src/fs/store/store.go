@@ -43,6 +43,8 @@ type Config struct {
 	Encryption    *Encryption
 	// EncryptionEnforced also rules out writes that began with other encryption.
 	EncryptionEnforced bool
+	// ACL is a canned ACL for every write, and StorageClass the class of new objects. Either may be empty.
+	ACL, StorageClass string
 	// RenewalWait is how long requests wait for new credentials once S3 refuses the current ones.
 	RenewalWait time.Duration
 	// RetryFor is how long a request is tried again after its first failure.
@@ -74,13 +76,16 @@ type Headers struct {
 	ContentLanguage    *string
 	CacheControl       *string
 	Metadata           map[string]string
-	// HasTags is set by a read. A write sends tags only if WithTags has fetched them.
-	HasTags bool
-	tagging *string
+	// hasTags is set by a read. A write sends tags only if ForRename or ForChange has fetched them.
+	hasTags bool
+	properties
 }
 
 // Store is safe for concurrent use.
 type Store struct {
+	// Warn hears what a result does not show, in words that go on from the key. Set it before the first request.
+	Warn func(reason, key, text string)
+
 	client   atomic.Pointer[client]
 	progress atomic.Int64 // time since start of the last sign of life
 	renewing atomic.Int64 // requests that wait for new credentials
@@ -98,11 +103,14 @@ type client struct {
 	Config
 	api    *s3.Client
 	tenure *tenure
+	// askedForTags is set once uncountedTags has its answer.
+	askedForTags atomic.Bool
 }
 
 // New makes no request.
 func New(config Config) *Store {
 	s := &Store{start: time.Now(), flights: map[*flight]struct{}{}, meter: meter{news: make(chan struct{}, 1)}}
+	s.Warn = func(string, string, string) {}
 	s.Configure(config)
 	return s
 }
@@ -111,7 +119,7 @@ func New(config Config) *Store {
 // with earlier ones. Calls must not overlap.
 func (s *Store) Configure(config Config) {
 	next := &client{Config: config, tenure: &tenure{ended: make(chan struct{})}}
-	next.api = s3.New(sdkOptions(config), s3.WithAPIOptions(s.meter.countRequests(next)), s.followClock)
+	next.api = s3.New(sdkOptions(config), s3.WithAPIOptions(s.meter.countRequests(next)), s.followClock, leaveEncodingUnsigned)
 	if old := s.client.Load(); old != nil {
 		if sameValue(old.Credentials, config.Credentials) {
 			next.tenure = old.tenure

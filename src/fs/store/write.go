@@ -16,6 +16,7 @@ import (
 
 	v4 "github.com/aws/aws-sdk-go-v2/aws/signer/v4"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
+	"github.com/aws/aws-sdk-go-v2/service/s3/types"
 )
 
 // Condition is what must hold of a key for a write to replace it. The zero
@@ -43,11 +44,13 @@ func (c *client) conditions(condition Condition) (ifMatch, ifNoneMatch *string) 
 const writeIDKey = "s3mount-write"
 
 // stamped copies headers, which may be nil, and gives the copy a new write ID.
-// An object with no headers yet gets the content type of its key's extension.
+// An object with no headers yet gets the mount's storage class and the content type of its key's extension.
 func (s *Store) stamped(key string, headers *Headers) *Headers {
-	var result Headers
+	result := Headers{properties: properties{class: ownClass(s.client.Load().StorageClass)}}
 	if headers != nil {
 		result = *headers
+		// The new object's tags are those that are sent.
+		result.hasTags = false
 	} else if known, _, _ := strings.Cut(mime.TypeByExtension(path.Ext(key)), ";"); known != "" {
 		// Without the charset, which Go only assumes.
 		result.ContentType = &known
@@ -88,7 +91,9 @@ func (s *Store) publish(ctx context.Context, want Object, condition Condition, o
 	return Object{}, goneIsChanged(err)
 }
 
-func (h *Headers) stamp() Stamp { return Stamp{WriteID: h.Metadata[writeIDKey], Headed: true} }
+func (h *Headers) stamp() Stamp {
+	return Stamp{WriteID: h.Metadata[writeIDKey], Headed: true, Class: h.class}
+}
 
 func (h *Headers) sameWrite(stored Object) bool {
 	id := h.Metadata[writeIDKey]
@@ -107,19 +112,23 @@ func (s *Store) Put(ctx context.Context, key string, content *io.SectionReader, 
 	h := s.stamped(key, headers)
 	return s.publish(ctx, Object{Key: key, Size: content.Size(), Headers: h, Stamp: h.stamp()}, condition, h.sameWrite, func(c *client, condition Condition) (*string, error) {
 		input := s3.PutObjectInput{
-			Bucket: &c.Bucket, Key: &key, Body: s.requestBody(content), ContentLength: new(content.Size()), ChecksumCRC32: sum,
+			Bucket: &c.Bucket, Key: &key, ContentLength: new(content.Size()), ChecksumCRC32: sum,
 			ContentType: h.ContentType, ContentEncoding: h.ContentEncoding, ContentDisposition: h.ContentDisposition,
-			ContentLanguage: h.ContentLanguage, CacheControl: h.CacheControl, Metadata: h.Metadata, Tagging: h.tagging,
+			ContentLanguage: h.ContentLanguage, CacheControl: h.CacheControl, Metadata: h.Metadata, ACL: types.ObjectCannedACL(c.ACL),
 		}
 		input.IfMatch, input.IfNoneMatch = c.conditions(condition)
 		input.ServerSideEncryption, input.SSEKMSKeyId, input.BucketKeyEnabled = c.Encryption.headers()
-		return s.fly(ctx, c.Encryption, func(ctx context.Context) (*string, error) {
-			out, err := c.api.PutObject(ctx, &input, unsignedPayload)
-			if err != nil {
-				return nil, err
-			}
-			s.meter.wrote(content.Size())
-			return out.ETag, nil
+		return s.fly(ctx, c.Encryption, func(ctx context.Context) (etag *string, err error) {
+			err = s.keeping(c, key, &h.properties, func(class types.StorageClass, tagging *string) error {
+				input.Body, input.StorageClass, input.Tagging = s.requestBody(content), class, tagging
+				out, err := c.api.PutObject(ctx, &input, unsignedPayload)
+				if err == nil {
+					etag = out.ETag
+					s.meter.wrote(content.Size())
+				}
+				return err
+			})
+			return etag, err
 		})
 	})
 }

@@ -102,3 +102,10 @@ func TestAccessPointPayerOwnerAndProxyAreRead(t *testing.T) {
 		}
 	}
 }
+
+func TestACLAndStorageClassAreRead(t *testing.T) {
+	o, err := parseMountOptions(strings.Fields("s3://b dir --anonymous --acl private --storage-class GLACIER_IR"), func(string) string { return "" })
+	if err != nil || o.settings.ACL != "private" || o.settings.StorageClass != "GLACIER_IR" {
+		t.Errorf("got %+v, %v", o.settings, err)
+	}
+}

@@ -35,6 +35,8 @@ Options:
   --encryption TYPE        sse-s3, sse-kms[:KEY] or dsse-kms[:KEY], where KEY is
                            an ARN, an ID or alias/NAME (the bucket's default)
   --bucket-key[=false]     use an S3 Bucket Key, or none (the bucket's default)
+  --acl NAME               a canned ACL, such as bucket-owner-full-control
+  --storage-class NAME     the class of new files, such as STANDARD_IA
   --cache-ttl DURATION     how old an answer to stat may be (1s)
   --memory SIZE            the memory to stay within (256MiB)
   --spool SIZE             disk space for data that is not yet stored (10GiB)
@@ -79,6 +81,8 @@ func parseMountOptions(args []string, getenv func(string) string) (mountOptions,
 		s.Encryption, err = parseEncryption(text)
 		return err
 	})
+	flags.StringVar(&s.ACL, "acl", "", "")
+	flags.StringVar(&s.StorageClass, "storage-class", "", "")
 	var bucketKey *bool
 	flags.BoolFunc("bucket-key", "", func(text string) error {
 		wanted, err := strconv.ParseBool(text)
