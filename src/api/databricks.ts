@@ -2,6 +2,7 @@
 import { createHash } from 'node:crypto'
 import type { Auth } from './auth.ts'
 import type { Encryption } from './encryption.ts'
+import { HADOOP_ACLS, isStorageClass } from './object-settings.ts'
 
 /** Its message never holds a key. */
 export class SpellingError extends Error {}
@@ -20,6 +21,8 @@ export interface ConfiguredSpec {
   region?: string
   pathStyle?: boolean
   requesterPays?: boolean
+  acl?: string
+  storageClass?: string
   hadoopProperties?: Record<string, string>
 }
 
@@ -90,6 +93,11 @@ export function translateConfigs(configs: Record<string, string>): { spec: Confi
       return value === undefined ? value : value === 'true'
     throw new SpellingError(`${names[0]} must be true or false`)
   }
+  // A value that the field would refuse stays where it is, for `s3a://` alone.
+  const takeKnown = (parse: (value: string) => string | undefined, ...names: string[]): string | undefined => {
+    const fits = names.every((name) => !left.get(name) || parse(left.get(name) ?? ''))
+    return fits ? parse(take(...names) ?? '') : undefined
+  }
 
   take('fs.s3a.impl', 'fs.s3.impl', 'fs.s3n.impl')
   const keys = keysIn(take)
@@ -100,6 +108,8 @@ export function translateConfigs(configs: Record<string, string>): { spec: Confi
     region: take('fs.s3a.endpoint.region'),
     pathStyle: takeFlag('fs.s3a.path.style.access'),
     requesterPays: takeFlag('fs.s3a.requester.pays.enabled', 'fs.s3a.requester-pays.enabled'),
+    acl: takeKnown(aclNamed, 'fs.s3a.acl.default', 'fs.s3a.canned.acl'),
+    storageClass: takeKnown(storageClassNamed, 'fs.s3a.create.storage.class'),
   }
   const foreign = [...left.keys()].find((name) => !name.startsWith('fs.s3a.'))
   if (foreign !== undefined) throw new SpellingError(`${foreign} is no option of S3: only fs.s3a.* can be used`)
@@ -111,6 +121,14 @@ export function translateConfigs(configs: Record<string, string>): { spec: Confi
 }
 
 type Take = (...names: string[]) => string | undefined
+
+function aclNamed(name: string): string | undefined {
+  return Object.entries(HADOOP_ACLS).find((spellings) => spellings.includes(name))?.[0]
+}
+
+function storageClassNamed(name: string): string | undefined {
+  return isStorageClass(name.toUpperCase()) ? name.toUpperCase() : undefined
+}
 
 function endpointIn(take: Take, takeFlag: (name: string) => boolean | undefined): string | undefined {
   const endpoint = take('fs.s3a.endpoint')

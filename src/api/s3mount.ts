@@ -4,6 +4,7 @@ import { conditionsSchema } from './conditions.ts'
 import { durationSchema } from './duration.ts'
 import { encryptionSchema, encryptionShape } from './encryption.ts'
 import { hadoopPropertiesSchema } from './hadoop-properties.ts'
+import { aclSchema, storageClassSchema } from './object-settings.ts'
 import type { ObjectMeta } from './object.ts'
 import { conditionSupportSchema, emptyPrefixSchema } from './observations.ts'
 import { FAULTS } from './problem.ts'
@@ -71,6 +72,12 @@ const settingsShape = {
   encryption: encryptionSchema
     .optional()
     .describe("How writes are encrypted. Default: a policy's, or else the bucket's."),
+  acl: aclSchema
+    .optional()
+    .describe('The canned ACL of new objects: `bucket-owner-full-control`, `bucket-owner-read` or `private`.'),
+  storageClass: storageClassSchema
+    .optional()
+    .describe("The storage class of new objects, such as `INTELLIGENT_TIERING`. Default: the store's."),
   requesterPays: z.boolean().optional().describe("Accept the charges of a Requester Pays bucket, the checks' too."),
   expectedBucketOwner: z
     .string()

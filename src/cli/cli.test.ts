@@ -49,6 +49,8 @@ describe('with no cluster', () => {
       '-l',
       'team=no',
       '--no-checksums',
+      '--acl=private',
+      '--storage-class=STANDARD_IA',
     ]
     const { stdout, stderr } = plugin([
       'mount',
@@ -72,6 +74,8 @@ describe('with no cluster', () => {
         expectedBucketOwner: '011122223333',
         podSelector: { matchLabels: { team: 'no' } },
         checksums: false,
+        acl: 'private',
+        storageClass: 'STANDARD_IA',
       },
     })
     expect(stdout + stderr).not.toMatch(/KEYID|top/)

@@ -73,9 +73,14 @@ test('a Hadoop property is followed, or else warned of', () => {
   expect(followed).toMatchObject({ spec: { endpoint: 'http://store.test:9000' }, warnings: [] })
   expect(from({ hadoopProperty: ['fs.s3a.endpoint=s3.amazonaws.com', plain] }).spec.endpoint).toMatch(/^https:/)
   expect(from({ hadoopProperty: [plain] }).warnings).toContainEqual(expect.stringContaining('--endpoint http://'))
-  expect(from({ hadoopProperty: ['fs.s3a.acl.default=Private'] }).warnings).toEqual([
+  expect(from({ hadoopProperty: ['fs.s3a.acl.default=PublicRead'] }).warnings).toEqual([
     expect.stringContaining('does not read fs.s3a.acl.default'),
   ])
+  const hadoopProperty = ['fs.s3a.acl.default=Private', 'fs.s3a.create.storage.class=standard']
+  expect(from({ storageClass: 'STANDARD_IA', hadoopProperty })).toMatchObject({
+    spec: { acl: 'private', storageClass: 'STANDARD_IA' },
+    warnings: [expect.stringContaining('both set storageClass')],
+  })
   expect(from({ encryption: 'sse-s3', hadoopProperty: ['fs.s3a.encryption.key=alias/a'] }).warnings).toEqual([
     expect.stringContaining('both set encryption'),
   ])

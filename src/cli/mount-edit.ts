@@ -68,6 +68,7 @@ function risksOf(before: Fields, after: Fields): string[] {
       before.expectedBucketOwner && !after.expectedBucketOwner,
       "the bucket's owner is no longer checked. To keep that, pass --expected-bucket-owner.",
     ],
+    [before.acl && !after.acl, `new objects no longer get the ACL ${before.acl}. To keep it, pass --acl.`],
     [
       before.conditionalWrites !== false && after.conditionalWrites === false,
       'this lets writers overwrite each other with no error.',

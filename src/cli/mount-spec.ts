@@ -6,6 +6,8 @@ import { parseSelector } from './selector.ts'
 import { Failure } from './terminal.ts'
 
 const SSL_ENABLED = 'fs.s3a.connection.ssl.enabled'
+/** The fields that both a flag and a Hadoop property can set. */
+const FLAGGED = ['encryption', 'endpoint', 'region', 'pathStyle', 'requesterPays', 'acl', 'storageClass'] as const
 
 export interface MountFlags {
   name?: string
@@ -21,6 +23,8 @@ export interface MountFlags {
   endpoint?: string
   pathStyle?: boolean
   caSecret?: string
+  acl?: string
+  storageClass?: string
   requesterPays?: boolean
   expectedBucketOwner?: string
   directAccess?: boolean
@@ -62,6 +66,8 @@ export function specFrom(
         : configured.spec.auth?.assumeRole,
     },
     encryption: encryption && { ...encryption, bucketKey: flags.bucketKey },
+    acl: flags.acl,
+    storageClass: flags.storageClass,
     podSelector: flags.selector === undefined ? undefined : parseSelector(flags.selector),
     caSecretRef: flags.caSecret ? { name: flags.caSecret } : undefined,
     cache: flags.cacheTtl ? { ttl: flags.cacheTtl } : undefined,
@@ -89,7 +95,7 @@ function splitProperty(text: string): [string, string] {
 
 /** What the Hadoop properties do not do, though their author may expect it. */
 function remarksOn(configured: ConfiguredSpec, spec: Spec): string[] {
-  const overridden = (['encryption', 'endpoint', 'region', 'pathStyle', 'requesterPays'] as const).filter((field) => {
+  const overridden = FLAGGED.filter((field) => {
     const used = field === 'encryption' ? { ...spec.encryption, bucketKey: undefined } : spec[field]
     return configured[field] !== undefined && fingerprint([configured[field]]) !== fingerprint([used])
   })

@@ -107,6 +107,8 @@ export function createProgram(finish: (code: number | void) => void): Command {
     .option('--external-id <id>', "the role's external id")
     .option('--encryption <type>', 'sse-s3, sse-kms, sse-kms:KEY or dsse-kms:KEY')
     .option('--bucket-key', 'use an S3 Bucket Key')
+    .option('--acl <acl>', 'the canned ACL of new objects, such as bucket-owner-full-control')
+    .option('--storage-class <class>', 'the storage class of new objects, such as STANDARD_IA')
     .option('--read-only', 'refuse every write')
     .option('-l, --selector <labels>', 'give it only to the labelled pods that match')
     .option('--direct-access', 'also give pods the credentials, for s3a:// and boto')

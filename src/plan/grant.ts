@@ -8,7 +8,15 @@ import { mountNameOf, type Applied, type KeyCheck, type S3Mount } from '../api/s
 import { selects, type Labels, type Selector } from '../api/selector.ts'
 import { locationOf, statedRegion } from './location.ts'
 import type { Material, PlannedMount } from './messages.ts'
-import { forbidden, materialKey, needsConditionProbe, probeTarget, sameSettings, wantedSettings } from './settings.ts'
+import {
+  forbidden,
+  materialKey,
+  needsConditionProbe,
+  probeTarget,
+  sameSettings,
+  wantedSettings,
+  writeOptionsOf,
+} from './settings.ts'
 
 const LONGEST_TIMER_MS = 2 ** 31 - 1
 
@@ -123,8 +131,7 @@ function plannedMount(mount: S3Mount, applied: Applied, sources: GrantSources): 
     location: locationOf(settings, applied.region),
     options: {
       cacheTtlMs: settings.cache?.ttl === undefined ? undefined : milliseconds(settings.cache.ttl),
-      conditionalWrites: settings.conditionalWrites,
-      checksums: settings.checksums,
+      ...writeOptionsOf(settings),
     },
     auth: settings.auth,
     encryption: settings.encryption,

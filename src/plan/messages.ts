@@ -4,6 +4,7 @@ import type { Encryption } from '../api/encryption.ts'
 import { conditionSupportSchema, emptyPrefixSchema } from '../api/observations.ts'
 import type { MountPoint } from '../api/pod.ts'
 import { FAULTS, type Problem } from '../api/problem.ts'
+import type { Settings } from '../api/s3mount.ts'
 import type { Labels } from '../api/selector.ts'
 import type { Location } from './location.ts'
 import type { S3aPolicy } from './s3a.ts'
@@ -23,11 +24,12 @@ export interface Material {
   caBundle?: string | undefined
 }
 
-/** Engine settings that go through unchanged. An absent one has the engine's default. */
-export interface EngineOptions {
+/** What shapes a write, besides its encryption. */
+export type WriteOptions = Pick<Settings, 'acl' | 'storageClass' | 'checksums' | 'conditionalWrites'>
+
+/** Engine settings that go through unchanged. An absent one has the engine's default, and an older engine never sees it. */
+export interface EngineOptions extends WriteOptions {
   cacheTtlMs: number | undefined
-  conditionalWrites: boolean | undefined
-  checksums: boolean | undefined
 }
 
 export interface PlannedMount {

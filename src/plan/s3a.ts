@@ -54,7 +54,7 @@ export function s3aOverride(
 }
 
 function s3aFields(mount: PlannedMount): Record<string, unknown> {
-  const { location, auth, encryption, hadoopProperties = {}, readOnly } = mount
+  const { location, options, auth, encryption, hadoopProperties = {}, readOnly } = mount
   const narrowed = auth.assumeRole !== undefined || auth.type === 'ServiceAccount'
   return {
     source: location.bucket,
@@ -63,6 +63,8 @@ function s3aFields(mount: PlannedMount): Record<string, unknown> {
     pathStyle: location.pathStyle,
     requesterPays: Boolean(location.requesterPays),
     encryption: [encryption?.type, encryption?.kmsKey],
+    acl: options.acl,
+    storageClass: options.storageClass,
     hadoopProperties,
     auth: auth.type === 'Anonymous',
     directAccess: mount.directAccess ? [auth, narrowed && [location.prefix, readOnly]] : undefined,

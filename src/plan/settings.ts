@@ -6,12 +6,17 @@ import type { Problem } from '../api/problem.ts'
 import { mountNameOf, type Applied, type S3Mount, type Settings } from '../api/s3mount.ts'
 import { parseSource } from '../api/source.ts'
 import { isAwsEndpoint } from './location.ts'
+import type { WriteOptions } from './messages.ts'
 
 /** What the spec asks for now, with the cluster's defaults filled in. */
 export function wantedSettings(mount: S3Mount, { aws }: ClusterConfig): Settings {
   const { interval: _interval, suspend: _suspend, ...settings } = mount.spec
   const endpoint = (settings.endpoint ?? aws.endpoints.s3)?.replace(/\/$/, '')
   return { ...settings, mountName: mountNameOf(mount), ...(endpoint ? { endpoint } : {}) }
+}
+
+export function writeOptionsOf({ acl, storageClass, checksums, conditionalWrites }: WriteOptions): WriteOptions {
+  return { acl, storageClass, checksums, conditionalWrites }
 }
 
 /** A digest, since the annotation may be of any length. */

@@ -42,6 +42,17 @@ test("a bucket gets its mount's options, and an algorithm never meets another's 
   })
 })
 
+test("a bucket gets its mount's ACL and storage class as Hadoop spells them, unless hadoopProperties has its own", () => {
+  const spec = { acl: 'bucket-owner-full-control', storageClass: 'STANDARD_IA' }
+  expect(pod([inBucket('a', spec)]).hadoop).toMatchObject({
+    'fs.s3a.bucket.data.acl.default': 'BucketOwnerFullControl',
+    'fs.s3a.bucket.data.create.storage.class': 'standard_ia',
+  })
+  const { hadoop } = pod([inBucket('a', { ...spec, hadoopProperties: { 'fs.s3a.acl.default': 'Private' } })])
+  expect(hadoop['fs.s3a.bucket.data.acl.default']).toBe('Private')
+  expect(pod([inBucket('a', spec), inBucket('b')]).finding('b').message).toContain('differs in acl, storageClass')
+})
+
 test("buckets with no mount get the cluster's endpoint, if it has one", () => {
   const { hadoop, endpointOptions } = pod([], { endpoint: { url: 'https://store.test', region: 'eu-west-1' } })
   expect(hadoop).toEqual({ 'fs.s3a.endpoint': 'https://store.test' })

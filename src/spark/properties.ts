@@ -1,6 +1,7 @@
 import { parseArn, partitionOf } from '../api/arn.ts'
 import type { Encryption } from '../api/encryption.ts'
 import { matchesAny } from '../api/glob.ts'
+import { HADOOP_ACLS, type Acl } from '../api/object-settings.ts'
 import { isAwsEndpoint } from '../plan/location.ts'
 import type { Keys, PlannedMount, PodPlan } from '../plan/messages.ts'
 import { s3aOwners } from '../plan/s3a.ts'
@@ -62,6 +63,7 @@ export function sparkProperties({ executors, serviceAccount }: PodPlan, mounts: 
 
 function bucketOptions(mount: PlannedMount): Properties {
   const { bucket, region, endpoint, pathStyle, requesterPays } = mount.location
+  const { acl, storageClass } = mount.options
   const accessPoint = parseArn(bucket) !== undefined
   const domain = partitionOf(region) === 'aws-cn' ? 'amazonaws.com.cn' : 'amazonaws.com'
   const extra = Object.entries(mount.hadoopProperties ?? {})
@@ -73,6 +75,8 @@ function bucketOptions(mount: PlannedMount): Properties {
     // A name with a dot does not match S3's wildcard certificate.
     'path.style.access': String(pathStyle || (!accessPoint && bucket.includes('.'))),
     ...(requesterPays && { 'requester.pays.enabled': 'true' }),
+    ...(acl && { 'acl.default': HADOOP_ACLS[acl as Acl] }),
+    ...(storageClass && { 'create.storage.class': storageClass.toLowerCase() }),
     ...(mount.auth.type === 'Anonymous' && {
       'aws.credentials.provider': 'org.apache.hadoop.fs.s3a.AnonymousAWSCredentialsProvider',
     }),

@@ -161,12 +161,12 @@ describe.concurrent('dbutils', () => {
       // Keys that were read from a scope stay there.
       const [id, secret] = Object.keys(adminKeys)
       for (const key of [id, secret]) await driver.call('secrets.get', 'aws', key)
-      await driver.call('fs.updateMount', source, '/mnt/data', 'sse-s3', { 'fs.s3a.acl.default': 'Private' })
-      expect(driver.printed).toMatch(/follows the keys in Secret aws.\n.*not on \/mnt\/data: fs.s3a.acl.default\n/)
+      await driver.call('fs.updateMount', source, '/mnt/data', 'sse-s3', { 'fs.s3a.retry.limit': '3' })
+      expect(driver.printed).toMatch(/follows the keys in Secret aws.\n.*not on \/mnt\/data: fs.s3a.retry.limit\n/)
       const secretRef = { name: 'aws', accessKeyIdKey: id, secretAccessKeyKey: secret }
       expect((await tenant.get('s3mount/data')).spec.auth).toEqual({ type: 'Secret', secretRef })
       await driver.call('fs.updateMount', source, '/mnt/data')
-      expect(driver.printed).toContain('drops encryption.type=SSE-S3, hadoopProperties.fs.s3a.acl.default=Private.')
+      expect(driver.printed).toContain('drops encryption.type=SSE-S3, hadoopProperties.fs.s3a.retry.limit=3.')
       expect(await namesOf(tenant, 'secrets')).toEqual(['aws'])
 
       await tenant.kubectl('annotate', 'pod/notebook', 's3mount.dev/only=wanted')

@@ -60,7 +60,14 @@ export class PodFolder {
 
   mount({ name }, { keys = directKeys(adminKeys), encryption, location, directAccess = true, ...spec } = {}) {
     const where = { bucket: name, region: process.env.AWS_REGION, endpoint: this.#endpoint, pathStyle: true }
-    const mount = { name, auth: { type: 'Secret' }, location: { ...where, ...location }, directAccess, ...spec }
+    const mount = {
+      name,
+      auth: { type: 'Secret' },
+      location: { ...where, ...location },
+      options: {},
+      directAccess,
+      ...spec,
+    }
     this.#mounts.set(name, { mount, encryption, directKeys: directAccess ? keys : undefined })
     this.update()
   }

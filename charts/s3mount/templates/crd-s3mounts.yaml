@@ -283,6 +283,28 @@ spec:
                     - rule: self.type == 'SSE-KMS' || !has(self.bucketKey) || !self.bucketKey
                       fieldPath: .bucketKey
                       message: "Bucket Keys work only with type: SSE-KMS"
+                acl:
+                  description: "The canned ACL of new objects: `bucket-owner-full-control`, `bucket-owner-read` or `private`."
+                  type: string
+                  maxLength: 64
+                  x-kubernetes-validations:
+                    - rule: self in ["private","bucket-owner-read","bucket-owner-full-control","public-read","public-read-write","authenticated-read"]
+                      message: write bucket-owner-full-control, bucket-owner-read or private
+                      messageExpression: "'got \"' + self + \"\\\": write bucket-owner-full-control, bucket-owner-read or private\""
+                    - rule: '!(self in ["public-read","public-read-write","authenticated-read"])'
+                      message: "that would open every file that a pod writes to strangers: remove acl, and publish a prefix in the bucket's policy"
+                      messageExpression: "'got \"' + self + \"\\\": that would open every file that a pod writes to strangers: remove acl, and publish a prefix in the bucket's policy\""
+                storageClass:
+                  description: "The storage class of new objects, such as `INTELLIGENT_TIERING`. Default: the store's."
+                  type: string
+                  maxLength: 64
+                  x-kubernetes-validations:
+                    - rule: self.matches(r'^[A-Z][A-Z0-9_]{0,63}$')
+                      message: write a storage class in capitals, such as STANDARD_IA or INTELLIGENT_TIERING
+                      messageExpression: "'got \"' + self + \"\\\": write a storage class in capitals, such as STANDARD_IA or INTELLIGENT_TIERING\""
+                    - rule: '!(self in ["GLACIER","DEEP_ARCHIVE"])'
+                      message: "the mount could not read or rename what it wrote: use GLACIER_IR, or archive objects by a lifecycle rule"
+                      messageExpression: "'got \"' + self + \"\\\": the mount could not read or rename what it wrote: use GLACIER_IR, or archive objects by a lifecycle rule\""
                 requesterPays:
                   description: Accept the charges of a Requester Pays bucket, the checks' too.
                   type: boolean
@@ -580,6 +602,28 @@ spec:
                             - rule: self.type == 'SSE-KMS' || !has(self.bucketKey) || !self.bucketKey
                               fieldPath: .bucketKey
                               message: "Bucket Keys work only with type: SSE-KMS"
+                        acl:
+                          description: "The canned ACL of new objects: `bucket-owner-full-control`, `bucket-owner-read` or `private`."
+                          type: string
+                          maxLength: 64
+                          x-kubernetes-validations:
+                            - rule: self in ["private","bucket-owner-read","bucket-owner-full-control","public-read","public-read-write","authenticated-read"]
+                              message: write bucket-owner-full-control, bucket-owner-read or private
+                              messageExpression: "'got \"' + self + \"\\\": write bucket-owner-full-control, bucket-owner-read or private\""
+                            - rule: '!(self in ["public-read","public-read-write","authenticated-read"])'
+                              message: "that would open every file that a pod writes to strangers: remove acl, and publish a prefix in the bucket's policy"
+                              messageExpression: "'got \"' + self + \"\\\": that would open every file that a pod writes to strangers: remove acl, and publish a prefix in the bucket's policy\""
+                        storageClass:
+                          description: "The storage class of new objects, such as `INTELLIGENT_TIERING`. Default: the store's."
+                          type: string
+                          maxLength: 64
+                          x-kubernetes-validations:
+                            - rule: self.matches(r'^[A-Z][A-Z0-9_]{0,63}$')
+                              message: write a storage class in capitals, such as STANDARD_IA or INTELLIGENT_TIERING
+                              messageExpression: "'got \"' + self + \"\\\": write a storage class in capitals, such as STANDARD_IA or INTELLIGENT_TIERING\""
+                            - rule: '!(self in ["GLACIER","DEEP_ARCHIVE"])'
+                              message: "the mount could not read or rename what it wrote: use GLACIER_IR, or archive objects by a lifecycle rule"
+                              messageExpression: "'got \"' + self + \"\\\": the mount could not read or rename what it wrote: use GLACIER_IR, or archive objects by a lifecycle rule\""
                         requesterPays:
                           description: Accept the charges of a Requester Pays bucket, the checks' too.
                           type: boolean

@@ -122,5 +122,7 @@ function remedyFor(name: string): string {
   if (SECRET_PROPERTY.test(name)) return 'put the keys in a Secret, and name it in auth.secretRef of each S3Mount'
   if (/credentials|role/i.test(name)) return 'set auth in each S3Mount that needs it'
   if (/endpoint|path\.style/.test(name)) return 'set endpoint, region or pathStyle in each S3Mount that needs it'
+  if (/\.(acl\.default|canned\.acl|storage\.class)$/.test(name))
+    return 'set acl or storageClass in each S3Mount that needs it'
   return "keep it in the job's Spark settings, or add it to hadoopProperties of an S3Mount"
 }

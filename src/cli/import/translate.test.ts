@@ -212,7 +212,7 @@ describe('a call', () => {
   })
 
   test('says which options do not act on the mount', () => {
-    const code = 'dbutils.fs.mount("s3a://acme", "/mnt/x", extra_configs={"fs.s3a.acl.default": "Private"})'
+    const code = 'dbutils.fs.mount("s3a://acme", "/mnt/x", extra_configs={"fs.s3a.acl.default": "PublicRead"})'
     expect(imported({ 'a.py': code }).notes).toMatch(/a.py:1: fs.s3a.acl.default .* not on \/mnt\/x/)
   })
 
@@ -242,7 +242,7 @@ describe('a call', () => {
     ).toEqual([
       mount('x', 's3a://acme', {
         auth: { type: 'InstanceProfile', assumeRole: { roleArn } },
-        hadoopProperties: { 'fs.s3a.acl.default': 'Private' },
+        acl: 'private',
       }),
     ])
   })

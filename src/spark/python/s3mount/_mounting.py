@@ -15,7 +15,18 @@ from ._spellings import Fields, Keys, parse_mount_point
 _WAIT_SECONDS = 120
 _KEY_ENTRIES = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
 # What a call can say, and `update` therefore replaces. The rest, such as readOnly, is the manifest's.
-_CALL_FIELDS = ("source", "auth", "encryption", "endpoint", "region", "pathStyle", "requesterPays", "hadoopProperties")
+_CALL_FIELDS = (
+    "source",
+    "auth",
+    "encryption",
+    "endpoint",
+    "region",
+    "pathStyle",
+    "requesterPays",
+    "acl",
+    "storageClass",
+    "hadoopProperties",
+)
 # Identities that give way to the default, the instance profile, with no field going missing.
 _KEYLESS = ("ServiceAccount", "Anonymous")
 _WRITE_TRIES = 10

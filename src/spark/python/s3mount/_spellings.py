@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import re
-from typing import Any, Dict, Mapping, Optional, Tuple
+from typing import Any, Callable, Dict, Mapping, Optional, Tuple
 
 Fields = Dict[str, Any]
 # The key's id, its secret, and perhaps a session token.
@@ -15,6 +15,13 @@ _DNS_LABEL = re.compile(r"[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?")
 _AWS_HOST = re.compile(r"\.amazonaws\.com(\.cn)?/?$")
 # Those that say no more than the keys or the role beside them do.
 _PLAIN_PROVIDER = re.compile(r"\.(SimpleAWS|TemporaryAWS|AssumedRole|IAMInstance|InstanceProfile)Credentials?Provider$")
+_HADOOP_ACLS = {
+    "Private": "private",
+    "BucketOwnerRead": "bucket-owner-read",
+    "BucketOwnerFullControl": "bucket-owner-full-control",
+}
+# Not the archives, whose objects cannot be read.
+_STORAGE_CLASS = re.compile(r"(?!(GLACIER|DEEP_ARCHIVE)$)[A-Z][A-Z0-9_]{0,63}")
 
 
 def _trim(text: str) -> str:
@@ -79,6 +86,8 @@ def translate_configs(configs: Mapping[str, object]) -> tuple[Fields, Keys]:
         region=options.take("fs.s3a.endpoint.region"),
         pathStyle=options.take_flag("fs.s3a.path.style.access"),
         requesterPays=options.take_flag("fs.s3a.requester.pays.enabled", "fs.s3a.requester-pays.enabled"),
+        acl=options.take_known(_acl_named, "fs.s3a.acl.default", "fs.s3a.canned.acl"),
+        storageClass=options.take_known(_storage_class_named, "fs.s3a.create.storage.class"),
     )
     for name in options.left:
         if not name.startswith("fs.s3a."):
@@ -128,6 +137,19 @@ class _Options:
         if value.lower() not in ("true", "false"):
             raise ValueError(f"{names[0]} must be true or false")
         return value.lower() == "true"
+
+    def take_known(self, parse: Callable[[str], str | None], *names: str) -> str | None:
+        """A value that the field would refuse stays where it is, for `s3a://` alone."""
+        fits = all(parse(self.left[name]) for name in names if self.left.get(name))
+        return parse(self.take(*names) or "") if fits else None
+
+
+def _acl_named(name: str) -> str | None:
+    return name if name in _HADOOP_ACLS.values() else _HADOOP_ACLS.get(name)
+
+
+def _storage_class_named(name: str) -> str | None:
+    return name.upper() if _STORAGE_CLASS.fullmatch(name.upper()) else None
 
 
 def _endpoint_in(options: _Options) -> str | None:

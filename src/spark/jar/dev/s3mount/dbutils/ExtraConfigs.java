@@ -5,7 +5,9 @@ import java.util.Arrays;
 import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Locale;
 import java.util.Map;
+import java.util.function.UnaryOperator;
 
 /** Turns Hadoop properties into fields, as test/spellings.json lists them. What no field says is kept as it is. */
 final class ExtraConfigs {
@@ -13,6 +15,8 @@ final class ExtraConfigs {
   // Those that say no more than the keys or the role beside them do.
   private static final String PLAIN_PROVIDER =
       ".*\\.(SimpleAWS|TemporaryAWS|AssumedRole|IAMInstance|InstanceProfile)Credentials?Provider";
+  // Not the archives, whose objects cannot be read.
+  private static final String STORAGE_CLASS = "(?!(GLACIER|DEEP_ARCHIVE)$)[A-Z][A-Z0-9_]{0,63}";
 
   private final Map<String, String> left = new LinkedHashMap<>();
 
@@ -55,7 +59,9 @@ final class ExtraConfigs {
         .with("endpoint", endpoint())
         .with("region", take("fs.s3a.endpoint.region"))
         .with("pathStyle", takeFlag("fs.s3a.path.style.access"))
-        .with("requesterPays", takeFlag("fs.s3a.requester.pays.enabled", "fs.s3a.requester-pays.enabled"));
+        .with("requesterPays", takeFlag("fs.s3a.requester.pays.enabled", "fs.s3a.requester-pays.enabled"))
+        .with("acl", takeKnown(ExtraConfigs::aclNamed, "fs.s3a.acl.default", "fs.s3a.canned.acl"))
+        .with("storageClass", takeKnown(ExtraConfigs::storageClassNamed, "fs.s3a.create.storage.class"));
     for (String name : left.keySet()) {
       if (!name.startsWith("fs.s3a.")) {
         throw new IllegalArgumentException(name + " is no option of S3: only fs.s3a.* can be used");
@@ -81,6 +87,27 @@ final class ExtraConfigs {
     if (value == null) return null;
     if (!value.matches("(?i)true|false")) throw new IllegalArgumentException(names[0] + " must be true or false");
     return Boolean.valueOf(value);
+  }
+
+  /** A value that the field would refuse stays where it is, for s3a:// alone. */
+  private String takeKnown(UnaryOperator<String> parse, String... names) {
+    for (String name : names) {
+      String value = left.getOrDefault(name, "");
+      if (!value.isEmpty() && parse.apply(value) == null) return null;
+    }
+    String value = take(names);
+    return value == null ? null : parse.apply(value);
+  }
+
+  private static String aclNamed(String name) {
+    if (name.matches("Private|private")) return "private";
+    if (name.matches("BucketOwnerRead|bucket-owner-read")) return "bucket-owner-read";
+    return name.matches("BucketOwnerFullControl|bucket-owner-full-control") ? "bucket-owner-full-control" : null;
+  }
+
+  private static String storageClassNamed(String name) {
+    String capitals = name.toUpperCase(Locale.ROOT);
+    return capitals.matches(STORAGE_CLASS) ? capitals : null;
   }
 
   private String endpoint() {

@@ -17,8 +17,8 @@ final class Mounting {
   private static final int WAIT_SECONDS = 120;
   private static final String[] KEY_ENTRIES = {"AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN"};
   // What a call can say, and an update therefore replaces. The rest, such as readOnly, is the manifest's.
-  private static final List<String> CALL_FIELDS = Arrays.asList(
-      "source", "auth", "encryption", "endpoint", "region", "pathStyle", "requesterPays", "hadoopProperties");
+  private static final List<String> CALL_FIELDS = Arrays.asList("source", "auth", "encryption", "endpoint", "region",
+      "pathStyle", "requesterPays", "acl", "storageClass", "hadoopProperties");
   // Identities that give way to the default, the instance profile, with no field going missing.
   private static final List<String> KEYLESS = Arrays.asList("ServiceAccount", "Anonymous");
   private static final String REQUESTER_PAYS = " In this call, Requester Pays is extraConfigs ="
