@@ -13,7 +13,13 @@ const CLUSTER_ISSUER = 'https://kubernetes.default.svc.cluster.local'
 export const roleArn = (name: string): string => `arn:aws:iam::${ACCOUNT}:role/${name}`
 
 const READ = ['s3:ListBucket', 's3:GetObject']
-const WRITE = ['s3:PutObject', 's3:DeleteObject', 's3:AbortMultipartUpload']
+const WRITE = [
+  's3:PutObject',
+  's3:DeleteObject',
+  's3:AbortMultipartUpload',
+  's3:GetObjectTagging',
+  's3:PutObjectTagging',
+]
 const EVERYWHERE = ['arn:aws:s3:::*', 'arn:aws:s3:::*/*']
 
 function allow(...statements: object[]): object {

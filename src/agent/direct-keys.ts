@@ -1,6 +1,7 @@
 import { fingerprint } from '../api/fingerprint.ts'
 import type { Problem } from '../api/problem.ts'
 import { sessionPolicy } from '../plan/least-policy.ts'
+import { isAccessPointAlias } from '../plan/location.ts'
 import type { Keys } from '../plan/messages.ts'
 import type { Pass } from './clearance.ts'
 import type { ActiveMount } from './selection.ts'
@@ -8,24 +9,34 @@ import type { ActiveMount } from './selection.ts'
 /** The keys that a pod is given for a mount with `directAccess`. */
 export interface Direct {
   keys: Keys
-  /** A digest of whose they are and what they allow. */
-  scope: string
 }
 
-/** `held` are those that the pod has. They stay while new ones are on their way, but only for the same scope. */
+/** `held` is what the pod has. Its keys stay while new ones are on their way, but only for the same scope. */
 export function directKeys(
-  { mount, as, writes, keys: engineKeys }: ActiveMount,
-  held: Direct | undefined,
+  active: ActiveMount,
+  held: ActiveMount | undefined,
   pass: Pass,
 ): { direct?: Direct | undefined; problem?: Problem | undefined } {
-  const { auth, location, readOnly, directAccess } = mount
+  const { mount, as, keys: engineKeys } = active
+  const { auth, location, directAccess } = mount
   if (!directAccess) return {}
   // The API refuses this too. The node's own keys open far more than one mount.
   if (auth.type === 'InstanceProfile' && !auth.assumeRole) return {}
-  const policy = sessionPolicy({ ...location, readOnly: readOnly || writes.refused })
-  const scope = fingerprint([auth, as.serviceAccount, policy])
   const narrowable = auth.assumeRole !== undefined || (auth.type === 'ServiceAccount' && as.serviceAccount.roleArn)
-  const { value, problem } = narrowable ? pass.session(mount, as, policy) : { value: { keys: engineKeys } }
-  if (value?.keys) return { direct: { keys: value.keys, scope }, problem }
-  return { direct: held?.scope === scope ? held : undefined, problem }
+  if (narrowable && isAccessPointAlias(location)) {
+    const message = `a session policy cannot name the alias ${location.bucket}, so the keys would be denied everything. Write the access point's ARN in spec.source, or remove directAccess.`
+    return { problem: { reason: 'NotAllowed', message } }
+  }
+  const { value, problem } = narrowable ? pass.session(mount, as, policyOf(active)) : { value: { keys: engineKeys } }
+  if (value?.keys) return { direct: { keys: value.keys }, problem }
+  return { direct: held && scopeOf(held) === scopeOf(active) ? held.direct : undefined, problem }
+}
+
+function policyOf({ mount, writes }: ActiveMount): string {
+  return sessionPolicy({ ...mount.location, readOnly: mount.readOnly || writes.refused })
+}
+
+/** Whose the keys are and what they allow. It is not stored, since the policy's text may differ between releases. */
+function scopeOf(active: ActiveMount): string {
+  return fingerprint([active.mount.auth, active.as.serviceAccount, policyOf(active)])
 }

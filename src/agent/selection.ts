@@ -71,7 +71,7 @@ export function select(desired: Desired, earlier: readonly ActiveMount[], pass: 
 
   const activate = (active: ActiveMount, held: ActiveMount | undefined): void => {
     const { mount } = active
-    const { direct, problem } = directKeys(active, held?.direct, pass)
+    const { direct, problem } = directKeys(active, held, pass)
     selection.active.push({ ...active, direct })
     if (problem) {
       const id = checkId(mount.stamp, mount.encryption)

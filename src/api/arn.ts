@@ -10,14 +10,41 @@ export function parseArn(text: string): Arn | undefined {
   return scheme === 'arn' ? { partition, region, account, resource: resource.join(':') } : undefined
 }
 
-export function partitionOf(region: string): string {
-  return region.startsWith('cn-') ? 'aws-cn' : region.startsWith('us-gov-') ? 'aws-us-gov' : 'aws'
+interface Partition {
+  name: string
+  /** What the names of its regions start with. */
+  regions: string
+  home: string
+  domain: string
 }
 
-const HOME_REGIONS: Record<string, string> = { aws: 'us-east-1', 'aws-cn': 'cn-north-1', 'aws-us-gov': 'us-gov-west-1' }
+const COMMERCIAL: Partition = { name: 'aws', regions: '', home: 'us-east-1', domain: 'amazonaws.com' }
+const PARTITIONS: Partition[] = [
+  { name: 'aws-cn', regions: 'cn-', home: 'cn-north-1', domain: 'amazonaws.com.cn' },
+  { name: 'aws-us-gov', regions: 'us-gov-', home: 'us-gov-west-1', domain: 'amazonaws.com' },
+  { name: 'aws-eusc', regions: 'eusc-', home: 'eusc-de-east-1', domain: 'amazonaws.eu' },
+  { name: 'aws-iso', regions: 'us-iso-', home: 'us-iso-east-1', domain: 'c2s.ic.gov' },
+  { name: 'aws-iso-b', regions: 'us-isob-', home: 'us-isob-east-1', domain: 'sc2s.sgov.gov' },
+  { name: 'aws-iso-e', regions: 'eu-isoe-', home: 'eu-isoe-west-1', domain: 'cloud.adc-e.uk' },
+  { name: 'aws-iso-f', regions: 'us-isof-', home: 'us-isof-south-1', domain: 'csp.hci.ic.gov' },
+  COMMERCIAL,
+]
+
+function partitionWith(region: string): Partition {
+  return PARTITIONS.find(({ regions }) => region.startsWith(regions)) ?? COMMERCIAL
+}
+
+export function partitionOf(region: string): string {
+  return partitionWith(region).name
+}
+
+/** What the host names of the region's services end with. */
+export function domainOf(region: string): string {
+  return partitionWith(region).domain
+}
 
 /** `region`, unless the ARN belongs to another partition, whose keys would mean nothing there. */
 export function regionFor(arn: string | undefined, region: string): string {
-  const partition = parseArn(arn ?? '')?.partition
-  return partition === undefined || partition === partitionOf(region) ? region : (HOME_REGIONS[partition] ?? region)
+  const wanted = PARTITIONS.find(({ name }) => name === parseArn(arn ?? '')?.partition)
+  return !wanted || wanted === partitionWith(region) ? region : wanted.home
 }

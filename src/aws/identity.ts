@@ -5,9 +5,10 @@ import type { Auth } from '../api/auth.ts'
 import type { ClusterConfig } from '../api/cluster-config.ts'
 import { ProblemError } from '../api/problem.ts'
 import type { Keys, ServiceAccount } from '../plan/messages.ts'
-import { commonProblem, describeFailure } from './failure.ts'
+import { describeFailure } from './failure.ts'
 import { clientSettings, type ClientSettings, type Proxy } from './network.ts'
 import { askPodIdentity } from './pod-identity.ts'
+import { explainStsFailure, type RoleRequest } from './sts-problems.ts'
 
 const IRSA_AUDIENCE = 'sts.amazonaws.com'
 const POD_IDENTITY_AUDIENCE = 'pods.eks.amazonaws.com'
@@ -79,6 +80,8 @@ export async function openSession(actor: Actor, services: IdentityServices): Pro
     action: 'sts:AssumeRole',
     principal: principalOf({ ...actor, auth: { ...actor.auth, assumeRole: undefined } }),
     remedy: "Allow it in the role's trust policy and in the caller's own policy, and check auth.assumeRole.externalId.",
+    narrowed: actor.policy !== undefined,
+    fromPodIdentity: actor.auth.type === 'ServiceAccount' && !actor.serviceAccount?.roleArn,
   }
   return askSts(request, services, (clientConfig) =>
     fromTemporaryCredentials({ masterCredentials, params, clientConfig }),
@@ -115,6 +118,8 @@ async function serviceAccountSession(actor: Actor, services: IdentityServices): 
       action: 'sts:AssumeRoleWithWebIdentity',
       principal: `service account ${name}`,
       remedy: "Let the role's trust policy allow this cluster's OIDC provider and this service account.",
+      narrowed: actor.policy !== undefined,
+      fromPodIdentity: false,
     }
     const init = { roleArn, webIdentityToken: token, roleSessionName: actor.sessionName, policy: actor.policy }
     return askSts(request, services, (clientConfig) => fromWebToken({ ...init, clientConfig }))
@@ -131,19 +136,20 @@ async function askLocally(provider: Provider, complaint: string): Promise<Sessio
 }
 
 async function askSts(
-  { roleArn, action, principal, remedy }: { roleArn: string; action: string; principal: string; remedy: string },
+  request: RoleRequest,
   { aws, proxy }: IdentityServices,
   providerFor: (config: ClientSettings & { region: string; endpoint: string | undefined }) => Provider,
 ): Promise<Session> {
-  const config = { ...clientSettings(proxy), region: regionFor(roleArn, aws.region), endpoint: aws.endpoints.sts }
+  const config = {
+    ...clientSettings(proxy),
+    region: regionFor(request.roleArn, aws.region),
+    endpoint: aws.endpoints.sts,
+  }
   try {
     return await sessionFrom(providerFor(config))
   } catch (error) {
-    const failure = describeFailure(error)
-    const { reason, message } = commonProblem(failure, config.endpoint ?? `AWS STS in ${config.region}`, principal) ?? {
-      reason: 'AssumeRoleDenied',
-      message: `${principal} is denied ${action} on ${roleArn} (${failure.code}). ${remedy}`,
-    }
+    const service = config.endpoint ?? `AWS STS in ${config.region}`
+    const { reason, message } = explainStsFailure(describeFailure(error), request, service)
     throw new ProblemError(reason, message)
   } finally {
     config.requestHandler.httpsAgent.destroy()

@@ -1,6 +1,7 @@
-import { parseArn, partitionOf } from '../api/arn.ts'
+import { parseArn } from '../api/arn.ts'
 import type { Problem } from '../api/problem.ts'
-import type { Location } from '../plan/location.ts'
+import { resourcesOf } from '../plan/least-policy.ts'
+import { endpointRegion, isAccessPointAlias, type Location } from '../plan/location.ts'
 import { commonProblem, isDenial, type Failure } from './failure.ts'
 
 export type S3Action = 's3:ListBucket' | 's3:GetObject' | 's3:PutObject' | 's3:AbortMultipartUpload'
@@ -15,6 +16,13 @@ export function explainS3Failure(failure: Failure, action: S3Action, { location,
   const { code, status, region } = failure
   const { bucket } = location
   const store = location.endpoint ?? `Amazon S3 in ${location.region}`
+  const served = endpointRegion(location.endpoint)
+  if (region && served && region !== served) {
+    return {
+      reason: 'WrongRegion',
+      message: `bucket ${bucket} is in ${region}, and ${store} serves only ${served}. Set spec.endpoint to ${store.replace(served, region)}, and spec.region to ${region}.`,
+    }
+  }
   if (region && region !== location.region) {
     return {
       reason: 'WrongRegion',
@@ -44,7 +52,9 @@ export function explainS3Failure(failure: Failure, action: S3Action, { location,
 }
 
 function denial(action: S3Action, principal: string, location: Location): Problem {
-  const fact = `${principal} is denied ${action} on ${resourceOf(action, location)}`
+  const isAccessPoint = parseArn(location.bucket) !== undefined || isAccessPointAlias(location)
+  const both = isAccessPoint ? ' (the bucket behind the access point must allow it too)' : ''
+  const fact = `${principal} is denied ${action} on ${resourceOf(action, location)}${both}`
   switch (action) {
     case 's3:ListBucket': {
       const remedies = [
@@ -70,8 +80,10 @@ function denial(action: S3Action, principal: string, location: Location): Proble
 }
 
 /** As an IAM policy names it. */
-function resourceOf(action: S3Action, { bucket, prefix, region }: Location): string {
-  const isAccessPoint = parseArn(bucket) !== undefined
-  const arn = isAccessPoint ? bucket : `arn:${partitionOf(region)}:s3:::${bucket}`
-  return action === 's3:ListBucket' ? arn : `${arn}${isAccessPoint ? '/object' : ''}/${prefix}*`
+function resourceOf(action: S3Action, location: Location): string {
+  const listing = action === 's3:ListBucket'
+  if (isAccessPointAlias(location))
+    return `ARN${listing ? '' : `/object/${location.prefix}*`}, where ARN is that of the access point ${location.bucket}`
+  const { bucket, objects } = resourcesOf(location)
+  return listing ? bucket : `${objects}${location.prefix}*`
 }

@@ -102,6 +102,19 @@ describe('while directAccess is forbidden', () => {
   })
 })
 
+test.for(['data--usw2-az1--x-s3', 'point--usw2-az1--xa-s3'])(
+  '%s is refused, and can be edited away',
+  async (bucket) => {
+    const { edit } = await cluster('writer')
+    expect(await edit({ source: `s3://${bucket}/p` })).toMatchObject({
+      ready: 'False NotAllowed',
+      message: expect.stringMatching(/directory bucket.*Pods keep/),
+      planned: { location: { bucket: 'bucket' } },
+    })
+    expect(await edit({ source: 's3://other' })).toMatchObject({ ready: 'True Mounted' })
+  },
+)
+
 describe('new keys that cannot write', () => {
   const refused = { ready: 'False WriteDenied', keys: 'writer', version: '1', next: 'retry' }
   const accepted = { ready: 'True Mounted', keys: 'reader', version: '2' }

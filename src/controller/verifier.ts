@@ -12,7 +12,7 @@ import { principalOf, sessionName } from '../aws/identity.ts'
 import type { Kube } from '../kube/client.ts'
 import type { Next } from '../kube/queue.ts'
 import { currentCheck, policiesToCheck, subjectOf, variantsOf } from '../plan/encryption.ts'
-import { locationOf, statedRegion } from '../plan/location.ts'
+import { locationOf, statedRegion, unsupportedSource } from '../plan/location.ts'
 import type { Material, Variant } from '../plan/messages.ts'
 import { Pace } from '../plan/pace.ts'
 import {
@@ -146,7 +146,7 @@ export class Verifier {
     const { config } = this.#options.inventory.sources
     const { namespace } = mount.metadata
     const wanted = wantedSettings(mount, config)
-    const refusal = forbidden(namespace, wanted, config)
+    const refusal = forbidden(namespace, wanted, config) ?? unsupportedSource(wanted)
     const { applied } = mount.status
     const edited = applied !== undefined && !sameSettings(applied.settings, wanted)
     const unrotated = applied !== undefined && this.#hasCurrentSecrets(mount, applied)

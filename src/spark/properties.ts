@@ -1,4 +1,4 @@
-import { parseArn, partitionOf } from '../api/arn.ts'
+import { domainOf, parseArn } from '../api/arn.ts'
 import type { Encryption } from '../api/encryption.ts'
 import { matchesAny } from '../api/glob.ts'
 import { HADOOP_ACLS, type Acl } from '../api/object-settings.ts'
@@ -65,7 +65,7 @@ function bucketOptions(mount: PlannedMount): Properties {
   const { bucket, region, endpoint, pathStyle, requesterPays } = mount.location
   const { acl, storageClass } = mount.options
   const accessPoint = parseArn(bucket) !== undefined
-  const domain = partitionOf(region) === 'aws-cn' ? 'amazonaws.com.cn' : 'amazonaws.com'
+  const domain = domainOf(region)
   const extra = Object.entries(mount.hadoopProperties ?? {})
   return {
     // Spark 3.5 sets a global endpoint, with which a region alone would be paired.

@@ -3,9 +3,9 @@ import { appendFileSync, readFileSync } from 'node:fs'
 // A file, since the scan at the end of a run is in another process than the tests.
 const issued = () => process.env.ISSUED_SECRETS_FILE
 
-/** Adds a secret that was made during the run to those that scans look for. */
+/** Adds a secret that was made during the run to those that scans look for. Without a cluster there is no scan. */
 export function noteSecret(secret) {
-  appendFileSync(issued(), `${secret}\n`)
+  if (issued()) appendFileSync(issued(), `${secret}\n`)
 }
 
 /** The store's secret keys, and all that were noted. */
