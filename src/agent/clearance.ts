@@ -7,6 +7,7 @@ import type { Access } from '../aws/bucket-check.ts'
 import { principalOf, sessionName, type Session } from '../aws/identity.ts'
 import type { PlannedMount, PodPlan, Variant } from '../plan/messages.ts'
 import { RECHECK_MS } from '../plan/pace.ts'
+import { writeOptionsOf } from '../plan/settings.ts'
 import { SharedWork, type Latest } from './shared-work.ts'
 import type { VolumeRecord } from './volume-record.ts'
 
@@ -114,19 +115,11 @@ export class Clearances {
       location: { ...mount.location, region },
       principal: principalOf({ auth, serviceAccount }),
       caBundle: mount.material?.caBundle,
+      options: writeOptionsOf(mount.options),
       discoverRegion,
       ...variant,
     }
-    const key = fingerprint([
-      'check',
-      mount.uid,
-      auth,
-      check,
-      nodeCheck,
-      mount.options.conditionalWrites,
-      mount.refresh,
-      as.refresh,
-    ])
+    const key = fingerprint(['check', mount.uid, auth, check, nodeCheck, mount.refresh, as.refresh])
     used.add(key)
     return this.#checks.use(record.id, key, async (pace) => {
       const value = await this.#aws.checkBucket(

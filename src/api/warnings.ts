@@ -6,7 +6,6 @@ export const WARNING = {
   writesFail: 'WritesFail',
   unchecked: 'Unchecked',
   podsWithoutMount: 'PodsWithoutMount',
-  conditionsRefused: 'ConditionsRefused',
   conditionsIgnored: 'ConditionsIgnored',
   prefixIsObject: 'PrefixIsObject',
   suspiciousPrefix: 'SuspiciousPrefix',

@@ -3,17 +3,20 @@ import { GetObjectCommand, ListObjectsV2Command, type S3Client } from '@aws-sdk/
 import { describeEncryption, isKeyArn, usesKms } from '../api/encryption.ts'
 import type { ConditionSupport, EmptyPrefix } from '../api/observations.ts'
 import { ProblemError, type Problem } from '../api/problem.ts'
-import { isAwsEndpoint } from '../plan/location.ts'
-import type { Keys, Variant } from '../plan/messages.ts'
+import { isAwsEndpoint, type Location } from '../plan/location.ts'
+import type { Keys, Variant, WriteOptions } from '../plan/messages.ts'
 import { probeConditions } from './condition-probe.ts'
 import { inspectEmptyPrefix } from './empty-prefix.ts'
 import { describeFailure, isDenial, type Failure } from './failure.ts'
 import type { IdentityServices } from './identity.ts'
 import { KeyInquiry } from './key-check.ts'
 import { clientSettings } from './network.ts'
+import { findWrongPathStyle } from './path-style.ts'
+import { findRefusedSetting } from './refused-setting.ts'
 import { addressed, createS3Client } from './s3-client.ts'
 import { explainS3Failure, type Asker } from './s3-problems.ts'
-import { probeKey, probeWrite } from './write-probe.ts'
+import { probeKey, probeWrite, type Probe } from './write-probe.ts'
+import type { Write } from './write-request.ts'
 
 const DEADLINE_MS = 20_000
 const KMS_TIMEOUT_MS = 3000
@@ -25,6 +28,7 @@ export interface BucketCheck extends Asker, Variant {
   /** Absent for an anonymous mount. */
   keys: Keys | undefined
   caBundle: string | undefined
+  options: WriteOptions
   /** Whether `location.region` is only a first guess. */
   discoverRegion: boolean
   /** Whether to find out, once a write has passed, if the store honours conditions. */
@@ -62,7 +66,11 @@ export async function checkBucket(
     } catch (error) {
       const failure = describeFailure(error)
       const { region = location.region } = failure
-      if (!check.discoverRegion || region === location.region) fail(explainS3Failure(failure, 's3:ListBucket', check))
+      if (!check.discoverRegion || region === location.region) {
+        const lists = (other: Location): Promise<boolean> =>
+          canList({ ...check, location: other }, services, abortSignal)
+        fail((await findWrongPathStyle(location, failure, lists)) ?? explainS3Failure(failure, 's3:ListBucket', check))
+      }
       return await checkBucket({ ...check, location: { ...location, region }, discoverRegion: false }, services, signal)
     }
     const inquiry = new KeyInquiry({ ...check, region: location.region, kms, abortSignal })
@@ -70,16 +78,16 @@ export async function checkBucket(
     if (reading.failure) {
       fail((await inquiry.explain(reading.failure, 'read')) ?? explainS3Failure(reading.failure, 's3:GetObject', check))
     }
-    const found = check.write
+    const { fatal, ...found } = check.write
       ? await tryWriting(client, check, inquiry, abortSignal)
       : await tryKey(check, inquiry, reading.key)
     // An identity that may not write still gets its mount. Encryption that does not work is a fault of the settings.
-    if (check.own && check.encryption && found.limitation && found.limitation.reason !== 'WriteDenied')
+    if (check.own && found.limitation && (fatal ?? (check.encryption && found.limitation.reason !== 'WriteDenied')))
       fail(found.limitation)
     const looks = check.own && listed.empty && location.prefix !== ''
     const emptyPrefix = looks ? await inspectEmptyPrefix(client, location, abortSignal) : undefined
     const probes = check.probeConditions && check.write && !found.limitation && !abortSignal.aborted
-    const conditions = probes ? await probeConditions(client, location, check.encryption) : undefined
+    const conditions = probes ? await probeConditions(client, location, writeOf(check)) : undefined
     return { region: location.region, readProved: reading.proved, ...found, emptyPrefix, conditions }
   } finally {
     client.destroy()
@@ -112,7 +120,12 @@ function kmsClient(
   })
 }
 
-type KeyFindings = Pick<Access, 'limitation' | 'key'>
+function writeOf({ options, encryption }: BucketCheck): Write {
+  return { ...options, encryption }
+}
+
+/** `fatal` is present where the limitation was traced to another setting than the encryption. */
+type KeyFindings = Pick<Access, 'limitation' | 'key'> & { fatal?: boolean }
 
 async function tryWriting(
   client: S3Client,
@@ -120,12 +133,20 @@ async function tryWriting(
   inquiry: KeyInquiry,
   abortSignal: AbortSignal,
 ): Promise<KeyFindings> {
-  const { failed, confirmed = false, key } = await probeWrite(client, check.location, check.encryption, abortSignal)
+  const probe = (write: Write): Promise<Probe> => probeWrite(client, check.location, write, abortSignal)
+  const { failed, confirmed = false, key } = await probe(writeOf(check))
   if (failed && failed.step !== 'abort') {
-    const keyFault =
-      (await inquiry.explain(failed.failure, failed.step)) ??
-      (await refusedEncryption(client, check, failed.failure, abortSignal))
-    return { limitation: keyFault ?? explainS3Failure(failed.failure, 's3:PutObject', check) }
+    const { failure, step } = failed
+    const keyFault = await inquiry.explain(failure, step)
+    if (keyFault) return { limitation: keyFault }
+    const refused = await findRefusedSetting(check, writeOf(check), failure, probe)
+    if (refused) return refused
+    const problem = (await refusedEncryption(check, failure, probe)) ?? explainS3Failure(failure, 's3:PutObject', check)
+    const remarks =
+      problem.reason === 'WriteDenied'
+        ? [writeOf(check).acl && 'spec.acl also needs s3:PutObjectAcl.', await inquiry.suspicion(failure)]
+        : []
+    return { limitation: { ...problem, message: [problem.message, ...remarks].filter(Boolean).join(' ') } }
   }
   const limitation = failed && explainS3Failure(failed.failure, 's3:AbortMultipartUpload', check)
   if (!usesKms(check.encryption)) return { limitation }
@@ -137,14 +158,13 @@ async function tryWriting(
 
 /** A store that cannot encrypt as asked may answer as in an outage. It is none if the same upload passes unencrypted. */
 async function refusedEncryption(
-  client: S3Client,
-  { location, encryption }: BucketCheck,
+  { location, options, encryption }: BucketCheck,
   { status, code }: Failure,
-  abortSignal: AbortSignal,
+  probe: (write: Write) => Promise<Probe>,
 ): Promise<Problem | undefined> {
   if (!encryption || (status !== 400 && status !== 500 && status !== 501)) return undefined
-  if ((await probeWrite(client, location, undefined, abortSignal)).failed) return undefined
-  if ((await probeWrite(client, location, encryption, abortSignal)).failed?.failure.code !== code) return undefined
+  if ((await probe({ ...options, encryption: undefined })).failed) return undefined
+  if ((await probe({ ...options, encryption })).failed?.failure.code !== code) return undefined
   const remedy = !usesKms(encryption)
     ? 'Set the store up for it'
     : encryption.kmsKey
@@ -189,6 +209,21 @@ async function listSome(client: S3Client, { location }: Asker, abortSignal: Abor
   return { empty, files: files.slice(0, KEYS_TRIED).map(({ Key = '' }) => decode(Key)) }
 }
 
+async function canList(check: BucketCheck, { proxy }: IdentityServices, abortSignal: AbortSignal): Promise<boolean> {
+  const client = createS3Client(check.location, check.keys, {
+    ...clientSettings(proxy, check.caBundle),
+    maxAttempts: 1,
+  })
+  try {
+    await listSome(client, check, abortSignal)
+    return true
+  } catch {
+    return false
+  } finally {
+    client.destroy()
+  }
+}
+
 async function read(
   client: S3Client,
   asker: Asker,
@@ -209,7 +244,7 @@ async function read(
       if (['NoSuchKey', 'InvalidObjectState', 'InvalidRange'].includes(failure.code)) return { proved: true }
     }
   }
-  // Where listing is limited to a prefix, S3 also answers "denied" for a key that does not exist.
+  // Amazon S3 answers 404 to whoever may list under the prefix, but another store may deny a key that does not exist.
   return { proved: false, failure: failure && keys.length === 0 && isDenial(failure) ? undefined : failure }
 }
 

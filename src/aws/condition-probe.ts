@@ -7,19 +7,18 @@ import {
   UploadPartCommand,
   type S3Client,
 } from '@aws-sdk/client-s3'
-import type { Encryption } from '../api/encryption.ts'
 import type { ConditionSupport } from '../api/observations.ts'
 import type { Location } from '../plan/location.ts'
 import { describeFailure } from './failure.ts'
 import { addressed } from './s3-client.ts'
-import { encryptionHeaders, probeKey } from './write-probe.ts'
+import { probeKey } from './write-probe.ts'
+import { BODY, checksumOf, objectHeaders, uploadHeaders, type Write } from './write-request.ts'
 
-const BODY = Buffer.from('.')
 const OTHER_ETAG = { IfMatch: `"${'0'.repeat(32)}"` }
 const ABSENT = { IfNoneMatch: '*' }
 
 type Condition = typeof OTHER_ETAG | typeof ABSENT
-type Write = (condition: Condition) => Promise<{ VersionId?: string | undefined }>
+type Call = (condition: Condition) => Promise<{ VersionId?: string | undefined }>
 
 /** `refused`: the store does not take conditions at all. `unknown`: it failed for some other cause. */
 type Answer = 'honoured' | 'stored' | 'refused' | 'unknown'
@@ -31,9 +30,9 @@ type Answer = 'honoured' | 'stored' | 'refused' | 'unknown'
 export async function probeConditions(
   client: S3Client,
   location: Location,
-  encryption: Encryption | undefined,
+  write: Write,
 ): Promise<ConditionSupport | undefined> {
-  const probe = new ConditionProbe(client, location, encryption)
+  const probe = new ConditionProbe(client, location, write)
   const PutObject = await probe.judge((condition) => probe.put(condition))
   const CompleteMultipartUpload =
     PutObject === 'unknown' ? PutObject : await probe.judge((condition) => probe.upload(condition))
@@ -49,15 +48,15 @@ export async function probeConditions(
 class ConditionProbe {
   readonly #client: S3Client
   readonly #target: ReturnType<typeof addressed> & { Key: string }
-  readonly #headers: ReturnType<typeof encryptionHeaders>
+  readonly #write: Write
   /** One for each write that was stored. Undefined where the bucket has no versions. */
   readonly #versions: (string | undefined)[] = []
   #unanswered = false
 
-  constructor(client: S3Client, location: Location, encryption: Encryption | undefined) {
+  constructor(client: S3Client, location: Location, write: Write) {
     this.#client = client
     this.#target = { ...addressed(location), Key: probeKey(location) }
-    this.#headers = encryptionHeaders(encryption)
+    this.#write = write
   }
 
   get hasStored(): boolean {
@@ -65,26 +64,28 @@ class ConditionProbe {
   }
 
   /** Some stores test a condition only where there is an object. That is enough for two writers to have one winner. */
-  async judge(write: Write): Promise<Answer> {
+  async judge(call: Call): Promise<Answer> {
     if (!this.hasStored) {
-      const answer = await this.#try(write, OTHER_ETAG)
+      const answer = await this.#try(call, OTHER_ETAG)
       if (answer !== 'stored') return answer
     }
-    const answer = await this.#try(write, OTHER_ETAG)
-    return answer === 'honoured' ? this.#try(write, ABSENT) : answer
+    const answer = await this.#try(call, OTHER_ETAG)
+    return answer === 'honoured' ? this.#try(call, ABSENT) : answer
   }
 
-  put(condition: Condition): ReturnType<Write> {
-    return this.#client.send(new PutObjectCommand({ ...this.#target, ...this.#headers, ...condition, Body: BODY }))
+  put(condition: Condition): ReturnType<Call> {
+    const headers = { ...objectHeaders(this.#write), ...checksumOf(this.#write), ...condition }
+    return this.#client.send(new PutObjectCommand({ ...this.#target, ...headers, Body: BODY }))
   }
 
-  async upload(condition: Condition): ReturnType<Write> {
+  async upload(condition: Condition): ReturnType<Call> {
     const client = this.#client
-    const { UploadId } = await client.send(new CreateMultipartUploadCommand({ ...this.#target, ...this.#headers }))
+    const [headers, checksum] = [uploadHeaders(this.#write), checksumOf(this.#write)]
+    const { UploadId } = await client.send(new CreateMultipartUploadCommand({ ...this.#target, ...headers }))
     const upload = { ...this.#target, UploadId }
     try {
-      const { ETag } = await client.send(new UploadPartCommand({ ...upload, PartNumber: 1, Body: BODY }))
-      const MultipartUpload = { Parts: [{ PartNumber: 1, ETag }] }
+      const { ETag } = await client.send(new UploadPartCommand({ ...upload, ...checksum, PartNumber: 1, Body: BODY }))
+      const MultipartUpload = { Parts: [{ PartNumber: 1, ETag, ...checksum }] }
       return await client.send(new CompleteMultipartUploadCommand({ ...upload, ...condition, MultipartUpload }))
     } catch (error) {
       await client.send(new AbortMultipartUploadCommand(upload)).catch(() => undefined)
@@ -106,9 +107,9 @@ class ConditionProbe {
     return clean ? undefined : this.#target.Key
   }
 
-  async #try(write: Write, condition: Condition): Promise<Answer> {
+  async #try(call: Call, condition: Condition): Promise<Answer> {
     try {
-      this.#versions.push((await write(condition)).VersionId)
+      this.#versions.push((await call(condition)).VersionId)
       return 'stored'
     } catch (error) {
       const { code, status } = describeFailure(error)

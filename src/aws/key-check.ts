@@ -1,6 +1,6 @@
 import { DecryptCommand, DescribeKeyCommand, GenerateDataKeyCommand, type KMSClient } from '@aws-sdk/client-kms'
 import { parseArn } from '../api/arn.ts'
-import type { Encryption } from '../api/encryption.ts'
+import { usesKms, type Encryption } from '../api/encryption.ts'
 import type { Problem } from '../api/problem.ts'
 import { describeFailure, isDenial, type Failure } from './failure.ts'
 
@@ -50,9 +50,17 @@ export class KeyInquiry {
     if (fault) return fault
     if (code.startsWith('KMS.NotFound')) return this.#notFound()
     if (code.startsWith('KMS.InvalidKeyUsage')) return this.#unusable('cannot encrypt objects')
-    return ours && isDenial(failure) && (await this.dryRun(needed)) === 'denied'
-      ? this.#denied(needed, step)
-      : undefined
+    return undefined
+  }
+
+  /**
+   * A remark for a denied write that names no action, as S3's do across organisations. A refused dry run proves
+   * nothing, so the key is only a possible cause.
+   */
+  async suspicion(failure: Failure): Promise<string | undefined> {
+    if (failure.action || !isDenial(failure) || !usesKms(this.#user.encryption)) return undefined
+    if ((await this.dryRun('kms:GenerateDataKey')) === 'allowed') return undefined
+    return `S3 does not say what it denied, so the cause may also be ${this.#name()}, on which writes need kms:GenerateDataKey and kms:Decrypt.`
   }
 
   /** What the key's name and DescribeKey say. */

@@ -4,7 +4,7 @@ import type { Keys } from '../plan/messages.ts'
 
 /** A client that acts as the given keys or, with none, as nobody. It never looks for keys or follows a redirect. */
 export function createS3Client(location: Location, keys: Keys | undefined, settings: S3ClientConfig): S3Client {
-  return new S3Client({
+  const client = new S3Client({
     ...settings,
     region: location.region,
     endpoint: location.endpoint,
@@ -16,6 +16,29 @@ export function createS3Client(location: Location, keys: Keys | undefined, setti
     requestChecksumCalculation: 'WHEN_REQUIRED',
     responseChecksumValidation: 'WHEN_REQUIRED',
   })
+  // As engines do, and a bucket's policy can tell. The signer takes the payload's digest from this header.
+  client.middlewareStack.add(
+    (next, { commandName }) =>
+      (args) => {
+        if (commandName === 'PutObjectCommand' || commandName === 'UploadPartCommand')
+          headersOf(args)['x-amz-content-sha256'] = 'UNSIGNED-PAYLOAD'
+        return next(args)
+      },
+    { step: 'build' },
+  )
+  // As engines do too. It comes after the signature, since some stores' front ends rewrite it.
+  client.middlewareStack.add(
+    (next) => (args) => {
+      headersOf(args)['accept-encoding'] = 'identity'
+      return next(args)
+    },
+    { step: 'deserialize' },
+  )
+  return client
+}
+
+function headersOf({ request }: { request: unknown }): Record<string, string> {
+  return (request as { headers: Record<string, string> }).headers
 }
 
 /** The parameters that every request carries. */

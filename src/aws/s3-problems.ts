@@ -12,10 +12,14 @@ export interface Asker {
   principal: string
 }
 
+export function storeOf({ endpoint, region }: Location): string {
+  return endpoint ?? `Amazon S3 in ${region}`
+}
+
 export function explainS3Failure(failure: Failure, action: S3Action, { location, principal }: Asker): Problem {
   const { code, status, region } = failure
   const { bucket } = location
-  const store = location.endpoint ?? `Amazon S3 in ${location.region}`
+  const store = storeOf(location)
   const served = endpointRegion(location.endpoint)
   if (region && served && region !== served) {
     return {
@@ -45,9 +49,14 @@ export function explainS3Failure(failure: Failure, action: S3Action, { location,
   }
   if (isDenial(failure)) return denial(action, failure.user ? `${principal} (${failure.user})` : principal, location)
   const hint = status !== undefined && status < 400 ? 'Redirects are not followed: name' : 'Name'
+  // A write comes after a listing, which has shown that the address is right.
+  const remedy =
+    action === 's3:PutObject' || action === 's3:AbortMultipartUpload'
+      ? "See the store's log, and whether it supports multipart uploads, or set readOnly: true."
+      : `${hint} the store's own S3 endpoint, and check spec.pathStyle.`
   return {
     reason: 'CheckFailed',
-    message: `${store} answered ${status} ${code} to ${action} on ${resourceOf(action, location)}. ${hint} the store's own S3 endpoint, and check spec.pathStyle.`,
+    message: `${store} answered ${status} ${code} to ${action} on ${resourceOf(action, location)}. ${remedy}`,
   }
 }
 

@@ -2,16 +2,13 @@ import {
   AbortMultipartUploadCommand,
   CreateMultipartUploadCommand,
   UploadPartCommand,
-  type CreateMultipartUploadCommandInput,
   type S3Client,
 } from '@aws-sdk/client-s3'
 import { randomBytes } from 'node:crypto'
-import type { Encryption } from '../api/encryption.ts'
 import type { Location } from '../plan/location.ts'
 import { describeFailure, type Failure } from './failure.ts'
 import { addressed } from './s3-client.ts'
-
-const ALGORITHMS = { 'SSE-S3': 'AES256', 'SSE-KMS': 'aws:kms', 'DSSE-KMS': 'aws:kms:dsse' } as const
+import { BODY, checksumOf, uploadHeaders, type Write } from './write-request.ts'
 
 export interface Probe {
   failed?: { step: 'begin' | 'part' | 'abort'; failure: Failure }
@@ -26,16 +23,6 @@ export function probeKey({ prefix }: Location): string {
   return `${prefix}.s3mount-check-${randomBytes(6).toString('hex')}`
 }
 
-export function encryptionHeaders(
-  encryption: Encryption | undefined,
-): Pick<CreateMultipartUploadCommandInput, 'ServerSideEncryption' | 'SSEKMSKeyId' | 'BucketKeyEnabled'> {
-  return {
-    ServerSideEncryption: encryption && ALGORITHMS[encryption.type],
-    SSEKMSKeyId: encryption?.kmsKey,
-    BucketKeyEnabled: encryption?.bucketKey,
-  }
-}
-
 /**
  * S3 has no dry run. An upload that is begun, given a part and aborted needs what a real write needs, both KMS actions
  * included, but makes no object, version or notification.
@@ -43,16 +30,18 @@ export function encryptionHeaders(
 export async function probeWrite(
   client: S3Client,
   location: Location,
-  encryption: Encryption | undefined,
+  write: Write,
   abortSignal: AbortSignal,
 ): Promise<Probe> {
   const target = { ...addressed(location), Key: probeKey(location) }
-  const headers = encryptionHeaders(encryption)
+  const headers = uploadHeaders(write)
   const probe: Probe = {}
   const failed =
     (step: 'begin' | 'part' | 'abort') =>
     (error: unknown): undefined => {
-      probe.failed ??= { step, failure: describeFailure(error) }
+      const failure = describeFailure(error)
+      // An abort whose answer was lost, and which was sent again.
+      if (step !== 'abort' || failure.code !== 'NoSuchUpload') probe.failed ??= { step, failure }
     }
 
   // Neither this request nor the abort takes the signal: an upload whose id we never hear would stay for good.
@@ -60,7 +49,7 @@ export async function probeWrite(
   if (!begun) return probe
   const upload = { ...target, UploadId: begun.UploadId }
   const part = await client
-    .send(new UploadPartCommand({ ...upload, PartNumber: 1, Body: Buffer.from('.') }), { abortSignal })
+    .send(new UploadPartCommand({ ...upload, ...checksumOf(write), PartNumber: 1, Body: BODY }), { abortSignal })
     .catch(failed('part'))
   await client.send(new AbortMultipartUploadCommand(upload)).catch(failed('abort'))
   const confirmed =

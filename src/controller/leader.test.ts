@@ -273,6 +273,22 @@ describe.for([role, secret])('with %j', (auth) => {
     expect([cluster.s3.probes, warningsOf(cluster)]).toEqual([2, undefined])
   })
 
+  test('a store that refuses conditions is not Ready until they are turned off, and pods have the mount', async () => {
+    const cluster = new SmallCluster()
+    cluster.s3.conditions = { refused: true }
+    await cluster.writeSecret('writer')
+    await cluster.apply({ auth })
+    await cluster.startPod('job')
+    await cluster.newLeader()
+    await cluster.pass(HOUR_MS)
+    const message = expect.stringContaining('spec.conditionalWrites: false')
+    expect([cluster.ready, cluster.identityOf('job')]).toEqual([{ state: 'False CheckFailed', message }, 'writer'])
+    await cluster.apply({ readOnly: true })
+    expect(cluster.ready.state).toBe('True Mounted')
+    await cluster.apply({ readOnly: false, conditionalWrites: false })
+    expect([cluster.ready.state, warningsOf(cluster)]).toEqual(['True Mounted', undefined])
+  })
+
   test('neither a new leader nor a later check rewrites the status', async () => {
     const cluster = await used(auth)
     await cluster.startPod('job')

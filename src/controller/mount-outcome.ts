@@ -23,6 +23,8 @@ export interface Next extends Promotion, Pick<S3MountStatus, 'keyChecks' | 'empt
 
 const LOST = 'New pods do not get the mount: its Secret has changed since it passed, and the controller has restarted.'
 
+const ONLY_READS = 'Pods get the mount all the same, and can read.'
+
 const RESUME = 'Remove spec.suspend to go on.'
 
 const CHECKED_BY_PODS = 'Only a node can check this identity, and it does so before a selected pod starts.'
@@ -123,6 +125,9 @@ function spread(facts: MountFacts, next: Next, applied: Applied): Outcome {
     const problem = rival ? pathConflict(settings.mountName, rival) : rollout.problem
     if (problem) return failed(problem)
   }
+  // A denied write may be meant that way. One that the store cannot take is not.
+  if (next.limitation?.reason === 'CheckFailed')
+    return failed({ reason: 'CheckFailed', message: `${next.limitation.message} ${ONLY_READS}` })
   if (!wasReady(mount) && (!planned || rollout.waiting > 0)) {
     return {
       kind: 'progressing',

@@ -11,7 +11,7 @@ import { encryptionStatus } from './encryption-status.ts'
 import { nextKeyChecks } from './key-checks.ts'
 import { allFindings, isPending, type MountFacts } from './mount-facts.ts'
 import { mountOutcome, type Next } from './mount-outcome.ts'
-import { nextObservations } from './observations.ts'
+import { nextObservations, refusedConditions } from './observations.ts'
 import { conditionsFor } from './outcome.ts'
 import { isApplied, promote } from './promotion.ts'
 
@@ -29,8 +29,9 @@ export function nextStatus(given: MountFacts): S3MountStatus {
 
   const promotion = promote(facts)
   const { applied, untried, nodeFailure } = promotion
-  const { keyChecks, encryption, limitation } = withEncryption(facts, applied)
+  const { keyChecks, encryption, limitation: probed } = withEncryption(facts, applied)
   const observations = nextObservations(facts, applied, encryption?.writesWith)
+  const limitation = probed ?? refusedConditions(facts, applied, observations)
   const outcome = mountOutcome(facts, { ...promotion, ...observations, keyChecks, encryption, limitation })
 
   const found = facts.findings(mount.spec.encryption)

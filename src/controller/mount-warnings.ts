@@ -33,9 +33,6 @@ export function warningsOf(facts: WarningFacts): Warning[] {
     [WARNING.writesFail]: limitation?.message,
     [WARNING.unchecked]: unchecked,
     [WARNING.podsWithoutMount]: first && `${first}${more.length > 0 ? ` ${more.length} more pods lack it.` : ''}`,
-    [WARNING.conditionsRefused]:
-      conditions?.refused &&
-      'the store refuses conditions on writes, so writes fail. Set spec.conditionalWrites: false, and keep to one writer for each file or table.',
     [WARNING.conditionsIgnored]:
       conditions?.ignored &&
       `the store ignores conditions on ${conditions.ignored.join(' and ')}, so two writers of one file or table can overwrite each other with no error. Keep to one writer, and set spec.conditionalWrites: false to accept that.`,

@@ -1,5 +1,5 @@
 import type { Encryption } from '../api/encryption.ts'
-import { stopsWrites } from '../api/problem.ts'
+import { stopsWrites, type Problem } from '../api/problem.ts'
 import type { Applied, S3MountStatus } from '../api/s3mount.ts'
 import { materialKey, needsConditionProbe, probeTarget } from '../plan/settings.ts'
 import { allFindings, type MountFacts } from './mount-facts.ts'
@@ -34,6 +34,21 @@ export function nextObservations(
     writable: readOnly ? undefined : writable,
     emptyPrefix: own?.passed ? own.passed.emptyPrefix : kept?.emptyPrefix,
     conditionProbe,
+  }
+}
+
+/** Why writes fail, on a store that was found to refuse the conditions that the applied settings send. */
+export function refusedConditions(
+  { mount }: MountFacts,
+  applied: Applied | undefined,
+  { conditionProbe }: Observations,
+): Problem | undefined {
+  if (!applied || applied.settings.readOnly || mount.spec.readOnly) return undefined
+  if (!conditionProbe?.refused || conditionProbe.target !== probeTarget(applied.settings)) return undefined
+  return {
+    reason: 'CheckFailed',
+    message:
+      'the store refuses conditions on writes, so mkdir, renames and changes in place fail. Set spec.conditionalWrites: false, and keep to one writer for each file or table.',
   }
 }
 

@@ -23,6 +23,7 @@ import {
   refreshOf,
   sameSettings,
   wantedSettings,
+  writeOptionsOf,
 } from '../plan/settings.ts'
 import { fatalProblem, type Attempt } from './attempts.ts'
 import type { Inventory } from './inventory.ts'
@@ -254,6 +255,7 @@ export class Verifier {
       discoverRegion: statedRegion(settings) === undefined,
       keys: (await aws.openSession(actor)).keys,
       caBundle: material.caBundle,
+      options: writeOptionsOf(settings),
       principal: principalOf(actor),
       probeConditions,
     }

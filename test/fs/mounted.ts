@@ -9,8 +9,13 @@ import { eventually } from '../support/eventually.ts'
 
 const ENGINE = join(import.meta.dirname, '../../dist/s3mount-fs')
 
-async function mount(bucket, dir) {
-  const args = ['mount', `s3://${bucket.name}`, dir, '--endpoint', process.env.S3_ENDPOINT, '--path-style']
+/** Mounts the bucket with the built engine, and returns the function that unmounts it. */
+export async function mount(
+  bucket,
+  dir,
+  { endpoint = process.env.S3_ENDPOINT, flags = [], failsUploads = false } = {},
+) {
+  const args = ['mount', `s3://${bucket.name}`, dir, '--endpoint', endpoint, '--path-style', ...flags]
   const engine = spawn(ENGINE, args, { stdio: ['ignore', 'ignore', 'pipe'] })
   const closed = once(engine, 'close')
   let log = ''
@@ -19,7 +24,7 @@ async function mount(bucket, dir) {
   return async () => {
     engine.kill('SIGTERM')
     expect(await closed, log).toEqual([0, null])
-    expect(log).not.toContain('UploadFailed')
+    expect(log.includes('UploadFailed'), log).toBe(failsUploads)
   }
 }
 

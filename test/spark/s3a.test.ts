@@ -368,6 +368,17 @@ describe.each(TESTED_SPARK_VERSIONS)('s3a:// in Spark %s', (version) => {
     expect(requests.filter(({ headers }) => headers['x-amz-request-payer'] !== 'requester')).toEqual([])
   })
 
+  test("a write has the mount's ACL and, where S3A has the option, its storage class", async () => {
+    change({ s3aPolicies: [] })
+    const bucket = await pod.bucket({ options: { acl: 'bucket-owner-full-control', storageClass: 'STANDARD_IA' } })
+    await put(bucket)
+    const [{ headers }] = gateway.requests(bucket.name, 'PutObject')
+    expect([headers['x-amz-acl'], headers['x-amz-storage-class']]).toEqual([
+      'bucket-owner-full-control',
+      version.startsWith('3.') ? undefined : 'STANDARD_IA',
+    ])
+  })
+
   describe('habits from Databricks', () => {
     test('fs.s3n keys on the context serve s3a://', async () => {
       const bucket = await pod.bucket()
