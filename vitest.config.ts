@@ -22,6 +22,7 @@ export default defineConfig({
           hookTimeout: 60_000,
         },
       },
+      { test: { name: 'aws', include: ['test/aws/*.test.ts'], testTimeout: 60_000 } },
       {
         test: {
           name: 'release',

@@ -22,7 +22,7 @@ export function readVitestReport(report: VitestReport, filtered: boolean): Outco
   return outcome
 }
 
-type Project = 'local' | 'spark' | 'cluster' | 'release'
+type Project = 'local' | 'spark' | 'cluster' | 'release' | 'aws'
 
 /** The project's files that these arguments of vitest select. */
 export async function testFiles(project: Project, args: string[]): Promise<string[]> {

@@ -52,6 +52,9 @@ export const BACKENDS = {
   local: [BUILD, { node: true, root: 'A cluster without kind makes namespaces and mounts', packages: [PACKAGES.node] }],
 }
 
+/** @type {(args: string[], name: string) => boolean} */
+const hasOption = (args, name) => args.some((arg) => arg.split('=')[0] === name)
+
 /**
  * By the script's name. One that is not here needs only Linux and Node.
  * @type {Record<string, (args: string[]) => Need[]>}
@@ -64,6 +67,9 @@ const COMMANDS = {
   format: () => [{ go: true, packages: [PACKAGES.python] }],
   soak: () => CLUSTER,
   test: (args) => [BUILD, STORE, MOUNTS, TEST_TOOLS, ...(args.length === 0 ? [GO_TESTS] : [])],
+  // With no bucket it only refuses, and --remove only deletes.
+  'test-aws': (args) =>
+    hasOption(args, '--bucket') && !hasOption(args, '--remove') ? [MOUNTS, { go: true, root: GO_TESTS.root }] : [],
   'test-cgroup-v2': () => [...KUBERNETES, ...BACKENDS.local, VIRTUAL_MACHINE],
   'test-cluster': (args) => [
     BUILD,

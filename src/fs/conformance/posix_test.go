@@ -38,7 +38,7 @@ func TestPOSIXSuite(t *testing.T) {
 		}
 		t.Run(name, func(t *testing.T) {
 			settings := bucket.Settings()
-			settings.Prefix = name + "/"
+			settings.Prefix += name + "/"
 			posixtest.All[name](t, fstest.NewMount(t, e, settings).Dir)
 		})
 	}

@@ -28,7 +28,7 @@ func newPair(t *testing.T, store fstest.Store) pair {
 	p := pair{bucket: fstest.NewBucketOn(t, store)}
 	p.proxy = p.bucket.NewProxy()
 	settings := p.proxy.Settings()
-	settings.Prefix, settings.CacheTTLMs = "p/", new(time.Hour.Milliseconds())
+	settings.Prefix, settings.CacheTTLMs = settings.Prefix+"p/", new(time.Hour.Milliseconds())
 	for i := range p.mounts {
 		p.mounts[i] = fstest.NewMount(t, fstest.NewEngine(t, engine.Limits{}), settings)
 	}

@@ -16,9 +16,12 @@ import (
 	"s3mount.dev/fs/fstest"
 )
 
-// newKey returns the ARN of a new KMS key.
+// newKey returns the ARN of a new KMS key, or of the user's own.
 func (r *rig) newKey() string {
 	r.t.Helper()
+	if own := fstest.Own(r.t); own != nil {
+		return own.KMSKey
+	}
 	request, err := http.NewRequest("POST", os.Getenv("KMS_ENDPOINT"), strings.NewReader("{}"))
 	must(r.t, err)
 	request.Header.Set("X-Amz-Target", "TrentService.CreateKey")
@@ -91,7 +94,11 @@ func TestEveryKindOfWriteIsEncrypted(t *testing.T) {
 	}
 	r.update(func(s *engine.Settings) { s.Encryption = nil })
 	must(t, r.write("plain", "content"))
-	r.encrypted("plain", "", "")
+	// Amazon S3 encrypts even what asks for nothing.
+	r.put("usual", "content")
+	usual, err := r.bucket.Client.HeadObject(context.Background(), &s3.HeadObjectInput{Bucket: &r.bucket.Name, Key: new("usual")})
+	must(t, err)
+	r.encrypted("plain", string(usual.ServerSideEncryption), aws.ToString(usual.SSEKMSKeyId))
 }
 
 // The store keeps a marker as a directory, with no encryption to show.

@@ -79,7 +79,7 @@ func (r *rig) another(adjust ...func(*config)) *rig {
 		f(&c)
 	}
 	if c.direct {
-		c.Endpoint = r.bucket.Settings().Endpoint
+		c.Endpoint, c.PathStyle = r.bucket.Settings().Endpoint, r.bucket.Settings().PathStyle
 	}
 	e := fstest.NewEngine(r.t, c.Limits)
 	e.RetryFor, e.PageCache = c.retryFor, c.pageCache

@@ -34,6 +34,8 @@ type Bucket struct {
 	t         testing.TB
 	transport *http.Transport
 	caBundle  string
+	// own is set where this is only a prefix of the user's bucket.
+	own *engine.Settings
 }
 
 // NewBucket makes a bucket on the default store.
@@ -45,6 +47,9 @@ func NewBucket(t testing.TB) *Bucket {
 // NewBucketOn makes a bucket that is removed when the test ends.
 func NewBucketOn(t testing.TB, store Store) *Bucket {
 	t.Helper()
+	if own := Own(t); own != nil {
+		return own.newPrefix(t)
+	}
 	for _, name := range []string{string(store), "AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_REGION", "AWS_CA_BUNDLE"} {
 		if os.Getenv(name) == "" {
 			t.Fatalf("%s is not set: run the tests under `scripts/run with-store --`", name)
@@ -88,6 +93,9 @@ func (b *Bucket) remove() {
 
 // Settings mount the whole bucket.
 func (b *Bucket) Settings() engine.Settings {
+	if b.own != nil {
+		return *b.own
+	}
 	return engine.Settings{
 		Bucket: b.Name, Region: os.Getenv("AWS_REGION"), Endpoint: os.Getenv(string(b.Store)), PathStyle: true, CABundle: b.caBundle,
 		Credentials: &engine.Credentials{AccessKeyID: os.Getenv("AWS_ACCESS_KEY_ID"), SecretAccessKey: os.Getenv("AWS_SECRET_ACCESS_KEY")},
@@ -160,7 +168,7 @@ func (b *Bucket) Keys() []string {
 				key, err = url.QueryUnescape(key)
 				Must(b.t, err)
 			}
-			keys = append(keys, key)
+			keys = append(keys, strings.TrimPrefix(key, b.Settings().Prefix))
 		}
 	}
 	slices.Sort(keys)
@@ -174,10 +182,14 @@ func (b *Bucket) Uploads() []string {
 	Must(b.t, err)
 	var keys []string
 	for _, upload := range out.Uploads {
+		key, ours := strings.CutPrefix(*upload.Key, b.Settings().Prefix)
+		if !ours {
+			continue
+		}
 		// MinIO lists the uploads of every bucket.
-		_, err := b.Client.ListParts(context.Background(), &s3.ListPartsInput{Bucket: &b.Name, Key: upload.Key, UploadId: upload.UploadId})
+		_, err := b.Client.ListParts(context.Background(), &s3.ListPartsInput{Bucket: &b.Name, Key: &key, UploadId: upload.UploadId})
 		if answer, ok := errors.AsType[smithy.APIError](err); b.Store != MinIO || !ok || answer.ErrorCode() != "NoSuchUpload" {
-			keys = append(keys, *upload.Key)
+			keys = append(keys, key)
 		}
 	}
 	return keys

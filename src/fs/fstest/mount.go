@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 
@@ -35,6 +36,9 @@ func NewEngine(t testing.TB, limits engine.Limits) *engine.Engine {
 // NewMount mounts as the mounter does, until the test ends.
 func NewMount(t testing.TB, e *engine.Engine, s engine.Settings) *Mount {
 	t.Helper()
+	if own := Own(t); own != nil && !strings.HasPrefix(s.Prefix, own.Settings.Prefix) {
+		t.Fatalf("%q is outside the prefix, so this test cannot run on your own bucket", s.Prefix)
+	}
 	// Not t.TempDir: other users must reach it, and nothing may empty it.
 	dir, err := os.MkdirTemp("", "s3mount-test-")
 	Must(t, err)

@@ -15,7 +15,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/aws/aws-sdk-go-v2/aws"
 	v4 "github.com/aws/aws-sdk-go-v2/aws/signer/v4"
 )
 
@@ -118,9 +117,8 @@ func (o *opaqueETags) reveal(r *http.Request, header, key string) {
 // sign is needed because conditions are signed headers.
 func (b *Bucket) sign(r *http.Request) {
 	s := b.Settings()
-	keys := aws.Credentials{AccessKeyID: s.Credentials.AccessKeyID, SecretAccessKey: s.Credentials.SecretAccessKey}
 	signer := v4.NewSigner(func(options *v4.SignerOptions) { options.DisableURIPathEscaping = true })
-	if err := signer.SignHTTP(r.Context(), keys, r, r.Header.Get("X-Amz-Content-Sha256"), "s3", s.Region, time.Now()); err != nil {
+	if err := signer.SignHTTP(r.Context(), keysOf(s), r, r.Header.Get("X-Amz-Content-Sha256"), "s3", s.Region, time.Now()); err != nil {
 		b.t.Error(err)
 	}
 }

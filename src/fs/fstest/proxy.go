@@ -35,9 +35,13 @@ func (b *Bucket) NewProxy() *Proxy {
 	target, err := url.Parse(b.Settings().Endpoint)
 	Must(b.t, err)
 	p := &Proxy{bucket: b, faults: map[string]Fault{}, requests: map[string]int{}}
+	// The Host header stays, since it is signed.
+	rewrite := func(r *httputil.ProxyRequest) { r.Out.URL.Scheme, r.Out.URL.Host = target.Scheme, target.Host }
+	if b.own != nil {
+		rewrite = b.readdress
+	}
 	p.store = &httputil.ReverseProxy{
-		// The Host header stays, since it is signed.
-		Rewrite:   func(r *httputil.ProxyRequest) { r.Out.URL.Scheme, r.Out.URL.Host = target.Scheme, target.Host },
+		Rewrite:   rewrite,
 		Transport: b.transport,
 		ErrorLog:  log.New(io.Discard, "", 0),
 		ModifyResponse: func(response *http.Response) error {
@@ -71,7 +75,7 @@ func (b *Bucket) NewProxy() *Proxy {
 // Settings mount the whole bucket through the proxy.
 func (p *Proxy) Settings() engine.Settings {
 	s := p.bucket.Settings()
-	s.Endpoint = p.url
+	s.Endpoint, s.PathStyle = p.url, true
 	return s
 }
 

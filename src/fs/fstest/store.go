@@ -14,6 +14,9 @@ const (
 	MinIO     Store = "MINIO_ENDPOINT"
 )
 
+// Amazon is a bucket of the user's own that must do all that Amazon S3 does.
+const Amazon Store = "aws"
+
 var stores = map[string]Store{"seaweedfs": SeaweedFS, "minio": MinIO}
 
 // DefaultStore is SeaweedFS, or the one that S3MOUNT_STORE names.
@@ -23,6 +26,9 @@ func DefaultStore(t testing.TB) Store {
 	if name == "" {
 		return SeaweedFS
 	}
+	if name == string(Amazon) && Own(t) != nil {
+		return Amazon
+	}
 	if stores[name] == "" {
 		t.Fatalf("S3MOUNT_STORE is %q: give seaweedfs or minio", name)
 	}
@@ -31,6 +37,10 @@ func DefaultStore(t testing.TB) Store {
 
 // OnEachStore runs a subtest for each store.
 func OnEachStore(t *testing.T, test func(*testing.T, Store)) {
+	if Own(t) != nil {
+		test(t, DefaultStore(t))
+		return
+	}
 	for name, store := range stores {
 		t.Run(name, func(t *testing.T) { test(t, store) })
 	}
