@@ -4,7 +4,7 @@ import { chmod, mkdir, symlink, writeFile } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { cached, digest } from '../host/cache.ts'
 import { capture, type Env } from '../host/command.ts'
-import { pythonPackages } from '../tools/python.ts'
+import { AWS_TOOLS, awsToolsDir } from '../tools/python.ts'
 import { recipeOf, SPARK_VERSIONS, sparkHomeWithS3a, type SparkVersion } from './distributions.ts'
 
 export interface SparkImage {
@@ -12,8 +12,6 @@ export interface SparkImage {
   /** Makes a directory with a Dockerfile, which takes the argument BASE. */
   context: () => Promise<string>
 }
-
-const AWS_TOOLS = ['awscli==1.46.2', 'boto3==1.44.5']
 
 const source = (file: string): string => readFileSync(join(import.meta.dirname, 'image', file), 'utf8')
 
@@ -27,10 +25,7 @@ const FILES = {
 }
 
 async function fillContext(version: SparkVersion, dir: string): Promise<void> {
-  const [home, aws] = await Promise.all([
-    sparkHomeWithS3a(version),
-    pythonPackages('aws-tools', 'boto3 and the AWS CLI', AWS_TOOLS),
-  ])
+  const [home, aws] = await Promise.all([sparkHomeWithS3a(version), awsToolsDir()])
   for (const [file, text] of Object.entries(FILES)) {
     await mkdir(dirname(join(dir, file)), { recursive: true })
     await writeFile(join(dir, file), text, { mode: text.startsWith('#!') ? 0o755 : 0o644 })

@@ -38,6 +38,13 @@ export async function pythonPackages(name: string, what: string, requirements: s
   })
 }
 
+export const AWS_TOOLS = ['awscli==1.46.2', 'boto3==1.44.5']
+
+/** A directory for PYTHONPATH with boto3 and the AWS CLI. */
+export function awsToolsDir(): Promise<string> {
+  return pythonPackages('aws-tools', 'boto3 and the AWS CLI', AWS_TOOLS)
+}
+
 /** Where this machine's Python is installed. */
 export async function pythonHome(): Promise<{ program: string; library: string }> {
   const script = 'import os, sys; print(os.path.realpath(sys.executable), os.path.dirname(os.__file__), sep="\\n")'
