@@ -82,6 +82,10 @@ func (d *Draft) condition() store.Condition {
 
 func (d *Draft) store() (store.Object, error) {
 	size := d.state.Size
+	// An object that another tool wrote may be larger than we can write.
+	if err := d.checkSize(size); err != nil {
+		return store.Object{}, err
+	}
 	if size > 0 {
 		if err := d.openSpool(); err != nil {
 			return store.Object{}, err
@@ -109,7 +113,7 @@ func (d *Draft) store() (store.Object, error) {
 func (d *Draft) storeInParts() (store.Object, error) {
 	size := d.state.Size
 	d.beginUpload()
-	receipts := make([]store.Part, partAt(size-1)+1)
+	receipts := make([]store.Part, d.partAt(size-1)+1)
 	group, ctx := errgroup.WithContext(d.ctx)
 	group.SetLimit(2 * partsInFlight)
 	for index := range receipts {
@@ -120,7 +124,7 @@ func (d *Draft) storeInParts() (store.Object, error) {
 				}
 				return err
 			}
-			e := partExtent(index)
+			e := d.partExtent(index)
 			e.end = min(e.end, size)
 			receipts[index], err = d.send(ctx, index, e, d.local.gaps(extent{e.start, min(e.end, d.inherited)}))
 			return err

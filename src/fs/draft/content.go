@@ -26,8 +26,8 @@ func (d *Draft) WriteAt(ctx context.Context, data []byte, offset int64) error {
 		if err := d.Store.Allows(true); err != nil {
 			return err
 		}
-		if e.end > MaxSize {
-			return store.ErrTooLarge
+		if err := d.checkSize(e.end); err != nil {
+			return err
 		}
 		if d.superseded() && !d.orphaned {
 			return store.ErrSuperseded
@@ -61,7 +61,7 @@ func (d *Draft) WriteAt(ctx context.Context, data []byte, offset int64) error {
 		d.local.add(e)
 		d.state.Size = max(d.state.Size, e.end)
 		d.touch()
-		for index := partAt(e.start); index <= partAt(e.end-1); index++ {
+		for index := d.partAt(e.start); index <= d.partAt(e.end-1); index++ {
 			delete(d.parts, index)
 		}
 		d.sendPassed(e)
@@ -71,16 +71,16 @@ func (d *Draft) WriteAt(ctx context.Context, data []byte, offset int64) error {
 
 // Truncate cuts the file or extends it with zeros.
 func (d *Draft) Truncate(ctx context.Context, size int64) error {
-	if size > MaxSize {
-		return store.ErrTooLarge
+	if err := d.checkSize(size); err != nil {
+		return err
 	}
 	return d.change(ctx, func() error { return d.truncate(ctx, size) })
 }
 
 // Extend is Truncate, except that it never cuts.
 func (d *Draft) Extend(ctx context.Context, size int64) error {
-	if size > MaxSize {
-		return store.ErrTooLarge
+	if err := d.checkSize(size); err != nil {
+		return err
 	}
 	return d.change(ctx, func() error { return d.truncate(ctx, max(size, d.state.Size)) })
 }
@@ -108,8 +108,8 @@ func (d *Draft) truncate(ctx context.Context, size int64) error {
 		if err := d.awaitParts(ctx); err != nil {
 			return err
 		}
-		cutPart := partAt(size)
-		if err := d.regain(ctx, extent{partExtent(cutPart).start, size}); err != nil {
+		cutPart := d.partAt(size)
+		if err := d.regain(ctx, extent{d.partExtent(cutPart).start, size}); err != nil {
 			return err
 		}
 		if err := d.cutSpool(size); err != nil {

@@ -49,6 +49,7 @@ type State struct {
 // Draft is safe for concurrent use.
 type Draft struct {
 	Resources
+	layout
 	ctx    context.Context
 	cancel context.CancelFunc
 	onFail func(key string, err error)
@@ -80,7 +81,7 @@ type Draft struct {
 // New returns a draft of base, which has only a key if the file is new.
 // Uploads end with ctx. onFail is called once if changes are lost.
 func New(ctx context.Context, resources Resources, base store.Object, onFail func(key string, err error)) *Draft {
-	d := &Draft{Resources: resources, onFail: onFail, turn: make(chan struct{}, 1), inherited: base.Size, parts: map[int]*part{}}
+	d := &Draft{Resources: resources, layout: layoutFor(resources.Store), onFail: onFail, turn: make(chan struct{}, 1), inherited: base.Size, parts: map[int]*part{}}
 	d.ctx, d.cancel = context.WithCancel(ctx)
 	d.state = State{Base: base, Size: base.Size, ModTime: base.ModTime}
 	if base.ETag == "" {

@@ -69,8 +69,8 @@ func (d *Draft) beginUpload() {
 
 // sendPassed starts to send the fully written parts that a write has just left behind.
 func (d *Draft) sendPassed(written extent) {
-	for index := partAt(max(written.start-1, 0)); index < partAt(written.end-1); index++ {
-		e := partExtent(index)
+	for index := d.partAt(max(written.start-1, 0)); index < d.partAt(written.end-1); index++ {
+		e := d.partExtent(index)
 		if d.orphaned || d.parts[index] != nil || len(d.local.gaps(e)) > 0 {
 			continue
 		}
@@ -85,8 +85,8 @@ func (d *Draft) sendSparse(offset int64) error {
 	if err := d.file.Truncate(d.state.Size); err != nil {
 		return err
 	}
-	for index := range partAt(min(offset, d.state.Size)) {
-		e := partExtent(index)
+	for index := range d.partAt(min(offset, d.state.Size)) {
+		e := d.partExtent(index)
 		if !d.orphaned && d.parts[index] == nil && e.start >= d.inherited && d.local.gaps(e).length() < e.length() {
 			d.startSending(index)
 		}
@@ -96,7 +96,7 @@ func (d *Draft) sendSparse(offset int64) error {
 
 func (d *Draft) startSending(index int) {
 	d.beginUpload()
-	e := partExtent(index)
+	e := d.partExtent(index)
 	p := &part{extent: e, done: make(chan struct{}), charged: e.length() - d.blocks.gaps(e).length()}
 	d.parts[index] = p
 	d.sending = append(d.sending, p)
@@ -203,7 +203,7 @@ func (d *Draft) awaitParts(ctx context.Context) error {
 // regain makes the bytes of e available to a read or a change. The only way
 // to get at an evicted part is to store the file as it stands.
 func (d *Draft) regain(ctx context.Context, e extent) error {
-	for index := partAt(e.start); e.length() > 0 && index <= partAt(e.end-1); index++ {
+	for index := d.partAt(e.start); e.length() > 0 && index <= d.partAt(e.end-1); index++ {
 		p := d.parts[index]
 		if p == nil {
 			continue

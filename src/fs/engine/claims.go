@@ -141,7 +141,7 @@ func (m *Mount) change(ctx context.Context, step func(paths []string) error, tar
 	defer m.unclaim(c)
 	err = step(c.paths)
 	// The caller hears of it, but only a notice gets the mount checked, and so the cause named.
-	if errors.Is(err, store.ErrDenied) {
+	if failure, ok := errors.AsType[*store.Error](err); errors.Is(err, store.ErrDenied) || ok && errors.Is(failure, errors.ErrUnsupported) {
 		m.uploadFailed(m.key(c.paths[len(c.paths)-1]), err)
 	}
 	return err

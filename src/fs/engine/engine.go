@@ -117,7 +117,7 @@ func (e *Engine) Ping() {
 
 func (e *Engine) storeConfig(s Settings) (store.Config, error) {
 	// A stalled connection is given up early enough to leave time for another.
-	client, err := e.transports.Client(s.CABundle, s.Proxy, max(e.RetryFor*2/3, time.Second))
+	client, err := e.transports.Client(s.CABundle, s.Proxy, max(min(e.RetryFor, DefaultRetryFor)*2/3, time.Second))
 	return store.Config{
 		Bucket: s.Bucket, Region: s.Region, Endpoint: s.Endpoint, PathStyle: s.PathStyle,
 		Anonymous: s.Anonymous, Credentials: s.Credentials, ReadOnly: s.ReadOnly,

@@ -34,7 +34,7 @@ func (s *Store) Delete(ctx context.Context, seen Object, condition Condition) er
 		if seen.maybeDeleted.IsZero() && c.mayHaveArrived(err) {
 			seen.maybeDeleted = sent
 		}
-		return err
+		return c.blameCondition(err, Condition{ETag: sending.ETag})
 	})
 	if errors.Is(err, ErrNotFound) {
 		return nil

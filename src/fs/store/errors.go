@@ -90,6 +90,12 @@ func (c *client) classify(err error) *Error {
 		e.kind, e.text = ErrChanged, ErrChanged.Error()
 	case e.status == http.StatusNotFound && !e.blamesKey(), e.Code == "NoSuchKey":
 		e.kind = ErrNotFound
+	case e.archived():
+		e = e.advising(restoreIt)
+		e.kind = ErrDenied
+	case e.needsCustomerKey():
+		e = e.advising(noCustomerKey)
+		e.kind = ErrDenied
 	case e.status == http.StatusForbidden, e.status == http.StatusUnauthorized, e.Code == "AccessDenied",
 		e.blamesCredentials(), e.blamesKey():
 		e.kind = ErrDenied
@@ -107,6 +113,21 @@ func (c *client) classify(err error) *Error {
 func brokeOff(err error) bool {
 	_, network := errors.AsType[*net.OpError](err)
 	return network || errors.Is(err, io.ErrUnexpectedEOF)
+}
+
+const (
+	restoreIt     = "the object is archived: restore it first, as with aws s3api restore-object"
+	noCustomerKey = "the object is encrypted with SSE-C, whose keys a mount cannot send"
+)
+
+// archived knows the codes for a read and for a copy.
+func (e *Error) archived() bool {
+	return e.Code == "InvalidObjectState" || e.Code == "ObjectNotInActiveTierError"
+}
+
+// needsCustomerKey has only the words to go by, which are AWS's and MinIO's, or SeaweedFS's.
+func (e *Error) needsCustomerKey() bool {
+	return e.status == http.StatusBadRequest && (strings.Contains(e.text, "stored using a form of") || strings.Contains(e.text, "Customer provided key"))
 }
 
 // blamesKey knows the codes of KMS as AWS and as MinIO spell them.

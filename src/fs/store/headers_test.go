@@ -1,6 +1,8 @@
 package store_test
 
 import (
+	"cmp"
+	"mime"
 	"net/http"
 	"testing"
 
@@ -9,9 +11,10 @@ import (
 )
 
 func TestANewObjectGetsTheTypeOfItsExtension(t *testing.T) {
+	fstest.Must(t, mime.AddExtensionType(".to-this-machine", "text/plain"))
 	var sent string
 	s := store.New(config(func(w http.ResponseWriter, r *http.Request) {
-		sent = r.Header.Get("Content-Type")
+		sent = cmp.Or(r.Header.Get("Content-Type"), "application/octet-stream")
 		accept(w, r)
 	}))
 	for _, c := range []struct {
@@ -20,6 +23,8 @@ func TestANewObjectGetsTheTypeOfItsExtension(t *testing.T) {
 		want    string
 	}{
 		{"site/index.html", nil, "text/html"},
+		{"part-0.parquet", nil, "application/vnd.apache.parquet"},
+		{"known.to-this-machine", nil, "application/octet-stream"},
 		{"LOGO.PNG", nil, "image/png"},
 		{"kept.html", &store.Headers{ContentType: new("text/csv")}, "text/csv"},
 	} {

@@ -6,6 +6,8 @@ import (
 	"errors"
 	"hash/crc32"
 	"io"
+	"net/url"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -33,6 +35,12 @@ type Upload struct {
 
 // Part is the receipt for a stored part.
 type Part = types.CompletedPart
+
+// NeedsEqualParts reports whether the store refuses to complete an upload whose parts, the last aside, differ in size.
+func (s *Store) NeedsEqualParts() bool {
+	endpoint, err := url.Parse(s.client.Load().Endpoint)
+	return err == nil && strings.HasSuffix(strings.ToLower(endpoint.Hostname()), ".r2.cloudflarestorage.com")
+}
 
 // Begin starts a multipart upload whose parts all come by Put.
 func (s *Store) Begin(ctx context.Context, key string, headers *Headers) (*Upload, error) {
@@ -153,6 +161,10 @@ func (u *Upload) Complete(ctx context.Context, parts []Part, size int64, conditi
 				// S3 goes on completing when the caller hangs up. If this fails, the owner's Abort will tell.
 				u.recalled.Store(true)
 				_ = u.abortWithin(recallTimeout)
+			}
+			// Another writer came between, and S3 will never complete this upload.
+			if c.classify(err).Code == "ConditionalRequestConflict" {
+				return nil, errChanged
 			}
 			return nil, err
 		})

@@ -11,6 +11,7 @@ import (
 
 // The reasons that a Store gives to Warn.
 const (
+	ObjectUnreadable    = "ObjectUnreadable"
 	TagsNotKept         = "TagsNotKept"
 	StorageClassNotKept = "StorageClassNotKept"
 )

@@ -55,7 +55,7 @@ func (s *Store) awaitRenewal(ctx context.Context, c *client) error {
 	return ctx.Err()
 }
 
-// explainHead finds out whether a HEAD was refused for its credentials, or only in passing.
+// explainHead finds out whether a HEAD was refused for its credentials, for SSE-C, or only in passing.
 // Its answer has no body and so no code, but that to a GET of one byte has.
 func (s *Store) explainHead(ctx context.Context, c *client, key string, cause error) error {
 	status := c.classify(cause).status
@@ -67,7 +67,7 @@ func (s *Store) explainHead(ctx context.Context, c *client, key string, cause er
 	out, err := c.api.GetObject(ctx, &s3.GetObjectInput{Bucket: &c.Bucket, Key: &key, Range: byteRange(0, 1)})
 	if err == nil {
 		out.Body.Close()
-	} else if failure := c.classify(err); failure.blamesCredentials() || failure.transient {
+	} else if failure := c.classify(err); failure.blamesCredentials() || failure.transient || failure.needsCustomerKey() {
 		return failure
 	} else if failure.fault() != "" {
 		return cause

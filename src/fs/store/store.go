@@ -92,6 +92,7 @@ type Store struct {
 	ahead    atomic.Int64 // how far the store's clock is ahead of ours
 	start    time.Time
 	meter    meter
+	throttle throttle
 
 	mu      sync.Mutex
 	flights map[*flight]struct{}
@@ -119,7 +120,7 @@ func New(config Config) *Store {
 // with earlier ones. Calls must not overlap.
 func (s *Store) Configure(config Config) {
 	next := &client{Config: config, tenure: &tenure{ended: make(chan struct{})}}
-	next.api = s3.New(sdkOptions(config), s3.WithAPIOptions(s.meter.countRequests(next)), s.followClock, leaveEncodingUnsigned)
+	next.api = s3.New(sdkOptions(config), s3.WithAPIOptions(s.meter.countRequests(next), s.throttle.paceRequests(next)), s.followClock, leaveEncodingUnsigned)
 	if old := s.client.Load(); old != nil {
 		if sameValue(old.Credentials, config.Credentials) {
 			next.tenure = old.tenure

@@ -8,7 +8,6 @@ import (
 	"hash/crc32"
 	"io"
 	"maps"
-	"mime"
 	"path"
 	"strings"
 	"sync"
@@ -37,6 +36,14 @@ func (c *client) conditions(condition Condition) (ifMatch, ifNoneMatch *string) 
 	return ifMatch, ifNoneMatch
 }
 
+// blameCondition adds the likely cause where a store lacks something that a conditional request asked for.
+func (c *client) blameCondition(err error, condition Condition) error {
+	if err == nil || !c.Conditional || condition == (Condition{}) || c.classify(err).kind != errors.ErrUnsupported {
+		return err
+	}
+	return c.classify(err).advising("the store may lack conditional writes: set conditionalWrites: false, or pass --no-conditional-writes")
+}
+
 // writeIDKey names the metadata that holds a random value for each write.
 // When an answer is lost, the next attempt fails its own condition; the value
 // tells that from a conflict. ETags cannot: they are opaque, and two writers
@@ -51,8 +58,7 @@ func (s *Store) stamped(key string, headers *Headers) *Headers {
 		result = *headers
 		// The new object's tags are those that are sent.
 		result.hasTags = false
-	} else if known, _, _ := strings.Cut(mime.TypeByExtension(path.Ext(key)), ";"); known != "" {
-		// Without the charset, which Go only assumes.
+	} else if known := contentTypes[strings.ToLower(path.Ext(key))]; known != "" {
 		result.ContentType = &known
 	}
 	metadata := map[string]string{}
@@ -74,7 +80,7 @@ func (s *Store) publish(ctx context.Context, want Object, condition Condition, o
 			return errors.New("S3 answered without an ETag")
 		}
 		want.ETag, want.ModTime = quoted(etag), time.Now()
-		return err
+		return c.blameCondition(err, condition)
 	})
 	if err == nil {
 		return want, nil
