@@ -205,9 +205,15 @@ test('the mounter knows how long it has to stop', async () => {
   })
 })
 
+test('the agent is told the time for retries only if it is not the default', async () => {
+  const agent = async (values) => JSON.stringify((await render(values))['DaemonSet/s3mount-agent'])
+  expect(await agent({ engine: { retrySeconds: 300 } })).toContain('"--retry-seconds=300"')
+  expect(await agent()).not.toContain('--retry-seconds')
+})
+
 test('values that are reused from 0.1.0 give the defaults of those that it lacked', async () => {
   const mounter = { terminationGracePeriodSeconds: null, hostPID: null, podAnnotations: null }
-  expect(await render({ mounter, engine: { diskFloorPercent: null } })).toEqual(await render())
+  expect(await render({ mounter, engine: { diskFloorPercent: null, retrySeconds: null } })).toEqual(await render())
 })
 
 test("the mounter of 0.1.0, which those values name, does not get the node's processes", async () => {

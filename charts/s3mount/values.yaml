@@ -111,6 +111,8 @@ engine:
   diskFloorPercent: 20
   # How long files that are open for writing may take to finish when their mount is removed.
   removalGraceSeconds: 30
+  # How long a request that S3 throttles or fails is tried again before the call gives EIO. It applies to new pods.
+  retrySeconds: 30
 
 controller:
   replicas: 2

@@ -15,7 +15,13 @@ export interface Table {
   podUid: string
   target: string
   engine: string
-  limits: { memoryBytes: number; spoolBytes: number; nodeSpoolBytes: number; diskFloorPercent?: number | undefined }
+  limits: {
+    memoryBytes: number
+    spoolBytes: number
+    nodeSpoolBytes: number
+    diskFloorPercent?: number | undefined
+    retrySeconds?: number | undefined
+  }
   graceSeconds: number
   mounts: { path: string; id: string; namespace: string; name: string; settings: object }[]
   readOnly?: boolean

@@ -34,6 +34,7 @@ const OPTIONS = {
   'node-spool-mib': text,
   'disk-floor-percent': text,
   'grace-seconds': text,
+  'retry-seconds': text,
   'health-port': { ...text, default: '8081' },
 }
 
@@ -52,6 +53,7 @@ runProcess('agent', async (log, stopping) => {
       spoolBytes: Number(flag('engine-spool-mib')) * MIB,
       nodeSpoolBytes: Number(values['node-spool-mib'] ?? 0) * MIB,
       diskFloorPercent: values['disk-floor-percent'] ? Number(values['disk-floor-percent']) : undefined,
+      retrySeconds: values['retry-seconds'] ? Number(values['retry-seconds']) : undefined,
     },
     graceSeconds: Number(flag('grace-seconds')),
   }

@@ -42,6 +42,10 @@ spec:
             {{- if ne $floor 20 }}
             - --disk-floor-percent={{ $floor }}
             {{- end }}
+            {{- $retry := int64 (dig "retrySeconds" 30 .Values.engine) }}
+            {{- if ne $retry 30 }}
+            - --retry-seconds={{ $retry }}
+            {{- end }}
             - --grace-seconds={{ int64 .Values.engine.removalGraceSeconds }}
             {{- if ne $healthPort "8081" }}
             - --health-port={{ $healthPort }}

@@ -50,6 +50,8 @@ const (
 type Limits struct {
 	MemoryBytes int64 `json:"memoryBytes"`
 	SpoolBytes  int64 `json:"spoolBytes"`
+	// RetrySeconds is the first value of RetryFor.
+	RetrySeconds uint16 `json:"retrySeconds"`
 }
 
 // UploadFailed is the reason of a Notice about changes that were not stored.
@@ -91,6 +93,7 @@ func New(spoolDir string, limits Limits) (*Engine, error) {
 		return nil, fmt.Errorf("a spool limit of %d bytes is too small: give at least %d MiB", spoolBytes, minSpoolBytes>>20)
 	}
 	e := &Engine{RetryFor: DefaultRetryFor, RenewalWait: renewalWait, slots: make(chan struct{}, parallelParts), maxNodes: memory / memoryPerNode, procDir: "/proc"}
+	e.RetryFor = cmp.Or(time.Duration(limits.RetrySeconds)*time.Second, e.RetryFor)
 	var err error
 	if e.spool, err = spool.New(spoolDir, spoolBytes); err != nil {
 		return nil, err

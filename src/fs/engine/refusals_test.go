@@ -4,11 +4,13 @@ import (
 	"context"
 	"crypto/md5"
 	"encoding/base64"
+	"encoding/json"
 	"net/http"
 	"os"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 
@@ -88,4 +90,14 @@ func TestAnObjectWithACustomersKeyCanBeSeenAndRemoved(t *testing.T) {
 		must(t, os.Remove(r.Path("f")))
 		r.bucket.HoldsOnly()
 	})
+}
+
+func TestTheLimitsSayHowLongRequestsAreRetried(t *testing.T) {
+	for raw, want := range map[string]time.Duration{`{}`: 30 * time.Second, `{"retrySeconds":300}`: 5 * time.Minute} {
+		var limits engine.Limits
+		must(t, json.Unmarshal([]byte(raw), &limits))
+		if got := fstest.NewEngine(t, limits).RetryFor; got != want {
+			t.Errorf("%s gives %v, want %v", raw, got, want)
+		}
+	}
 }

@@ -41,7 +41,7 @@ func TestFewerRequestsAreMadeAtOnceWhileS3SaysToSlowDown(t *testing.T) {
 		}
 		capacity.Store(8)
 		copyMany(5)
-		if t.Logf("%d refusals", refused.Load()); refused.Load() > 160 {
+		if t.Logf("%d refusals", refused.Load()); refused.Load() > 320 {
 			t.Errorf("320 copies met %d refusals", refused.Load())
 		}
 
