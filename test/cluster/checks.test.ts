@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { describe, expect } from 'vitest'
 import { createAuthority, issue } from '../../scripts/host/certificates.ts'
+import { requiredAcl } from '../stand-ins/gateway/acls.ts'
 import { bucketOwner } from '../stand-ins/gateway/bucket-owner.ts'
 import { bucketRegion } from '../stand-ins/gateway/bucket-region.ts'
 import { clockSkew } from '../stand-ins/gateway/clock-skew.ts'
@@ -102,6 +103,19 @@ describe.concurrent('a check', () => {
     await tenant.pod('job')
     await tenant.exec('job', 'cp /mnt/data/inner.txt /mnt/data/copy')
     expect(await tenant.bucket.read('p/copy')).toBe('inner')
+  })
+
+  test("names the ACL that a bucket demands, and pods then write with it and the mount's class", async ({ tenant }) => {
+    aws.gateway.add(tenant.namespace, requiredAcl())
+    await apply(tenant)
+    const denied = await tenant.condition('s3mount/data', 'AccessVerified', { status: 'False', reason: 'WriteDenied' })
+    expect(denied.message).toContain('spec.acl: bucket-owner-full-control')
+    await apply(tenant, { acl: 'bucket-owner-full-control', storageClass: 'STANDARD_IA' })
+    await tenant.verified('data')
+    await tenant.pod('job')
+    await tenant.sees('job', 'cp /mnt/data/hello.txt /mnt/data/new && cat /mnt/data/new', 'hello')
+    const puts = aws.gateway.requests(tenant.namespace, 'PutObject').filter(({ key }) => key === 'new')
+    expect(new Set(puts.map(({ headers }) => headers['x-amz-storage-class']))).toEqual(new Set(['STANDARD_IA']))
   })
 
   test('gives keys that cannot write their mount, and WriteDenied until it is readOnly', async ({ tenant }) => {
