@@ -39,6 +39,8 @@ const (
 const (
 	minMemoryBytes = 64 << 20
 	minSpoolBytes  = 32 << 20
+	// baseBytes is what a busy engine needs whatever its limit: the program, stacks and idle connections.
+	baseBytes = 40 << 20
 	// A node takes about 400 bytes, so this gives the tree a tenth of the memory.
 	memoryPerNode = 4096
 	parallelParts = 16
@@ -69,7 +71,10 @@ type Engine struct {
 	// PageCache reads through the kernel's page cache even where direct I/O would do.
 	PageCache bool
 
+	memory       int64
 	pool         *readahead.Pool
+	reads        *gate
+	lookups      *gate // apart from reads, which must not hold up the creation of a file
 	spool        *spool.Spool
 	slots        chan struct{}
 	transports   store.Transports
@@ -98,8 +103,9 @@ func New(spoolDir string, limits Limits) (*Engine, error) {
 	if e.spool, err = spool.New(spoolDir, spoolBytes); err != nil {
 		return nil, err
 	}
-	// The other half is for the tree, connections, kernel messages and garbage.
-	if e.pool, err = readahead.NewPool(memory / 2); err != nil {
+	// The rest is for the tree, connections, kernel messages and garbage.
+	e.memory, e.reads, e.lookups = memory, newGate((memory-baseBytes)/4), newGate(memory/16)
+	if e.pool, err = readahead.NewPool(min(memory/2, (memory-baseBytes)*3/4)); err != nil {
 		return nil, err
 	}
 	return e, nil

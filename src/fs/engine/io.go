@@ -39,18 +39,42 @@ func (m *Mount) withHandle(ctx context.Context, id uint64, step func(*handle, *d
 func (m *Mount) read(ctx context.Context, in *fuse.ReadIn, buffer []byte) (result fuse.ReadResult, err error) {
 	buffer = buffer[:in.Size]
 	err = m.withHandle(ctx, in.Fh, func(h *handle, d *draft.Draft) error {
-		if d != nil {
-			n, err := d.ReadAt(ctx, buffer, int64(in.Offset))
-			result = fuse.ReadResultData(buffer[:n])
+		p, err := m.engine.reads.enter(ctx, m, buffer)
+		if err != nil {
 			return err
 		}
-		data, err := m.readerOf(h).Read(ctx, buffer, int64(in.Offset))
-		if err == nil {
-			result = pooledResult{data}
+		data, err := m.readFrom(ctx, h, d, buffer, int64(in.Offset))
+		if err != nil {
+			p.leave()
+			return err
 		}
-		return err
+		result = pooledResult{data, p}
+		// go-fuse never calls Done on an empty result.
+		if result.Size() == 0 {
+			result.Done()
+			result = fuse.ReadResultData(nil)
+		}
+		return nil
 	})
 	return result, err
+}
+
+func (m *Mount) readFrom(ctx context.Context, h *handle, d *draft.Draft, buffer []byte, offset int64) (*readahead.Data, error) {
+	if d == nil {
+		return m.readerOf(h).Read(ctx, buffer, offset)
+	}
+	n, err := d.ReadAt(ctx, buffer, offset)
+	return &readahead.Data{Slices: [][]byte{buffer[:n]}}, err
+}
+
+// openReader counts as a read, since it fetches the first bytes.
+func (m *Mount) openReader(ctx context.Context, key string, likelySize int64) (*readahead.Reader, error) {
+	p, err := m.engine.reads.enter(ctx, m, nil)
+	if err != nil {
+		return nil, err
+	}
+	defer p.leave()
+	return readahead.Open(m.ctx, ctx, m.engine.pool, m.store, key, likelySize)
 }
 
 func (m *Mount) readerOf(h *handle) *readahead.Reader {
@@ -65,11 +89,18 @@ func (m *Mount) readerOf(h *handle) *readahead.Reader {
 }
 
 // pooledResult goes from the pool to the kernel with one writev and no copy of ours.
-type pooledResult struct{ data *readahead.Data }
+type pooledResult struct {
+	data *readahead.Data
+	pass *pass
+}
 
 func (r pooledResult) Slices() ([][]byte, fuse.Status) { return r.data.Slices, fuse.OK }
-func (r pooledResult) Done()                           { r.data.Release() }
 func (r pooledResult) Size() int                       { return fuse.ReadResultVector(r.data.Slices).Size() }
+
+func (r pooledResult) Done() {
+	r.data.Release()
+	r.pass.leave()
+}
 
 func (r pooledResult) Bytes([]byte) ([]byte, fuse.Status) {
 	return fuse.ReadResultVector(r.data.Slices).Bytes(nil)

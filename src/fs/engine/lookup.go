@@ -14,7 +14,12 @@ import (
 // probe asks what is at path, in one round trip. The result is dated even if
 // the error is store.ErrNotFound.
 func (m *Mount) probe(ctx context.Context, path string) (entry, error) {
+	p, err := m.engine.lookups.enter(ctx, m, nil)
 	e := entry{asked: time.Now()}
+	if err != nil {
+		return e, err
+	}
+	defer p.leave()
 	key := m.key(path)
 	var headErr error
 	headed := make(chan struct{})

@@ -124,7 +124,7 @@ func (m *Mount) openClaimed(ctx context.Context, n *node, key string, writes boo
 	var err error
 	if !fetch {
 		e.object, err = m.store.Head(ctx, key)
-	} else if reader, err = readahead.Open(m.ctx, ctx, m.engine.pool, m.store, key, size); err == nil {
+	} else if reader, err = m.openReader(ctx, key, size); err == nil {
 		e.object = reader.Object()
 	}
 	if err != nil && !errors.Is(err, store.ErrNotFound) {

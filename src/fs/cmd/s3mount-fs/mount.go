@@ -36,6 +36,7 @@ func mount(args []string) error {
 	if err != nil {
 		return err
 	}
+	e.PaceCollector()
 	source := "s3://" + o.settings.Bucket + "/" + o.settings.Prefix
 	// Keys from the environment are never renewed.
 	e.RenewalWait = 0

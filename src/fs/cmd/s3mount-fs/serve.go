@@ -162,6 +162,7 @@ func (s *session) startEngine(request link.Request) (err error) {
 		}
 	}
 	if s.engine, err = engine.New(request.SpoolDir, limits); err == nil {
+		s.engine.PaceCollector()
 		s.engine.ShareSpool(s.budget)
 		go s.beat(s.engine)
 	}
