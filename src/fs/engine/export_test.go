@@ -1,5 +1,7 @@
 package engine
 
+import "fmt"
+
 func (e *Engine) SetMaxNodes(n int64)        { e.maxNodes = n }
 func (e *Engine) Nodes() int64               { return e.nodes.Load() }
 func (e *Engine) SetProcDir(dir string)      { e.procDir = dir }
@@ -18,4 +20,10 @@ func (e *Engine) WaitingLookups() int {
 	e.lookups.mu.Lock()
 	defer e.lookups.mu.Unlock()
 	return len(e.lookups.waiting)
+}
+
+// Readers is the number of threads that wait for the kernel's next call.
+func (m *Mount) Readers() (n int, err error) {
+	_, err = fmt.Sscanf(m.server.DebugData(), "readers: %d", &n)
+	return n, err
 }

@@ -122,7 +122,7 @@ func (e *Engine) newMount(s Settings, notify func(Notice)) (*Mount, error) {
 }
 
 func (m *Mount) start(mountPoint string, options *fuse.MountOptions) (*Mount, error) {
-	server, err := fuse.NewServer(&calls{fuse.NewDefaultRawFileSystem(), m}, mountPoint, options)
+	server, err := newServer(&calls{fuse.NewDefaultRawFileSystem(), m}, mountPoint, options)
 	if err != nil {
 		m.cancel()
 		return nil, err

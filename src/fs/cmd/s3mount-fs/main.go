@@ -17,8 +17,7 @@ Usage:
 See "s3mount-fs mount --help" for the options.
 `
 
-// maxProcs bounds memory on large nodes: each mount may keep a thread and a
-// buffer of engine.MaxRead for every processor.
+// maxProcs bounds the threads and caches that Go keeps for each processor, since a large node runs many engines.
 const maxProcs = 8
 
 // usageError is a mistake on the command line.

@@ -98,7 +98,17 @@ func measure(b *testing.B, binary, limit string, size int64, threads int, read f
 	_, err = fmt.Sscan(string(line), &kibibytes)
 	fstest.Must(b, err)
 	b.ReportMetric(kibibytes/1024, "peak-MiB")
+	b.ReportMetric(processorSeconds(b, cmd.Process.Pid)/float64(total.Load())*(1<<30), "CPU-s/GiB")
 	b.ReportMetric(float64(total.Load())/mib/time.Since(start).Seconds(), "MiB/s")
+}
+
+func processorSeconds(b *testing.B, pid int) float64 {
+	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
+	fstest.Must(b, err)
+	var user, system float64
+	_, err = fmt.Sscan(strings.Join(strings.Fields(string(stat))[13:], " "), &user, &system)
+	fstest.Must(b, err)
+	return (user + system) / 100
 }
 
 // zeroStore has an object of zeros at every key, and answers after 20 ms. A real store would take the processors from the engine.
