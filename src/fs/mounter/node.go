@@ -70,6 +70,10 @@ func New(config Config) (*Node, error) {
 	if n.elsewhere, err = newEmptyNamespace(); err != nil {
 		return nil, err
 	}
+	warnOfMemoryLimit()
+	if err := n.checkEngineDir(); err != nil {
+		slog.Error("the mounter is not ready", "error", err)
+	}
 	return n, nil
 }
 

@@ -45,6 +45,9 @@ type processOwner interface {
 }
 
 func (n *Node) startProcess(binary, podUID string, owner processOwner) (*process, error) {
+	if err := n.checkEngineDir(); err != nil {
+		return nil, err
+	}
 	log := slog.With("podUid", podUID)
 	output, outputEnd, err := os.Pipe()
 	if err != nil {

@@ -69,7 +69,7 @@ func run() error {
 	server := &http.Server{Handler: node.Handler()}
 	go func() { failed <- server.Serve(listener) }()
 	if *healthPort != 0 {
-		go func() { failed <- serveHealth(*healthPort, node.Metrics()) }()
+		go func() { failed <- serveHealth(*healthPort, node) }()
 	}
 	slog.Info("mounter ready", "version", version, "socket", *socket)
 	select {
@@ -97,18 +97,16 @@ func listenPrivately(socket string) (net.Listener, error) {
 	return net.Listen("unix", socket)
 }
 
-func serveHealth(port int, metrics http.Handler) error {
+func serveHealth(port int, node *mounter.Node) error {
 	mux := http.NewServeMux()
 	ok := func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") }
-	mux.Handle("GET /metrics", metrics)
+	mux.Handle("GET /metrics", node.Metrics())
 	mux.HandleFunc("GET /healthz", ok)
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, r *http.Request) {
-		device, err := os.OpenFile("/dev/fuse", os.O_RDWR, 0)
-		if err != nil {
+		if err := node.Ready(); err != nil {
 			http.Error(w, err.Error(), http.StatusServiceUnavailable)
 			return
 		}
-		device.Close()
 		ok(w, r)
 	})
 	server := &http.Server{Addr: ":" + strconv.Itoa(port), Handler: mux, ReadHeaderTimeout: 5 * time.Second}
