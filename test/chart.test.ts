@@ -216,6 +216,13 @@ test('values that are reused from 0.1.0 give the defaults of those that it lacke
   expect(await render({ mounter, engine: { diskFloorPercent: null, retrySeconds: null } })).toEqual(await render())
 })
 
+test("the agent is told of the node's memory only if there is a budget", async () => {
+  const flags = async (nodeMemoryMiB) =>
+    (await render({ engine: { nodeMemoryMiB } }))['DaemonSet/s3mount-agent'].spec.template.spec.containers[0].args
+  expect(await flags(1024)).toContain('--node-memory-mib=1024')
+  for (const none of [0, null]) expect((await flags(none)).join()).not.toContain('node-memory')
+})
+
 test("the mounter of 0.1.0, which those values name, does not get the node's processes", async () => {
   const hostPID = async (tag) =>
     (await render({ mounter: { image: { tag } } }))['DaemonSet/s3mount-mounter'].spec.template.spec.hostPID

@@ -103,6 +103,8 @@ logLevel: info
 engine:
   # The most memory that it uses.
   memoryMiB: 256
+  # The memory that all engines on a node share: at least 64, or 0 for no budget. When it is short, they read ahead less.
+  nodeMemoryMiB: 0
   # The most disk that its files take while they are being written.
   spoolMiB: 10240
   # The most disk that the files of all engines on a node take together: at least 64, or 0 for no limit.

@@ -18,6 +18,7 @@ export interface Table {
   limits: {
     memoryBytes: number
     spoolBytes: number
+    nodeMemoryBytes?: number | undefined
     nodeSpoolBytes: number
     diskFloorPercent?: number | undefined
     retrySeconds?: number | undefined

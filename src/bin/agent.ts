@@ -31,6 +31,7 @@ const OPTIONS = {
   'engine-dir': text,
   'engine-memory-mib': text,
   'engine-spool-mib': text,
+  'node-memory-mib': text,
   'node-spool-mib': text,
   'disk-floor-percent': text,
   'grace-seconds': text,
@@ -51,6 +52,7 @@ runProcess('agent', async (log, stopping) => {
     limits: {
       memoryBytes: Number(flag('engine-memory-mib')) * MIB,
       spoolBytes: Number(flag('engine-spool-mib')) * MIB,
+      nodeMemoryBytes: values['node-memory-mib'] ? Number(values['node-memory-mib']) * MIB : undefined,
       nodeSpoolBytes: Number(values['node-spool-mib'] ?? 0) * MIB,
       diskFloorPercent: values['disk-floor-percent'] ? Number(values['disk-floor-percent']) : undefined,
       retrySeconds: values['retry-seconds'] ? Number(values['retry-seconds']) : undefined,

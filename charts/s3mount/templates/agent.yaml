@@ -46,6 +46,9 @@ spec:
             {{- if ne $retry 30 }}
             - --retry-seconds={{ $retry }}
             {{- end }}
+            {{- with int64 (dig "nodeMemoryMiB" 0 .Values.engine) }}
+            - --node-memory-mib={{ . }}
+            {{- end }}
             - --grace-seconds={{ int64 .Values.engine.removalGraceSeconds }}
             {{- if ne $healthPort "8081" }}
             - --health-port={{ $healthPort }}

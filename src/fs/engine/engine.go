@@ -114,6 +114,9 @@ func New(spoolDir string, limits Limits) (*Engine, error) {
 // ShareSpool also charges unsent data to node. Call it before the first mount.
 func (e *Engine) ShareSpool(node spool.Node) { e.spool.Share(node) }
 
+// ShareMemory keeps read-ahead within what node allows. Call it before the first mount.
+func (e *Engine) ShareMemory(node readahead.Node) { e.pool.Share(node) }
+
 // Ping returns unless a mount is deadlocked.
 func (e *Engine) Ping() {
 	for key := range e.mounts.Range {

@@ -26,6 +26,8 @@ type Request struct {
 	GraceSeconds int             `json:"graceSeconds"`
 	// Callers says that the engine has inherited CallersFD.
 	Callers bool `json:"callers,omitempty"`
+	// Memory says that the engine has inherited MemoryFD.
+	Memory bool `json:"memory,omitempty"`
 	// Mounts is the whole table: the engine drains every connection that is not in it.
 	Mounts []Mount `json:"mounts"`
 }

@@ -20,7 +20,8 @@ const (
 
 // nodeLimits are the limits that the mounter keeps. The others are the engine's.
 type nodeLimits struct {
-	// NodeSpoolBytes is 0 if there is no limit.
+	// NodeMemoryBytes and NodeSpoolBytes are 0 if there is no limit.
+	NodeMemoryBytes  int64 `json:"nodeMemoryBytes"`
 	NodeSpoolBytes   int64 `json:"nodeSpoolBytes"`
 	DiskFloorPercent int64 `json:"diskFloorPercent"`
 }

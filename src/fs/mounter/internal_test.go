@@ -70,3 +70,27 @@ func FuzzAnAcceptedTableStaysInItsVolume(f *testing.F) {
 		}
 	})
 }
+
+func TestEachBusyEngineGetsItsShareOfTheNodesMemory(t *testing.T) {
+	const mib, needed = 1 << 20, 100 << 20
+	for _, c := range []struct{ wants, ends [3]int64 }{
+		{[3]int64{128, 128, 128}, [3]int64{50, 50, 50}},
+		{[3]int64{128, 128, 10}, [3]int64{90, 50, 10}},
+		{[3]int64{128, 10, 10}, [3]int64{128, 10, 10}},
+	} {
+		// The first engine was there alone.
+		b, held := &memoryBudget{limit: needed + 150*mib, reading: 3}, [3]int64{128 * mib, mib, mib}
+		for range 40 {
+			b.readAhead = held[0] + held[1] + held[2]
+			b.used = needed + b.readAhead
+			for i := range held {
+				held[i] = min(c.wants[i]*mib, b.allowance(held[i]))
+			}
+		}
+		for i := range held {
+			if got := (held[i] + mib/2) / mib; got != c.ends[i] {
+				t.Errorf("of engines that want %v MiB, number %d has %d, want %d", c.wants, i, got, c.ends[i])
+			}
+		}
+	}
+}

@@ -1,10 +1,8 @@
 package mounter
 
 import (
-	"fmt"
 	"maps"
 	"net/http"
-	"os"
 	"slices"
 	"sync"
 	"time"
@@ -139,11 +137,8 @@ func (m *metrics) enginePIDs() []int {
 
 func (m *metrics) engineMemory() (bytes int64) {
 	for _, pid := range m.enginePIDs() {
-		// An engine that has just ended counts as nothing.
-		statm, _ := os.ReadFile(fmt.Sprintf("/proc/%d/statm", pid))
-		var size, resident int64
-		_, _ = fmt.Sscan(string(statm), &size, &resident)
-		bytes += resident * int64(os.Getpagesize())
+		resident, _ := residentBytes(pid)
+		bytes += resident
 	}
 	return bytes
 }

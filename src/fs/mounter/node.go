@@ -27,6 +27,7 @@ type Node struct {
 	spools  *spools
 	events  *events
 	budget  *budget
+	memory  *memoryBudget
 	metrics *metrics
 	// engineView is the mount namespace of the engines, and elsewhere one with no volume in it.
 	engineView, elsewhere namespace
@@ -50,6 +51,7 @@ func New(config Config) (*Node, error) {
 	unix.Umask(0o022)
 	n := &Node{config: config, events: &events{listeners: map[chan any]bool{}}, volumes: map[string]*volume{}}
 	n.budget = &budget{dir: config.SpoolDir}
+	n.memory = &memoryBudget{held: map[int]int64{}}
 	n.metrics = newMetrics(n.budget)
 	var err error
 	if n.podsFD, err = unix.Open(config.PodsDir, unix.O_PATH|unix.O_DIRECTORY|unix.O_CLOEXEC, 0); err != nil {
@@ -85,6 +87,7 @@ func (n *Node) put(id string, where target, table Table) (State, error) {
 	defer v.mu.Unlock()
 	if limits, err := table.nodeLimits(); err == nil {
 		n.budget.setLimits(limits)
+		n.memory.setLimit(limits.NodeMemoryBytes)
 	}
 	wasHealing := v.healing.needed
 	err = v.apply(table)

@@ -73,15 +73,24 @@ func (n *Node) startProcess(binary, podUID string, owner processOwner) (*process
 		return nil, err
 	}
 	defer questionsEnd.Close()
-	uid, err := n.spools.acquire()
+	holdings, holdingsEnd, err := link.Pair()
 	if err != nil {
 		conn.Close()
 		questions.Close()
 		return nil, err
 	}
+	defer holdingsEnd.Close()
+	uid, err := n.spools.acquire()
+	if err != nil {
+		conn.Close()
+		questions.Close()
+		holdings.Close()
+		return nil, err
+	}
 	release := func() {
 		conn.Close()
 		questions.Close()
+		holdings.Close()
 		if err := n.spools.release(uid); err != nil {
 			log.Error("cannot remove a spool", "error", err)
 		}
@@ -89,7 +98,7 @@ func (n *Node) startProcess(binary, podUID string, owner processOwner) (*process
 
 	cmd := &exec.Cmd{
 		Path: binary, Args: []string{"s3mount-fs", "serve", "--pod", podUID}, Dir: "/",
-		Stdout: outputEnd, Stderr: outputEnd, ExtraFiles: []*os.File{connEnd, claimsEnd, questionsEnd},
+		Stdout: outputEnd, Stderr: outputEnd, ExtraFiles: []*os.File{connEnd, claimsEnd, questionsEnd, holdingsEnd},
 	}
 	waited, err := startConfined(cmd, uid, n.engineView)
 	if err != nil {
@@ -104,6 +113,7 @@ func (n *Node) startProcess(binary, podUID string, owner processOwner) (*process
 	n.metrics.engineStarted(cmd.Process.Pid)
 	go p.watch(log)
 	go p.answerQuestions(questions)
+	go n.memory.serve(holdings, cmd.Process.Pid)
 	go func() {
 		p.readReports()
 		// An engine without its link is of no use, whether or not it is on its way out.
@@ -144,7 +154,7 @@ func (p *process) readReports() {
 
 // ask returns the engine's reply. After an error the process is gone.
 func (p *process) ask(request link.Request) (link.Reply, error) {
-	request.SpoolDir, request.Callers = p.spoolDir, true
+	request.SpoolDir, request.Callers, request.Memory = p.spoolDir, true, true
 	hung := time.AfterFunc(replyTimeout, p.signalKill)
 	defer hung.Stop()
 	if p.link.SendRequest(request) != nil {

@@ -130,9 +130,9 @@ func (t Table) check(where target) error {
 
 func (t Table) nodeLimits() (nodeLimits, error) {
 	limits := nodeLimits{DiskFloorPercent: defaultDiskFloorPercent}
-	if t.Limits != nil && (json.Unmarshal(t.Limits, &limits) != nil || limits.NodeSpoolBytes < 0 ||
+	if t.Limits != nil && (json.Unmarshal(t.Limits, &limits) != nil || limits.NodeSpoolBytes < 0 || limits.NodeMemoryBytes < 0 ||
 		limits.DiskFloorPercent < 0 || limits.DiskFloorPercent > maxDiskFloorPercent) {
-		return limits, fmt.Errorf("limits must be an object, its nodeSpoolBytes a whole number from 0 up, and its diskFloorPercent one from 0 to %d",
+		return limits, fmt.Errorf("limits must be an object, its nodeSpoolBytes and nodeMemoryBytes whole numbers from 0 up, and its diskFloorPercent one from 0 to %d",
 			maxDiskFloorPercent)
 	}
 	return limits, nil

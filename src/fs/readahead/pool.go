@@ -22,10 +22,14 @@ const (
 type Pool struct {
 	arena []byte
 	idle  *time.Timer
+	node  Node // nil if the pool has its own size for a limit
 
-	mu      sync.Mutex
-	free    [][]byte // a stack, so that light use touches few pages
-	streams int      // how many streams hold blocks
+	mu        sync.Mutex
+	free      [][]byte // a stack, so that light use touches few pages
+	cold      int      // how many at the bottom of free have no pages
+	limit     int      // the most blocks to lend
+	following bool
+	streams   int // how many streams hold blocks
 }
 
 // NewPool reserves size bytes of address space for the life of the process.
@@ -40,6 +44,7 @@ func NewPool(size int64) (*Pool, error) {
 	for end := len(arena); end > 0; end -= blockSize {
 		p.free = append(p.free, arena[end-blockSize:end:end])
 	}
+	p.cold, p.limit = len(p.free), len(p.free)
 	p.idle = time.AfterFunc(idleAfter, p.shrink)
 	return p, nil
 }
@@ -50,11 +55,15 @@ func (p *Pool) take(length int64, guess bool) [][]byte {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	left := len(p.free) - int((length+blockSize-1)/blockSize)
-	if left < 0 || guess && left*blockSize < len(p.arena)/8 {
+	if p.node != nil && !p.following {
+		p.following = true
+		go p.follow()
+	}
+	if room := left - (len(p.arena)/blockSize - p.limit); room < 0 || guess && room < p.limit/8 {
 		return nil
 	}
 	blocks := append([][]byte(nil), p.free[left:]...)
-	p.free = p.free[:left]
+	p.free, p.cold = p.free[:left], min(p.cold, left)
 	return blocks
 }
 
@@ -62,6 +71,7 @@ func (p *Pool) give(blocks [][]byte) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.free = append(p.free, blocks...)
+	p.trim()
 	if p.unused() {
 		p.idle.Reset(idleAfter)
 	}
@@ -75,6 +85,7 @@ func (p *Pool) shrink() {
 	if p.unused() {
 		// If the advice is refused, the pages merely stay.
 		_ = unix.Madvise(p.arena, unix.MADV_DONTNEED)
+		p.cold = len(p.free)
 	}
 }
 
@@ -88,5 +99,5 @@ func (p *Pool) addStreams(n int) {
 func (p *Pool) share() int64 {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return int64(len(p.arena) * 3 / 4 / max(p.streams, 1))
+	return int64(p.limit * blockSize * 3 / 4 / max(p.streams, 1))
 }

@@ -64,7 +64,7 @@ func serve(args []string) error {
 		if err != nil {
 			return fmt.Errorf("read from the mounter: %w", err)
 		}
-		if err := s.openCallers(request); err != nil {
+		if err := errors.Join(s.openCallers(request), s.openMemory(request)); err != nil {
 			return err
 		}
 		s.report(link.Report{Reply: s.answer(request)})
@@ -76,6 +76,7 @@ type session struct {
 	conn    *link.Conn
 	budget  *link.Conn
 	callers *link.Conn
+	memory  *link.Conn
 	engine  *engine.Engine
 	grace   time.Duration
 	mounts  map[uint64]*servedMount
@@ -164,9 +165,22 @@ func (s *session) startEngine(request link.Request) (err error) {
 	if s.engine, err = engine.New(request.SpoolDir, limits); err == nil {
 		s.engine.PaceCollector()
 		s.engine.ShareSpool(s.budget)
+		if s.memory != nil {
+			s.engine.ShareMemory(s.memory)
+		}
 		go s.beat(s.engine)
 	}
 	return err
+}
+
+// openMemory waits for a request that names the link, as openCallers does.
+func (s *session) openMemory(request link.Request) (err error) {
+	if request.Memory && s.memory == nil {
+		if s.memory, err = link.Open(os.NewFile(link.MemoryFD, "memory link")); err != nil {
+			return fmt.Errorf("open the link for the node's memory: %w", err)
+		}
+	}
+	return nil
 }
 
 func (s *session) beat(e *engine.Engine) {
