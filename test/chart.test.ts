@@ -23,6 +23,18 @@ test.for([{}, EVERYTHING])('two renders with %j are the same, byte for byte', as
   expect(first).toBe(second)
 })
 
+test('trust.allowedBuckets reaches the controller, also when empty, and a source is not taken for a bucket', async () => {
+  const taken = async (trust) => {
+    const { data } = (await render({ trust }))['ConfigMap/s3mount-config']
+    return clusterConfigSchema.parse(JSON.parse(data['config.json'])).trust.allowedBuckets ?? 'all'
+  }
+  const entry = { namespaces: ['team-*'], buckets: ['logs-*', 'arn:aws:s3:*:111122223333:accesspoint/*'] }
+  expect(await taken({})).toBe('all')
+  expect(await taken({ allowedBuckets: [] })).toEqual([])
+  expect(await taken({ allowedBuckets: [entry] })).toEqual([entry])
+  await expect(taken({ allowedBuckets: [{ ...entry, buckets: ['s3://logs'] }] })).rejects.toThrow('allowedBuckets')
+})
+
 test('a render holds no certificate, and settings that the controller takes', async () => {
   const first = await render()
   expect(first['MutatingWebhookConfiguration/s3mount'].webhooks[0].clientConfig).not.toHaveProperty('caBundle')

@@ -84,6 +84,9 @@ aws:
 trust:
   # Endpoints other than AWS's that an S3Mount may name, such as https://s3.example.com:9000.
   allowedEndpoints: []
+  # Which buckets each namespace may mount, as in [{namespaces: [team-*], buckets: [sales, logs-*]}]. An entry is for the
+  # usual store unless it has an endpoint. Null allows every bucket; with a list, what no entry allows is refused.
+  allowedBuckets: null
   # Namespaces whose S3Mounts may act as the nodes' role. `*` stands for any text, as in team-*.
   instanceProfileNamespaces: []
   # False forbids spec.directAccess, and takes the keys out of the pods that have them.

@@ -1,4 +1,5 @@
 import { overlap } from '../api/paths.ts'
+import { isAllowedBucket } from '../plan/allowed-buckets.ts'
 import { policyVariant } from '../plan/encryption.ts'
 import { checkId } from '../plan/findings.ts'
 import type { CheckReport, Keys, NodePlan, PlannedMount, PodPlan, Trial, Variant } from '../plan/messages.ts'
@@ -88,7 +89,10 @@ export function select(desired: Desired, earlier: readonly ActiveMount[], pass: 
     const mount = desired.mounts.find(({ uid }) => uid === entry.uid)
     if (!mount) continue
     const { session, access, problem } = tryAll(mount, entry)
-    const held = earlier.find((active) => active.mount.uid === mount.uid)
+    // The controller does not know which older source a pod is held on, so it cannot withdraw that one.
+    const held = earlier.find(
+      (active) => active.mount.uid === mount.uid && isAllowedBucket(active.mount.location, mount.allowedBuckets),
+    )
     const sameBucket = held?.mount.location.bucket === mount.location.bucket
     const before = sameBucket && !held.mount.encryption && !held.mount.readOnly ? held.writes : undefined
     const writes = writesFor(mount, entry.writing, (encryption) => clear(mount, policyVariant(encryption)), before)

@@ -305,3 +305,15 @@ test.for([
   await plan([...changed, other])
   expect(withKeys()).toEqual(['other'])
 })
+
+test('a pod that is held on an older source loses it when that bucket is no longer allowed', async () => {
+  const { plan } = node()
+  const allowing = (...buckets) => {
+    const trust = { ...clusterConfig.trust, allowedBuckets: [{ namespaces: ['ns'], buckets }] }
+    return { sources: { ...grantSources, config: { ...clusterConfig, trust } } }
+  }
+  await plan([ownRole({ source: 's3://old' })])
+  const moved = [ownRole({ source: 's3://closed' })]
+  expect(await plan(moved, allowing('old', 'closed'))).toMatchObject([{ settings: { bucket: 'old' } }])
+  expect(await plan(moved, allowing('closed'))).toEqual([])
+})

@@ -11,6 +11,10 @@ export const clusterConfigSchema = z.object({
   }),
   trust: z.object({
     allowedEndpoints: z.array(url),
+    /** Absent or null allows every bucket. */
+    allowedBuckets: z
+      .array(z.object({ namespaces: z.array(z.string()), buckets: z.array(z.string()), endpoint: url.optional() }))
+      .nullish(),
     instanceProfileNamespaces: z.array(z.string()),
     directAccess: z.boolean(),
   }),

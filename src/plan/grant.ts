@@ -6,6 +6,7 @@ import { fingerprint } from '../api/fingerprint.ts'
 import type { Problem } from '../api/problem.ts'
 import { mountNameOf, type Applied, type KeyCheck, type S3Mount } from '../api/s3mount.ts'
 import { selects, type Labels, type Selector } from '../api/selector.ts'
+import { allowedBucketsOf } from './allowed-buckets.ts'
 import { locationOf, statedRegion } from './location.ts'
 import type { Material, PlannedMount } from './messages.ts'
 import {
@@ -123,12 +124,15 @@ function plannedMount(mount: S3Mount, applied: Applied, sources: GrantSources): 
   // The status has room for one result, and that is the spec's.
   const wanted = probeTarget(settings) === probeTarget(wantedSettings(mount, sources.config))
   const probes = isCheckedOnNodes(settings.auth) && wanted && !spec.suspend && needsConditionProbe(mount, settings)
+  // As in `withdrawal`, a mount that took the default endpoint still counts as on the usual store.
+  const usual = applied.defaultEndpoint || !settings.endpoint ? settings.endpoint : sources.config.aws.endpoints.s3
   return {
     uid: metadata.uid,
     name: metadata.name,
     path: settings.mountName,
     stamp: stampOf(mount, applied),
     location: locationOf(settings, applied.region),
+    allowedBuckets: allowedBucketsOf(metadata.namespace, sources.config.trust, usual),
     options: {
       cacheTtlMs: settings.cache?.ttl === undefined ? undefined : milliseconds(settings.cache.ttl),
       ...writeOptionsOf(settings),

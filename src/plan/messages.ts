@@ -6,6 +6,7 @@ import type { MountPoint } from '../api/pod.ts'
 import { FAULTS, type Problem } from '../api/problem.ts'
 import type { Settings } from '../api/s3mount.ts'
 import type { Labels } from '../api/selector.ts'
+import type { AllowedBuckets } from './allowed-buckets.ts'
 import type { Location } from './location.ts'
 import type { S3aPolicy } from './s3a.ts'
 
@@ -40,6 +41,8 @@ export interface PlannedMount {
   /** Changes with anything below. Agents report it back. */
   stamp: string
   location: Location
+  /** Where a pod may stay while it cannot have `location`. Absent if anywhere. No part of the stamp. */
+  allowedBuckets?: AllowedBuckets[] | undefined
   options: EngineOptions
   auth: Auth
   /** The mount's own. What a pod writes with is in its `PodPlan`. */

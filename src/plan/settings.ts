@@ -5,6 +5,7 @@ import { annotation } from '../api/names.ts'
 import type { Problem } from '../api/problem.ts'
 import { mountNameOf, type Applied, type S3Mount, type Settings } from '../api/s3mount.ts'
 import { parseSource } from '../api/source.ts'
+import { allowedBucketsOf, isAccessPoint, isAllowedBucket } from './allowed-buckets.ts'
 import { isAwsEndpoint } from './location.ts'
 import type { WriteOptions } from './messages.ts'
 
@@ -72,6 +73,12 @@ export function forbidden(namespace: string, settings: Settings, config: Cluster
   })
   if (endpoint !== undefined && !isAllowedEndpoint(endpoint, config)) {
     return refuse(`endpoint ${endpoint} is not allowed in this cluster`, 'allowedEndpoints')
+  }
+  const { bucket } = parseSource(settings.source)
+  const usual = config.aws.endpoints.s3
+  if (!isAllowedBucket({ bucket, endpoint: endpoint ?? usual }, allowedBucketsOf(namespace, config.trust, usual))) {
+    const what = `${isAccessPoint(bucket) ? 'access point' : 'bucket'} ${bucket}${endpoint ? ` at ${endpoint}` : ''}`
+    return refuse(`namespace ${namespace} may not mount ${what}`, 'allowedBuckets')
   }
   if (auth.type === 'InstanceProfile' && !matchesAny(config.trust.instanceProfileNamespaces, namespace)) {
     const what = `auth.type is InstanceProfile, the default, which namespace ${namespace} may not use: choose Secret or ServiceAccount`

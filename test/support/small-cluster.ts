@@ -150,9 +150,9 @@ export class SmallCluster {
     return this.pass()
   }
 
-  #elect({ digestKey = Buffer.alloc(32, 1) } = {}) {
+  #elect({ digestKey = Buffer.alloc(32, 1), config = clusterConfig } = {}) {
     this.#caches = Object.fromEntries(KINDS.map((kind) => [kind, cache()]))
-    const inventory = new Inventory(this.#caches, clusterConfig)
+    const inventory = new Inventory(this.#caches, config)
     for (const kind of KINDS) for (const [key, object] of this.#objects[kind]) this.#caches[kind].set(key, object)
     const metrics = { queue: () => () => undefined, mountChanged: () => undefined }
     const parts = { kube: this.#kube, aws: this.#aws, inventory, metrics, log: silentLog }
