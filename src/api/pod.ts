@@ -19,7 +19,9 @@ import type { Labels } from './selector.ts'
 
 // A node's plan is one message for all its pods, so no pod's share may grow with what its author writes. Admission
 // refuses more, but annotations can change later, and a pod that is labelled later never passes it.
-export const POD_LIMITS = { names: 100, mountPoints: 100, pathLength: 512 }
+export const POD_LIMITS = { names: 100, mountPoints: 100, pathLength: 512, labels: 256 }
+
+export const TOO_MANY_LABELS = `a pod with S3 mounts may have ${POD_LIMITS.labels} labels at most. Remove some.`
 
 export interface RawPod {
   metadata: ObjectMeta & { namespace: string }
@@ -45,6 +47,8 @@ export interface Pod {
   uid: string
   labels: Labels
   labelled: boolean
+  /** `labels` then has only ours, and the pod gets no mount: we cannot tell which policies select it. */
+  tooManyLabels: boolean
   node: string | undefined
   serviceAccount: string
   phase: 'starting' | 'running' | 'terminating' | 'finished'
@@ -79,11 +83,15 @@ export function summarisePod(raw: RawPod): Pod {
   const refresh = annotations[annotation.refresh]
   const mountsStatus = annotations[MOUNTS_STATUS]
   const used = containers.some((container) => rootOf(container) !== undefined)
+  const tooManyLabels = Object.keys(labels).length > POD_LIMITS.labels
   return {
     namespace,
     name,
     uid,
-    labels,
+    labels: tooManyLabels
+      ? Object.fromEntries(Object.entries(labels).filter(([key]) => key === CLUSTER_LABEL))
+      : labels,
+    tooManyLabels,
     labelled: CLUSTER_LABEL in labels,
     node: raw.spec.nodeName,
     serviceAccount: raw.spec.serviceAccountName ?? 'default',

@@ -1,7 +1,7 @@
 import type { Finding } from '../api/conditions.ts'
 import type { MountsStatus, PodMount } from '../api/mounts-status.ts'
 import { annotation, CLUSTER_LABEL } from '../api/names.ts'
-import type { Pod } from '../api/pod.ts'
+import { TOO_MANY_LABELS, type Pod } from '../api/pod.ts'
 import type { Assignment, Placement } from '../plan/assignment.ts'
 import type { MountReport, PodReport } from '../plan/messages.ts'
 
@@ -66,6 +66,7 @@ function faultOfSpec(pod: Pod, { plan }: Assignment): Finding | undefined {
       `the pod was created without the label ${CLUSTER_LABEL}, and a volume cannot be added later. Put the label in its manifest or template, and create the pod anew: a restart of its containers is not enough.`,
     )
   }
+  if (pod.tooManyLabels) return no('TooManyLabels', TOO_MANY_LABELS)
   const blocked = plan.required.find(({ obstacle }) => obstacle !== undefined)
   return blocked && no('RequiredMountMissing', `${pod.root}/${blocked.path} is required, but ${blocked.obstacle}`)
 }

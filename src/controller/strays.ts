@@ -53,7 +53,7 @@ export class Strays {
 
   async #fetch(node: string, report: PodReport): Promise<Pod | null> {
     const raw = await getIfExists<RawPod>(this.#kube, pathOf('pods', report))
-    return raw?.metadata.uid === report.uid && raw.spec.nodeName === node ? summarisePod(raw) : null
+    return raw?.metadata.uid === report.uid && raw.spec.nodeName === node ? structuredClone(summarisePod(raw)) : null
   }
 
   #isWatched(pod: { namespace: string; name: string; uid: string }): boolean {

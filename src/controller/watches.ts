@@ -4,11 +4,14 @@ import type { KubeObject } from '../api/object.ts'
 import { summarisePod, type Pod, type RawPod } from '../api/pod.ts'
 import type { ClusterEncryptionPolicy } from '../api/policy.ts'
 import type { S3Mount } from '../api/s3mount.ts'
+import type { Selector } from '../api/selector.ts'
 import type { Kube } from '../kube/client.ts'
 import { Informer } from '../kube/informer.ts'
 import { pathOf } from '../kube/paths.ts'
 import type { SecretMeta, ServiceAccountMeta } from './inventory.ts'
 import type { NamespaceMeta } from './policies.ts'
+
+const LONGEST_LABEL = 317
 
 export type Watches = {
   mounts: Informer<S3Mount, S3Mount>
@@ -31,15 +34,28 @@ export function createWatches(kube: Kube, log: Logger): Watches {
   }
 }
 
-function trimMount({ metadata, spec, status }: S3Mount): S3Mount {
+export function trimMount({ metadata, spec, status }: S3Mount): S3Mount {
   const { namespace, name, uid, resourceVersion, generation, creationTimestamp } = metadata
   const refresh = metadata.annotations?.[annotation.refresh]
   const annotations = refresh === undefined ? undefined : { [annotation.refresh]: refresh }
   return {
     metadata: { namespace, name, uid, resourceVersion, generation, creationTimestamp, annotations },
-    spec,
-    status,
+    spec: trimSelector(spec),
+    status: status.applied
+      ? { ...status, applied: { ...status.applied, settings: trimSelector(status.applied.settings) } }
+      : status,
   }
+}
+
+/** A schema cannot limit the keys of a map. One that is cut short still matches no label, since theirs are shorter. */
+function trimSelector<T extends { podSelector?: Selector | undefined }>(settings: T): T {
+  const { podSelector } = settings
+  if (!podSelector?.matchLabels) return settings
+  const entries = Object.entries(podSelector.matchLabels).map(([key, value]) => [
+    key.slice(0, LONGEST_LABEL + 1),
+    value,
+  ])
+  return { ...settings, podSelector: { ...podSelector, matchLabels: Object.fromEntries(entries) } }
 }
 
 function labelsOf({ metadata: { name, labels = {} } }: KubeObject): NamespaceMeta {

@@ -30,13 +30,21 @@ export class KubeError extends Error {
   }
 }
 
+/** The answer went past the call's `maxBytes`. */
+export class AnswerTooLarge extends Error {}
+
 export function hasCode(error: unknown, ...codes: number[]): boolean {
   return error instanceof KubeError && codes.includes(error.code)
+}
+
+export function isTimeout(error: unknown): boolean {
+  return error instanceof Error && error.cause instanceof DOMException && error.cause.name === 'TimeoutError'
 }
 
 export interface CallOptions {
   accept?: string | undefined
   signal?: AbortSignal
+  maxBytes?: number | undefined
 }
 
 export type PatchType = 'merge-patch' | 'strategic-merge-patch' | 'json-patch'
@@ -108,13 +116,18 @@ export class KubeClient implements Kube {
   async #call<T>(
     method: string,
     path: string,
-    { accept = 'application/json', signal = AbortSignal.timeout(REQUEST_TIMEOUT_MS) }: CallOptions = {},
+    { accept = 'application/json', signal = AbortSignal.timeout(REQUEST_TIMEOUT_MS), maxBytes }: CallOptions = {},
     body?: object,
     contentType = 'application/json',
   ): Promise<T> {
     const headers = { accept, 'content-type': contentType }
     const response = await this.#send(path, { method, agent: this.#calls, headers, signal }, JSON.stringify(body))
-    return parse(await text(response))
+    try {
+      return parse(await text(upTo(maxBytes ?? Infinity, response)))
+    } catch (error) {
+      // An abort in the middle of the answer looks like any broken connection.
+      throw signal.aborted ? new Error(`${method} ${path.split('?')[0]}: aborted`, { cause: signal.reason }) : error
+    }
   }
 
   async #send(path: string, options: RequestOptions, body?: string): Promise<IncomingMessage> {
@@ -134,6 +147,15 @@ export class KubeClient implements Kube {
     if (code < 300) return response
     const answer = errorAnswer(path.split('?')[0] ?? '', await text(response))
     throw new KubeError(code, `${options.method} ${answer.path}: ${code} ${answer.message}`, answer)
+  }
+}
+
+async function* upTo(maxBytes: number, chunks: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
+  let bytes = 0
+  for await (const chunk of chunks) {
+    bytes += chunk.length
+    if (bytes > maxBytes) throw new AnswerTooLarge(`the API server's answer has more than ${maxBytes} bytes`)
+    yield chunk
   }
 }
 

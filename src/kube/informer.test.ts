@@ -1,6 +1,6 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest'
 import { silentLog } from '../../test/support/objects.ts'
-import { KubeError } from './client.ts'
+import { AnswerTooLarge, KubeError } from './client.ts'
 import { Informer } from './informer.ts'
 
 beforeEach(() => void vi.useFakeTimers())
@@ -89,4 +89,26 @@ test('a relist ends a silent watch, and resolves only when a later list is whole
 test('gives up on a connection that has gone silent', async () => {
   const seen = await follow({ pages: [page('1', [])], watches: [] }, 100_000)
   expect(seen.resumedAt).toEqual(['1', '1'])
+})
+
+test('pages shrink where objects are large or the server is slow, and grow again after them', async () => {
+  const objects = Array.from({ length: 3000 }, (_, index) => object(`o${index}`, '1'))
+  const limits = []
+  const stop = new AbortController()
+  const kube = {
+    async get(path, { maxBytes }) {
+      const query = new URL(path, 'https://api').searchParams
+      const [from, limit] = [Number(query.get('continue')), Number(query.get('limit'))]
+      limits.push(limit)
+      if (limits.length === 1) throw new Error('aborted', { cause: new DOMException('late', 'TimeoutError') })
+      // The first is by itself larger than a page may be.
+      if (from === 0 && maxBytes) throw new AnswerTooLarge()
+      return page('1', objects.slice(from, from + limit), from + limit < objects.length ? String(from + limit) : '')
+    },
+    stream: () => (stop.abort(), []),
+  }
+  const informer = new Informer(kube, { path: '/things', keep: (raw) => raw.metadata.name }, silentLog)
+  await Promise.all([informer.run(stop.signal), vi.advanceTimersByTimeAsync(1000)])
+  expect([...informer.values()]).toHaveLength(3000)
+  expect([...limits.slice(0, 5), limits.at(-1)]).toEqual([500, 125, 31, 7, 1, 500])
 })

@@ -3,9 +3,10 @@ import type { Logger } from 'pino'
 import { keyOf, type KubeObject } from '../api/object.ts'
 import { messageOf } from '../api/problem.ts'
 import { delayAfter, pause } from './backoff.ts'
-import { hasCode, KubeError, type Kube } from './client.ts'
+import { AnswerTooLarge, hasCode, isTimeout, KubeError, type Kube } from './client.ts'
 
-const PAGE_SIZE = 500
+// The server counts a page in objects, and one object may have megabytes.
+const PAGE = { objects: 500, bytes: 8 * 1024 * 1024, growsAfter: 4 }
 const WATCH_SECONDS = 300
 // The server sends a bookmark every minute, so a longer silence means a dead connection.
 const SILENCE_MS = 90_000
@@ -51,6 +52,8 @@ export class Informer<Raw extends KubeObject, T> implements Cache<T> {
   readonly #wantList: (() => void)[] = []
   #endWatch: (() => void) | undefined
   #version: string | undefined
+  #pageSize = PAGE.objects
+  #pagesOfThatSize = 0
 
   constructor(kube: Kube, options: InformerOptions<Raw, T>, log: Logger) {
     this.#kube = kube
@@ -109,13 +112,40 @@ export class Informer<Raw extends KubeObject, T> implements Cache<T> {
     const listed = new Map<string, T>()
     let page: Page<Raw> | undefined
     do {
-      const query = { limit: String(PAGE_SIZE), continue: page?.metadata.continue ?? '' }
-      page = await this.#kube.get<Page<Raw>>(this.#url(query), { accept: this.#accept('PartialObjectMetadataList') })
-      for (const raw of page.items ?? []) listed.set(keyOf(raw.metadata), this.#options.keep(raw))
+      page = await this.#page(page?.metadata.continue ?? '')
+      for (const raw of page.items ?? []) listed.set(keyOf(raw.metadata), this.#keep(raw))
     } while (page.metadata.continue)
     for (const key of this.#items.keys()) if (!listed.has(key)) this.#set(key, undefined)
     for (const [key, item] of listed) this.#set(key, item)
     return page.metadata.resourceVersion
+  }
+
+  /** Asks for fewer objects until they fit, and for more again once several pages have. */
+  async #page(token: string): Promise<Page<Raw>> {
+    const accept = this.#accept('PartialObjectMetadataList')
+    for (;;) {
+      const size = this.#pageSize
+      try {
+        const url = this.#url({ limit: String(size), continue: token })
+        const page = await this.#kube.get<Page<Raw>>(url, { accept, maxBytes: size > 1 ? PAGE.bytes : undefined })
+        if (++this.#pagesOfThatSize >= PAGE.growsAfter) this.#resize(size * 2)
+        return page
+      } catch (error) {
+        // The server may take too long over a large page to send any of it.
+        if (error instanceof AnswerTooLarge || isTimeout(error)) this.#resize(size / 4)
+        if (!(error instanceof AnswerTooLarge)) throw error
+      }
+    }
+  }
+
+  #resize(objects: number): void {
+    this.#pageSize = Math.min(Math.max(Math.floor(objects), 1), PAGE.objects)
+    this.#pagesOfThatSize = 0
+  }
+
+  /** A copy, since V8 keeps the whole of a text alive for a piece that was cut from it. */
+  #keep(raw: Raw): T {
+    return structuredClone(this.#options.keep(raw))
   }
 
   async #watch(resourceVersion: string, signal: AbortSignal): Promise<void> {
@@ -129,7 +159,7 @@ export class Informer<Raw extends KubeObject, T> implements Cache<T> {
         watchdog.refresh()
         if (type === 'ERROR') throw new KubeError(object.code, object.message)
         if (type === 'DELETED') this.#set(keyOf(object.metadata), undefined)
-        else if (type !== 'BOOKMARK') this.#set(keyOf(object.metadata), this.#options.keep(object))
+        else if (type !== 'BOOKMARK') this.#set(keyOf(object.metadata), this.#keep(object))
         this.#version = object.metadata.resourceVersion
       }
     } catch (error) {

@@ -91,3 +91,11 @@ test("a node's plan holds only the mounts of its pods", () => {
   const mounts = [anAppliedMount('here'), anAppliedMount('there', { podSelector: { matchLabels: { a: 'b' } } })]
   expect(nodePlan([assignTo(aPod('p'), mounts)]).mounts).toMatchObject([{ name: 'here' }])
 })
+
+test('a pod that is given too many labels gets no mount, since we keep too few of them to tell its policies', () => {
+  const pod = (count) =>
+    aPod('p', { labels: Object.fromEntries(Array.from({ length: count }, (_, n) => [`l${n}`, ''])) })
+  expect(mountsOf(pod(255), [anAppliedMount('m')])).toHaveLength(1)
+  expect(mountsOf(pod(256), [anAppliedMount('m')])).toEqual([])
+  expect(pod(10_000).labels).toEqual({ 's3mount.dev/cluster': 'etl' })
+})

@@ -20,7 +20,7 @@ type Decision =
   /** Another S3Mount stands in the way. */
   | { kind: 'displaced'; message: string; reason: Problem['reason'] }
   /** The pod's own spec stands in the way. */
-  | { kind: 'unfit'; message: string; reason: 'NoContainers' | 'RestartNeeded' | 'OwnVolume' }
+  | { kind: 'unfit'; message: string; reason: 'NoContainers' | 'RestartNeeded' | 'OwnVolume' | 'TooManyLabels' }
 
 /** What a pod gets from one S3Mount that selects it. */
 export type Placement = Decision & Pick<Grant, 'name' | 'path'>
@@ -115,6 +115,8 @@ function place(pod: Pod, { mount, path, obstacle, checking }: Grant, earlier: re
     const message = `pod ${pod.name} was labelled late, and must be created anew.`
     return { kind: 'unfit', reason: 'RestartNeeded', message }
   }
+  if (pod.tooManyLabels)
+    return { kind: 'unfit', reason: 'TooManyLabels', message: `pod ${pod.name} has too many labels.` }
   const own = pod.mountPoints.find((point) => overlap(point.path, path))
   if (own) {
     const message = `pod ${pod.name} has a volume of its own at ${pod.root}/${own.path}.`

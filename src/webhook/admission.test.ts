@@ -145,3 +145,8 @@ test('warnings stay few and short, whatever a pod is annotated with', async () =
   expect(warnings.at(-1)).toBe('and 490 more.')
   expect(warnings.join('').length).toBeLessThan(4096)
 })
+
+test('a pod with more labels than we keep is refused', async () => {
+  const labels = Object.fromEntries(Array.from({ length: 256 }, (_, index) => [`l${index}`, '']))
+  expect((await admitted({ labels })).refusal).toContain('256 labels at most')
+})

@@ -11,7 +11,7 @@ import {
   VOLUME_NAME,
 } from '../api/names.ts'
 import { below, cleanPath, overlap } from '../api/paths.ts'
-import { isOurVolume, POD_LIMITS, type RawPod } from '../api/pod.ts'
+import { isOurVolume, POD_LIMITS, TOO_MANY_LABELS, type RawPod } from '../api/pod.ts'
 import { awsVolumeOf, homeVolumeOf } from './aws-config.ts'
 import { backupExclusion } from './backups.ts'
 import { append, Refusal, type Addition } from './patch.ts'
@@ -43,6 +43,7 @@ export function injection(
       awsConfig ?? (!awsVolumeOf(container) && (directAccess || !homeVolumeOf(container, pod.spec.volumes ?? []))),
   }
   readFlag(annotations, annotation.keysInUri)
+  if (Object.keys(pod.metadata?.labels ?? {}).length > POD_LIMITS.labels) throw new Refusal(TOO_MANY_LABELS)
   for (const name of [annotation.require, annotation.only]) checkList(name, listedNames(annotations[name]))
   const containers = [...(pod.spec.initContainers ?? []), ...pod.spec.containers]
   checkOwnVolumes(
