@@ -35,6 +35,17 @@ test('trust.allowedBuckets reaches the controller, also when empty, and a source
   await expect(taken({ allowedBuckets: [{ ...entry, buckets: ['s3://logs'] }] })).rejects.toThrow('allowedBuckets')
 })
 
+test('the controller looks at nodes, and may, only where no region is given', async () => {
+  const withRegion = async (aws) => {
+    const objects = await render({ aws })
+    const { region, regionFromNodes } = JSON.parse(objects['ConfigMap/s3mount-config'].data['config.json']).aws
+    const rule = objects['ClusterRole/s3mount-controller'].rules.find(({ resources }) => resources.includes('nodes'))
+    return [region, regionFromNodes, rule?.verbs]
+  }
+  expect(await withRegion({})).toEqual(['us-east-1', true, ['list']])
+  expect(await withRegion({ region: 'eu-west-1' })).toEqual(['eu-west-1', undefined, undefined])
+})
+
 test('a render holds no certificate, and settings that the controller takes', async () => {
   const first = await render()
   expect(first['MutatingWebhookConfiguration/s3mount'].webhooks[0].clientConfig).not.toHaveProperty('caBundle')

@@ -62,7 +62,8 @@ monitoring:
 
 aws:
   # The cluster's own region: STS is called there, and the search for a bucket's region starts there.
-  region: us-east-1
+  # Default: that of the nodes, if they are AWS's. Otherwise, and at any endpoint that is named, us-east-1.
+  region: ''
   endpoints:
     # The S3 service for mounts that name no endpoint. Default: AWS.
     s3: ''

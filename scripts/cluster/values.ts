@@ -9,7 +9,6 @@ export function chartValues(image: { repository: string; tag: string }, store: S
   return {
     image: { ...image, pullPolicy: 'Never' },
     aws: {
-      region: store.AWS_REGION,
       endpoints: {
         s3: store.S3_ENDPOINT,
         sts: store.S3_ENDPOINT,

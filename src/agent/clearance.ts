@@ -76,7 +76,7 @@ export class Clearances {
 
   #session(
     record: VolumeRecord,
-    { auth, material }: PlannedMount,
+    { auth, material, nodeRegion }: PlannedMount,
     as: PodPlan,
     policy: string | undefined,
     used: Set<string>,
@@ -88,10 +88,10 @@ export class Clearances {
     const serviceAccount = auth.type === 'ServiceAccount' ? as.serviceAccount : undefined
     // A role's session bears the pod's name. Only the node's own keys are the same for all.
     const owner = auth.type === 'InstanceProfile' && !auth.assumeRole ? 'node' : uid
-    const key = fingerprint(['session', owner, auth, material.keys, serviceAccount, policy])
+    const key = fingerprint(['session', owner, auth, material.keys, serviceAccount, policy, nodeRegion])
     used.add(key)
     return this.#sessions.use(record.id, key, async () => {
-      const actor = { auth, serviceAccount, secretKeys: material.keys, tokens: record.tokens, policy }
+      const actor = { auth, serviceAccount, secretKeys: material.keys, tokens: record.tokens, policy, nodeRegion }
       const value = await this.#aws.openSession({ ...actor, sessionName: sessionName(namespace, name) })
       // At half of their life, which leaves the other half for an outage.
       const afterMs = value.expires && Math.max((value.expires.getTime() - Date.now()) / 2, SHORTEST_RENEWAL_MS)

@@ -6,6 +6,9 @@ const url = z.url({ protocol: /^https?$/ })
 export const clusterConfigSchema = z.object({
   aws: z.object({
     region: z.string().min(1),
+    /** Set if `region` is only the chart's fallback. The controller then fills in `nodeRegion`. */
+    regionFromNodes: z.boolean().optional(),
+    nodeRegion: z.string().optional(),
     endpoints: z.object({ s3: url, sts: url, kms: url, instanceMetadata: url, podIdentity: url }).partial(),
     extraCAs: z.string(),
   }),
@@ -21,3 +24,8 @@ export const clusterConfigSchema = z.object({
 })
 
 export type ClusterConfig = z.infer<typeof clusterConfigSchema>
+
+/** The region in which to call a service. The nodes' region would mean nothing to an endpoint that is named. */
+export function regionAt(endpoint: string | undefined, { region, nodeRegion }: ClusterConfig['aws']): string {
+  return endpoint === undefined ? (nodeRegion ?? region) : region
+}

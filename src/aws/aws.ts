@@ -1,4 +1,5 @@
 import pLimit, { type LimitFunction } from 'p-limit'
+import { regionAt } from '../api/cluster-config.ts'
 import { checkBucket, type Access, type BucketCheck } from './bucket-check.ts'
 import { openSession, type Actor, type IdentityServices, type Session } from './identity.ts'
 
@@ -30,7 +31,10 @@ export function connectAws(services: IdentityServices): Aws {
   return {
     openSession(actor) {
       const role = actor.auth.assumeRole?.roleArn ?? actor.serviceAccount?.roleArn ?? actor.auth.type
-      return inLine(`role ${role}`, SESSIONS_PER_ROLE, () => openSession(actor, services))
+      const region = regionAt(services.aws.endpoints.sts, { ...services.aws, nodeRegion: actor.nodeRegion })
+      return inLine(`role ${role}`, SESSIONS_PER_ROLE, () =>
+        openSession(actor, { ...services, aws: { ...services.aws, region } }),
+      )
     },
     checkBucket(check, signal) {
       const { endpoint, region, bucket } = check.location

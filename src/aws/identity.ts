@@ -17,6 +17,8 @@ const LOCAL_TIMEOUT_MS = 3000
 
 /** An identity, with all that it takes to act as it. */
 export interface Actor {
+  /** Where STS is called, if the chart names no region. An agent learns it from its plan. */
+  nodeRegion?: string | undefined
   auth: Auth
   /** For CloudTrail. */
   sessionName: string

@@ -10,6 +10,7 @@ import { nodeOfToken } from '../controller/agent-identity.ts'
 import { loadDigestKey } from '../controller/digest-key.ts'
 import { Inventory } from '../controller/inventory.ts'
 import { Leader } from '../controller/leader.ts'
+import { findNodeRegion } from '../controller/node-region.ts'
 import { createPlanServer } from '../controller/plan-server.ts'
 import { policyWarnings } from '../controller/policy-warnings.ts'
 import { createWatches } from '../controller/watches.ts'
@@ -75,6 +76,9 @@ runProcess('controller', async (log, stopping) => {
     'a certificate': certificates.ready,
     'the watches': synced,
   }))
+
+  // Before the watches, since plans are made from what they bring.
+  if (config.aws.regionFromNodes) config.aws.nodeRegion = await findNodeRegion(kube, log, stopping)
 
   const startWatches = async (): Promise<void> => {
     for (const watch of Object.values(watches)) void watch.run(stopping)

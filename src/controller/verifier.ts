@@ -1,5 +1,6 @@
 import { regionFor } from '../api/arn.ts'
 import { isCheckedOnNodes } from '../api/auth.ts'
+import { regionAt } from '../api/cluster-config.ts'
 import { findCondition } from '../api/conditions.ts'
 import { milliseconds } from '../api/duration.ts'
 import { fingerprint } from '../api/fingerprint.ts'
@@ -184,7 +185,9 @@ export class Verifier {
       const { secrets, material } = await readSecrets(kube, mount.metadata.namespace, settings)
       const knownRegion = applied?.settings.source === settings.source ? applied.region : undefined
       const guess =
-        statedRegion(settings) ?? knownRegion ?? regionFor(settings.auth.assumeRole?.roleArn, config.aws.region)
+        statedRegion(settings) ??
+        knownRegion ??
+        regionFor(settings.auth.assumeRole?.roleArn, regionAt(settings.endpoint, config.aws))
       const attempts = isCheckedOnNodes(settings.auth)
         ? undefined
         : await this.#ask(mount, settings, material, { region: guess, probeConditions }, signal)
@@ -248,6 +251,7 @@ export class Verifier {
     const actor = {
       auth: settings.auth,
       secretKeys: material.keys,
+      nodeRegion: this.#options.inventory.sources.config.aws.nodeRegion,
       sessionName: sessionName(mount.metadata.namespace, 's3mount-check'),
     }
     const check = {

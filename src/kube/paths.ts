@@ -10,6 +10,7 @@ const PREFIXES = {
   leases: '/apis/coordination.k8s.io/v1',
   mutatingwebhookconfigurations: '/apis/admissionregistration.k8s.io/v1',
   namespaces: '/api/v1',
+  nodes: '/api/v1',
   pods: '/api/v1',
   replicasets: '/apis/apps/v1',
   replicationcontrollers: '/api/v1',

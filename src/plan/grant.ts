@@ -138,6 +138,7 @@ function plannedMount(mount: S3Mount, applied: Applied, sources: GrantSources): 
       ...writeOptionsOf(settings),
     },
     auth: settings.auth,
+    nodeRegion: sources.config.aws.nodeRegion,
     encryption: settings.encryption,
     nodeCheck: isCheckedOnNodes(settings.auth) ? { intervalMs, discoverRegion } : undefined,
     probeConditions: probes || undefined,

@@ -45,6 +45,8 @@ export interface PlannedMount {
   allowedBuckets?: AllowedBuckets[] | undefined
   options: EngineOptions
   auth: Auth
+  /** For STS. It is here so that an agent has it in its records. No part of the stamp. */
+  nodeRegion?: string | undefined
   /** The mount's own. What a pod writes with is in its `PodPlan`. */
   encryption: Encryption | undefined
   /** Set if the agent must check each identity before a pod gets the mount. */

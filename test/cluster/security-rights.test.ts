@@ -32,6 +32,7 @@ const CONTROLLER = {
   events: 'create',
   'mutatingwebhookconfigurations.admissionregistration.k8s.io:s3mount': 'get list patch watch',
   namespaces: 'list watch',
+  nodes: 'list',
   pods: 'get list watch',
   'pods/status': 'patch',
   's3mounts.s3mount.dev': 'list watch',

@@ -30,6 +30,8 @@ export class SmallCluster {
     slow: 0,
   }
   events = []
+  /** Each actor for whom a session was opened. */
+  sessions = []
   /** What the mounter has for each pod, by its name. */
   tables = {}
   #objects = Object.fromEntries(KINDS.map((kind) => [kind, new Map()]))
@@ -200,7 +202,9 @@ export class SmallCluster {
   }
 
   #aws = {
-    openSession: async ({ auth, serviceAccount, secretKeys }) => {
+    openSession: async (actor) => {
+      const { auth, serviceAccount, secretKeys } = actor
+      this.sessions.push(actor)
       const accessKeyId = auth.assumeRole?.roleArn ?? serviceAccount?.name ?? secretKeys.accessKeyId
       return { keys: { accessKeyId, secretAccessKey: 'secret' } }
     },

@@ -115,7 +115,8 @@ livenessProbe:
 {{- range $service, $url := .Values.aws.endpoints }}
 {{- if $url }}{{ $_ := set $endpoints $service $url }}{{ end }}
 {{- end }}
-{{- $aws := dict "region" .Values.aws.region "endpoints" $endpoints "extraCAs" .Values.aws.extraCAs }}
+{{- $aws := dict "region" (.Values.aws.region | default "us-east-1") "endpoints" $endpoints "extraCAs" .Values.aws.extraCAs }}
+{{- if not .Values.aws.region }}{{ $_ := set $aws "regionFromNodes" true }}{{ end }}
 {{- dict "aws" $aws "trust" .Values.trust | toJson }}
 {{- end }}
 

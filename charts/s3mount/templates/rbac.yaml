@@ -23,6 +23,10 @@ rules:
   - { apiGroups: [''], resources: [secrets], verbs: [get, list, watch] }
   # For the annotation that names a service account's role, and the labels that policies select.
   - { apiGroups: [''], resources: [serviceaccounts, namespaces], verbs: [list, watch] }
+  {{- if not .Values.aws.region }}
+  # For their region, once at each start.
+  - { apiGroups: [''], resources: [nodes], verbs: [list] }
+  {{- end }}
   - { apiGroups: [''], resources: [events], verbs: [create] }
   - { apiGroups: [authentication.k8s.io], resources: [tokenreviews], verbs: [create] }
   - apiGroups: [admissionregistration.k8s.io]
