@@ -25,7 +25,8 @@ const mounter = {
   },
   remove: async (id) => void mounted.delete(id),
 }
-const store = { save: async () => undefined, remove: async () => undefined }
+const records = new Map()
+const store = { save: async (record) => void records.set(record.id, record), remove: async () => undefined }
 const targetOf = (folder, name) => `${kubeletDir}/pods/${folder}/volumes/kubernetes.io~csi/${name}/mount`
 /** As version 0.1.0 recorded a volume that a pod's author wrote. */
 const released = {
@@ -68,6 +69,14 @@ test('unpublish succeeds for a volume that is unknown or already gone', async ()
   expect(mounted.get('v1')).toMatchObject({ mounts: [] })
   for (const id of ['v1', 'v1', 'unknown']) await expect(unpublish(request(id))).resolves.toEqual({})
   expect(mounted.has('v1')).toBe(false)
+})
+
+test("tokens come from the request's secrets, or else from the volume context", async () => {
+  const tokens = (token) => ({ 'csi.storage.k8s.io/serviceAccount.tokens': JSON.stringify({ sts: { token } }) })
+  const volumeContext = { ...request('t1').volumeContext, ...tokens('context') }
+  await publish({ ...request('t1'), volumeContext })
+  await publish({ ...request('t2'), volumeContext, secrets: tokens('secrets') })
+  expect(['t1', 't2'].map((id) => records.get(id).tokens)).toEqual([{ sts: 'context' }, { sts: 'secrets' }])
 })
 
 test('a published volume is never refused afterwards', async () => {

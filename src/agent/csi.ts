@@ -13,6 +13,7 @@ import type { VolumeIdentity } from './volume-record.ts'
 
 const TARGET = /^([0-9a-f-]+)\/volumes\/kubernetes\.io~csi\/([a-z0-9-]+)\/mount$/
 const VOLUME_ID = /^[\w-]{1,128}$/
+const TOKENS = 'csi.storage.k8s.io/serviceAccount.tokens'
 const REGISTRATION_RETRY_MS = 3000
 
 export interface CsiOptions {
@@ -103,9 +104,9 @@ function identify(request: PublishRequest, podsDir: string): VolumeIdentity {
   return { id: request.volumeId, target: request.targetPath, pod, ours, tokens: ours ? tokensIn(request) : {} }
 }
 
-function tokensIn({ volumeContext }: PublishRequest): Record<string, string> {
+function tokensIn({ secrets, volumeContext }: PublishRequest): Record<string, string> {
   try {
-    const json = volumeContext['csi.storage.k8s.io/serviceAccount.tokens'] ?? '{}'
+    const json = secrets[TOKENS] ?? volumeContext[TOKENS] ?? '{}'
     const sent = Object.entries(JSON.parse(json) as Record<string, { token: string }>)
     return Object.fromEntries(sent.map(([audience, { token }]) => [audience, token]))
   } catch {

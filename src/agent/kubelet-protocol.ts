@@ -20,7 +20,7 @@ const CSI = `
   message Empty {}
   message PluginInfo { string name = 1; string vendor_version = 2; }
   message NodeInfo { string node_id = 1; }
-  message Publish { string volume_id = 1; string target_path = 4; Empty volume_capability = 5; bool readonly = 6; map<string, string> volume_context = 8; }
+  message Publish { string volume_id = 1; string target_path = 4; Empty volume_capability = 5; bool readonly = 6; map<string, string> secrets = 7; map<string, string> volume_context = 8; }
   message Unpublish { string volume_id = 1; string target_path = 2; }
 `
 
@@ -46,6 +46,8 @@ export interface PublishRequest extends UnpublishRequest {
   readonly: boolean
   /** Never log it: kubelet can put the pod's tokens here. */
   volumeContext: Record<string, string>
+  /** Has the tokens instead, if the CSIDriver sets `serviceAccountTokenInSecrets` and kubelet knows that field. */
+  secrets: Record<string, string>
 }
 
 export interface RegistrationStatus {
