@@ -7,13 +7,13 @@ import { executorMetadata } from '../plan/executors.ts'
 import { admissionHandler } from './admission.ts'
 
 /** Sends a pod through admission, and what comes of it once more. */
-async function admitted({ main, annotations, labels, volumes, mounts = [], directAccess = true }) {
+async function admitted({ main, annotations, labels, volumes, runtimeClassName, mounts = [], directAccess = true }) {
   const known = { mountsIn: (namespace) => (namespace === 'ns' ? mounts : []), directAccess }
   await using server = createServer(admissionHandler('image', known, silentLog))
   await once(server.listen(0, '127.0.0.1'), 'listening')
   const pod = {
     metadata: { labels: { 's3mount.dev/cluster': 'etl', ...labels }, annotations },
-    spec: { volumes, containers: [{ name: 'main', ...main }] },
+    spec: { volumes, runtimeClassName, containers: [{ name: 'main', ...main }] },
   }
   const review = async () => {
     const body = JSON.stringify({ request: { uid: '1', namespace: 'ns', object: pod } })
@@ -149,4 +149,12 @@ test('warnings stay few and short, whatever a pod is annotated with', async () =
 test('a pod with more labels than we keep is refused', async () => {
   const labels = Object.fromEntries(Array.from({ length: 256 }, (_, index) => [`l${index}`, '']))
   expect((await admitted({ labels })).refusal).toContain('256 labels at most')
+})
+
+test.for([
+  ['kata-qemu', [expect.stringContaining('empty directory')]],
+  ['gvisor', [expect.stringContaining('read-only')]],
+  ['nvidia', []],
+])('a pod of the runtime class %s is warned if that may be a sandbox', async ([runtimeClassName, warnings]) => {
+  expect((await admitted({ runtimeClassName })).warnings).toEqual(warnings)
 })

@@ -12,6 +12,12 @@ const NAME_LIMIT = 63
 const PREFIX = `${GROUP}/`
 const ANNOTATIONS: string[] = Object.values(annotation)
 
+// By the usual names of their classes. Others, such as nvidia, are runc with additions.
+const SANDBOXES = [
+  { name: /kata|firecracker/, effect: 'Kata Containers, where each S3 mount is an empty directory' },
+  { name: /gvisor|runsc/, effect: 'gVisor, where S3 mounts are read-only' },
+]
+
 // Release 0.1.0 took these as roots, and some images can do without them.
 const NEEDED_ROOT = new RegExp(
   `^/(${[
@@ -34,6 +40,7 @@ export function podWarnings(raw: RawPod, mounted: readonly string[] = []): strin
   const provided = [...pod.required, ...pod.mountPoints.map(({ path }) => path)].map((path) => `${pod.root}/${path}`)
   const warnings = [
     ...misspelt(raw.metadata),
+    ...sandboxed(raw.spec),
     ...(NEEDED_ROOT.test(pod.root) ? [hidingRoot(pod)] : []),
     ...servedContainers(raw.spec).flatMap((container) => [
       ...hiddenPaths(container, pod, [...provided, ...mounted]),
@@ -58,6 +65,14 @@ function misspelt({ annotations = {}, labels = {} }: RawPod['metadata']): string
       return `the annotation ${PREFIX}${name} is unknown, and has no effect. ${advice}`
     }),
     ...misplaced.map((key) => `${key} is an annotation, and has no effect as a label.`),
+  ]
+}
+
+function sandboxed({ runtimeClassName = '' }: RawPod['spec']): string[] {
+  const sandbox = SANDBOXES.find(({ name }) => name.test(runtimeClassName))
+  if (!sandbox) return []
+  return [
+    `the runtime class ${runtimeClassName.slice(0, NAME_LIMIT)} looks like ${sandbox.effect}, though the pod's status says that all is mounted. Remove runtimeClassName, or use an S3 client in the pod.`,
   ]
 }
 
