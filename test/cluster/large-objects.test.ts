@@ -32,7 +32,9 @@ test('the controller starts within its memory limit beside 500 labelled pods of 
       work,
     )
   try {
-    await each(async (name) => void (await api(pods, 'POST', largePod(name))))
+    await each(async (name) => {
+      await api(pods, 'POST', largePod(name))
+    })
     await withoutController(() => undefined)
     await tenant.mount('data')
     await tenant.pod('job')
