@@ -7,11 +7,11 @@ func (e *Engine) Nodes() int64               { return e.nodes.Load() }
 func (e *Engine) SetProcDir(dir string)      { e.procDir = dir }
 func (e *Engine) SetCopyPartSize(size int64) { e.copyPartSize = size }
 
-// Reads returns the bytes of the reads in flight, the bound on them, and the number of reads that wait.
-func (e *Engine) Reads() (bytes, bound int64, waiting int) {
+// Reads returns the bytes of the reads in flight, and the number of reads that wait.
+func (e *Engine) Reads() (bytes int64, waiting int) {
 	e.reads.mu.Lock()
 	defer e.reads.mu.Unlock()
-	return e.reads.used, e.reads.size, len(e.reads.waiting)
+	return e.reads.used, len(e.reads.waiting)
 }
 
 func (m *Mount) Engine() *Engine { return m.engine }

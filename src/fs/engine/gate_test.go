@@ -52,7 +52,7 @@ func (r *rig) crowd(fault fstest.Fault) (results func() []error) {
 func (r *rig) gateEmpties() {
 	r.t.Helper()
 	eventually(r.t, "no read is in flight or waiting", func() bool {
-		bytes, _, waiting := r.Engine().Reads()
+		bytes, waiting := r.Engine().Reads()
 		return bytes == 0 && waiting == 0
 	})
 }
@@ -71,11 +71,11 @@ func TestReadsBeyondTheMemoryLimitWaitAndHoldUpNothingElse(t *testing.T) {
 		store.ServeHTTP(w, req)
 	})
 	eventually(t, "each reader has reached the store or waits", func() bool {
-		_, _, waiting := r.Engine().Reads()
+		_, waiting := r.Engine().Reads()
 		return asked.Load()+int64(waiting) == crowdSize
 	})
-	if _, bound, _ := r.Engine().Reads(); asked.Load()*mib > bound {
-		t.Fatalf("%d MiB are in flight, want at most %d", asked.Load(), bound/mib)
+	if asked.Load() > 6 {
+		t.Fatalf("%d MiB are in flight, want at most 6", asked.Load())
 	}
 
 	must(t, r.write("written", "stored"))
@@ -104,7 +104,7 @@ func TestWaitingReadsEndWithTheirMount(t *testing.T) {
 	r := newRig(t, smallMemory)
 	results := r.crowd(fstest.Hang)
 	eventually(t, "a read waits", func() bool {
-		_, _, waiting := r.Engine().Reads()
+		_, waiting := r.Engine().Reads()
 		return waiting > 0
 	})
 	r.Drain(t.Context())

@@ -18,7 +18,7 @@ func TestAMountKeepsThreeReadersHoweverManyProcessorsThereAre(t *testing.T) {
 		store.ServeHTTP(w, req)
 	})
 	eventually(t, "all reads are in flight", func() bool {
-		bytes, _, _ := r.Engine().Reads()
+		bytes, _ := r.Engine().Reads()
 		return bytes == crowdSize*mib
 	})
 	answer()
