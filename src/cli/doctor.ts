@@ -1,13 +1,14 @@
 import { hasCode } from '../kube/client.ts'
 import { pathOf } from '../kube/paths.ts'
 import { CHECKS, findInstallation, type Diagnosis } from './doctor-checks.ts'
+import { exitCodeOf, linesOf } from './doctor-report.ts'
 import { causeOf } from './errors.ts'
+import { preflight } from './preflight/command.ts'
 import { openSession, type CommonOptions, type Session } from './session.ts'
-import { colour, Failure, printable, printData } from './terminal.ts'
+import { Failure, printData } from './terminal.ts'
 
-const COLOURS = { ok: 'green', warning: 'yellow', unknown: 'yellow', failed: 'red' } as const
-
-export async function doctor(options: CommonOptions): Promise<number> {
+export async function doctor(options: CommonOptions & { preflight?: boolean }): Promise<number> {
+  if (options.preflight) return preflight(options)
   const session = openSession(options)
   // An unreachable cluster is one error, not one for each check.
   await session.kube.get('/version')
@@ -24,16 +25,8 @@ export async function doctor(options: CommonOptions): Promise<number> {
     }),
   )
   const diagnoses = results.flat()
-  if (!(await printData(diagnoses, options.output))) {
-    for (const { check, state, message, remedy } of diagnoses) {
-      const first = diagnoses.find((other) => other.message === message && other.state === state)?.check
-      const repeated = state !== 'ok' && first !== check
-      const said = repeated ? `for the same reason as ${first}` : printable(message)
-      console.log(`${colour(COLOURS[state], state.padEnd(8))}${check.padEnd(14)}${said}`)
-      if (remedy && !repeated) console.log(`${' '.repeat(22)}Remedy: ${printable(remedy)}`)
-    }
-  }
-  return diagnoses.some(({ state }) => state === 'failed') ? 1 : 0
+  if (!(await printData(diagnoses, options.output))) console.log(linesOf(diagnoses).join('\n'))
+  return exitCodeOf(diagnoses)
 }
 
 /** A namespace that does not exist would pass for one with nothing wrong in it. */
@@ -50,7 +43,7 @@ function unanswered(error: unknown): Diagnosis {
   const message = causeOf(error)
   if (hasCode(error, 403)) return { state: 'unknown', message, remedy: 'Ask an administrator to run this.' }
   const remedy = hasCode(error, 404)
-    ? 'Install the chart, or upgrade it to put back what is missing.'
+    ? 'Install the chart, or upgrade it to put back what is missing. Before installing, run doctor --preflight.'
     : 'Run this again.'
   return { state: 'failed', message, remedy }
 }

@@ -191,7 +191,11 @@ export function createProgram(finish: (code: number | void) => void): Command {
   command(
     'doctor',
     'Check the installation and the mounts',
-    ['doctor -A'],
+    ['doctor -A', 'doctor --preflight > values.yaml'],
+    new Option(
+      '--preflight',
+      'check the cluster before installing, and print the chart values that it needs',
+    ).conflicts('allNamespaces'),
     everywhere(),
     output('json', 'yaml'),
   ).action(run('doctor'))

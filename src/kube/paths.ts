@@ -14,6 +14,7 @@ const PREFIXES = {
   pods: '/api/v1',
   replicasets: '/apis/apps/v1',
   replicationcontrollers: '/api/v1',
+  runtimeclasses: '/apis/node.k8s.io/v1',
   s3mounts: `/apis/${API_VERSION}`,
   secrets: '/api/v1',
   selfsubjectaccessreviews: '/apis/authorization.k8s.io/v1',

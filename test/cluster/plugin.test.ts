@@ -101,6 +101,18 @@ describe.concurrent('the plugin', () => {
     })
   })
 
+  test('doctor --preflight prints values for Helm, and tells what a namespace would refuse', async ({ tenant }) => {
+    const [usual, restricted, stranger] = await Promise.all(
+      [[], ['-n', tenant.namespace], ['--as=someone']].map((flags) =>
+        attempt(['kubectl', 's3mount', 'doctor', '--preflight', ...flags]),
+      ),
+    )
+    expect(usual).toMatchObject({ code: 0, stderr: expect.stringMatching(/ok +nodes[^]*ok +admission/) })
+    expect(parse(usual.stdout)).toEqual({})
+    expect(restricted).toMatchObject({ code: 1, stderr: expect.stringMatching(/failed +admission .* restricted/) })
+    expect(stranger).toMatchObject({ code: 0, stderr: expect.stringMatching(/ok +version[^]*unknown +nodes/) })
+  })
+
   test('mount takes a correction, says how to undo a failed edit, and keeps users apart', async ({ tenant }) => {
     const source = `s3://${tenant.bucket.name}`
     const mine = (from, ...flags) => ['mount', from, '/mnt/mine', '--secret=aws', ...flags]
