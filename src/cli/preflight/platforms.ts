@@ -14,13 +14,13 @@ const aws: Check = (cluster) => {
   const onAws = orNone(cluster.nodes).filter(({ spec }) => spec?.providerID?.startsWith('aws://'))
   const [region, ...others] = new Set(onAws.flatMap((node) => labelOf(node, 'topology.kubernetes.io/region') ?? []))
   const findings: Finding[] = []
+  // The controller takes the region from the nodes too, so one that they agree on needs no value.
   if (region && others.length === 0) {
     findings.push({
       state: 'ok',
       message: `${isEks(cluster) ? 'EKS' : 'AWS'} in ${region}`,
-      values: { aws: { region } },
     })
-  } else if (isEks(cluster) || region) {
+  } else if (region || (isEks(cluster) && hostsOf(cluster).length > 0)) {
     findings.push({ state: 'warning', message: 'the nodes do not name one region of AWS', remedy: 'Set aws.region.' })
   }
   if (isAutoMode(cluster)) {

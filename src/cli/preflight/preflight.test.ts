@@ -12,7 +12,6 @@ const EKS = 'v1.33.1-eks-595af52'
 const GKE = 'v1.33.2-gke.1240000'
 const COMPUTE = 'eks.amazonaws.com/compute-type'
 const ENFORCE = 'pod-security.kubernetes.io/enforce'
-const REGION = { aws: { region: 'eu-west-1' } }
 
 const node = (name, labels = {}, { info, annotations, ...spec } = {}) => ({
   metadata: { name, annotations, labels: { 'kubernetes.io/os': 'linux', 'kubernetes.io/arch': 'amd64', ...labels } },
@@ -114,20 +113,20 @@ test('many nodes take one line, and none is no pass', async () => {
 })
 
 test.for([
-  { name: 'the VPC plugin', daemonsets: [daemonSet('aws-node')], values: REGION },
-  { name: 'Calico for policies alone', daemonsets: [daemonSet('aws-node'), daemonSet('calico-node')], values: REGION },
+  { name: 'the VPC plugin', daemonsets: [daemonSet('aws-node')], values: {} },
+  { name: 'Calico for policies alone', daemonsets: [daemonSet('aws-node'), daemonSet('calico-node')], values: {} },
   {
     name: 'an overlay',
     daemonsets: [daemonSet('aws-node', 0), daemonSet('cilium')],
-    values: { ...REGION, controller: { hostNetwork: true } },
+    values: { controller: { hostNetwork: true } },
   },
   {
     name: 'an overlay on one node',
     nodes: [ec2('a'), ec2('b', { [COMPUTE]: 'fargate' })],
     daemonsets: [daemonSet('calico-node')],
-    values: { ...REGION, controller: { hostNetwork: true, replicas: 1 } },
+    values: { controller: { hostNetwork: true, replicas: 1 } },
   },
-  { name: 'Auto Mode', nodes: [ec2('a', { [COMPUTE]: 'auto' })], values: { ...REGION, agent: { hostNetwork: true } } },
+  { name: 'Auto Mode', nodes: [ec2('a', { [COMPUTE]: 'auto' })], values: { agent: { hostNetwork: true } } },
   {
     name: 'Auto Mode before its first node',
     nodes: [],
@@ -139,6 +138,14 @@ test.for([
   expect((await preflight({ version: EKS, nodes: [ec2('a'), ec2('b')], ...cluster })).values).toEqual(values)
 })
 
+test('a region needs setting only if the nodes do not name one', async () => {
+  const on = (...nodes) => preflight({ version: EKS, nodes })
+  const elsewhere = ec2('b', { 'topology.kubernetes.io/region': 'us-west-2' })
+  expect((await on(ec2('a'))).lines).toContain('ok platform: EKS in eu-west-1.')
+  expect((await on(ec2('a'), elsewhere)).faults).toEqual(like('Set aws.region'))
+  expect((await on(hybrid('a'))).faults[0]).toContain('Set aws.region')
+})
+
 test('an overlay elsewhere needs nothing', async () => {
   expect((await preflight({ daemonsets: [daemonSet('cilium')] })).values).toEqual({})
 })
@@ -148,7 +155,7 @@ test('the controller keeps off hybrid nodes, and all pods off an architecture th
   const { values, faults } = await preflight({ version: EKS, nodes })
   const built = { key: 'kubernetes.io/arch', operator: 'In', values: ['amd64', 'arm64'] }
   const inCloud = { key: COMPUTE, operator: 'NotIn', values: ['hybrid'] }
-  expect(values).toEqual({ ...REGION, nodes: affinity(built), controller: affinity(built, inCloud) })
+  expect(values).toEqual({ nodes: affinity(built), controller: affinity(built, inCloud) })
   expect(faults).toEqual(like('InstanceProfile cannot work on node b', 'node c cannot have mounts'))
 })
 
@@ -244,5 +251,5 @@ test('what the caller may not read is unknown, and the rest is still checked', a
   const unknown = ['nodes', 'placement', 'kubelet', 'admission', 'runtimes'].map(
     (check) => `^unknown ${check}: .*"ann"`,
   )
-  expect(faults).toEqual(like('^failed version', '^warning platform: .* Set aws.region', ...unknown))
+  expect(faults).toEqual(like('^failed version', ...unknown))
 })
