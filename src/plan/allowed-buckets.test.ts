@@ -4,6 +4,7 @@ import { grantOf } from './grant.ts'
 import { forbidden, wantedSettings } from './settings.ts'
 
 const OTHER = 'https://other.example.com'
+const POINTS = 'https://s3-accesspoint.eu-west-1.amazonaws.com'
 const ARN = 'arn:aws:s3:eu-west-1:111122223333:accesspoint/team-door'
 
 const configWith = (allowedBuckets, endpoints = {}) => ({
@@ -36,6 +37,12 @@ test.for([
   [ours(['*-door']), ARN, undefined, false],
   [ours(['arn:aws:s3:*:111122223333:accesspoint/*']), ARN, undefined, true],
   [ours(['*']), ARN, undefined, true],
+  [ours(['team-*']), 'team-111122223333', POINTS, false],
+  [ours(['team-*']), 'team-111122223333', 'https://S3-accesspoint-fips.dualstack.us-east-2.amazonaws.com', false],
+  [ours(['team-*']), 'team-111122223333', 'https://accesspoint.vpce-1a-2b.s3.eu-west-1.vpce.amazonaws.com', false],
+  [ours(['team-*']), 'team-111122223333', 'https://bucket.vpce-1a-2b.s3.eu-west-1.vpce.amazonaws.com', true],
+  [ours(['arn:aws:s3:*:111122223333:accesspoint/*']), ARN, POINTS, true],
+  [ours(['*']), 'team-111122223333', POINTS, true],
 ])('with %j, that %s at %s is allowed is %s', ([rules, bucket, endpoint, allowed]) => {
   expect(refusal(configWith(rules), bucket, endpoint)?.reason).toBe(allowed ? undefined : 'NotAllowed')
 })

@@ -28,6 +28,8 @@ export function isAllowedBucket(
 ): boolean {
   if (!allowed) return true
   const patterns = allowed.flatMap(({ store, buckets }) => (store === storeAt(endpoint) ? buckets : []))
+  // There, NAME-ACCOUNT in a bucket's place makes the host name of an access point.
+  if (kindOf(bucket) === 'bucket' && servesAccessPoints(endpoint)) return patterns.includes('*')
   return matchesAny(
     patterns.filter((pattern) => pattern === '*' || kindOf(pattern) === kindOf(bucket)),
     bucket,
@@ -36,6 +38,10 @@ export function isAllowedBucket(
 
 export function isAccessPoint(bucket: string): boolean {
   return kindOf(bucket) !== 'bucket'
+}
+
+function servesAccessPoints(endpoint: string | undefined): boolean {
+  return endpoint !== undefined && isAwsEndpoint(endpoint) && /^(s3-)?accesspoint/.test(new URL(endpoint).host)
 }
 
 function kindOf(name: string): 'arn' | 'alias' | 'bucket' {
