@@ -79,6 +79,10 @@ test.for([
   expect(() => parseOptions(['--bucket', 'acme'].concat(args), { AWS_REGION: 'eu-west-1' })).toThrow(message)
 })
 
+test.for(['Scratch', 'ab', 'scratch-'])('the bucket %s, which no source can name, is refused', (bucket) => {
+  expect(() => parseOptions(['--bucket', bucket], { AWS_REGION: 'eu-west-1' })).toThrow('3 to 63 lower-case letters')
+})
+
 test('the Go tests that it names exist', () => {
   for (const [pkg, names] of [...Object.entries(GO_TESTS), ...Object.entries({ engine: KMS_TESTS })]) {
     const source = globSync(`src/fs/${pkg}/*_test.go`).map((file) => readFileSync(file, 'utf8'))

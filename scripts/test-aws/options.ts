@@ -62,5 +62,9 @@ export function parseOptions(args: string[], env: NodeJS.ProcessEnv): Options {
     { source: `s3://${bucket}/${prefix}`, endpoint, pathStyle, mountName: 'test', auth: { type: 'Secret' } },
     region,
   )
+  // A source that does not parse has an empty prefix, which the clean-up would take for the whole bucket.
+  if (location.bucket !== bucket || location.prefix !== prefix) {
+    throw new Error(`--bucket is "${bucket}": a bucket's name has 3 to 63 lower-case letters, digits, dots and hyphens`)
+  }
   return { location, kmsKey, store, onlyRemove: remove !== undefined }
 }
