@@ -2,7 +2,7 @@ import { posix } from 'node:path'
 import { findCondition, type Condition } from '../api/conditions.ts'
 import { annotation } from '../api/names.ts'
 import { below } from '../api/paths.ts'
-import { mountNameOf, type S3Mount } from '../api/s3mount.ts'
+import { mountNameOf, type S3Mount, type Settings } from '../api/s3mount.ts'
 import { WARNING, type Warning } from '../api/warnings.ts'
 import { formatSelector } from './selector.ts'
 import { list, type Session } from './session.ts'
@@ -12,6 +12,9 @@ export const mountsOf = ({ kube, namespace }: Session): Promise<S3Mount[]> => li
 
 /** Where pods have it, which after a failed edit is not where the spec says. */
 export const pathInPods = (mount: S3Mount): string => mount.status.applied?.settings.mountName ?? mountNameOf(mount)
+
+/** What pods have, which after a failed edit is not what the spec says. */
+export const inForce = ({ status, spec }: S3Mount): Omit<Settings, 'mountName'> => status.applied?.settings ?? spec
 
 /** Taking writes away acts at once, and giving them back takes a check. */
 export const isReadOnly = ({ spec, status }: S3Mount): boolean =>

@@ -3,7 +3,7 @@ import { describeEncryption } from '../api/encryption.ts'
 import { mountNameOf, type S3Mount, type Settings } from '../api/s3mount.ts'
 import { selectsEverything } from '../api/selector.ts'
 import { formatSource, parseSource } from '../api/source.ts'
-import { readiness } from './lookup.ts'
+import { inForce, readiness } from './lookup.ts'
 import type { Spec } from './mount-spec.ts'
 import { formatSelector } from './selector.ts'
 import type { SessionOptions } from './session.ts'
@@ -26,7 +26,7 @@ export function describeEdit(existing: S3Mount, spec: S3Mount['spec'], newKeys: 
     .toSorted()
     .map((field) => `${field}: ${before.get(field) ?? '(unset)'} -> ${after.get(field) ?? '(unset)'}`)
   // After a failed edit, pods still have protections that the spec has lost already.
-  const had = [existing.status.applied?.settings ?? existing.spec, existing.spec]
+  const had = [inForce(existing), existing.spec]
   return { changes, risks: [...new Set(had.flatMap((fields) => risksOf(fields, spec)))] }
 }
 

@@ -1,14 +1,11 @@
 import { encryptionSpelling } from '../api/databricks.ts'
 import { keyOf } from '../api/object.ts'
-import type { S3Mount, Settings } from '../api/s3mount.ts'
-import { isReadOnly, pathInPods, readiness, warningsOf } from './lookup.ts'
+import type { S3Mount } from '../api/s3mount.ts'
+import { inForce, isReadOnly, pathInPods, readiness, warningsOf } from './lookup.ts'
 import { list, openSession, type CommonOptions } from './session.ts'
 import { printData, printTable, remark, warn } from './terminal.ts'
 
 type Column = [title: string, cell: (mount: S3Mount) => string | undefined]
-
-/** What pods have, which after a failed edit is not what the spec says. */
-const inForce = ({ status, spec }: S3Mount): Pick<Settings, 'source' | 'auth'> => status.applied?.settings ?? spec
 
 const USUAL: Column[] = [
   ['PATH', (mount) => `/mnt/${pathInPods(mount)}`],

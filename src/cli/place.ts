@@ -2,7 +2,17 @@
 import { formatSource, parseSource } from '../api/source.ts'
 import type { S3Mount } from '../api/s3mount.ts'
 import { pendingMove } from '../plan/settings.ts'
-import { belowRoot, findMount, isReadOnly, mountsOf, pathInPods, readiness, refuseDbfsRoot, theOnly } from './lookup.ts'
+import {
+  belowRoot,
+  findMount,
+  inForce,
+  isReadOnly,
+  mountsOf,
+  pathInPods,
+  readiness,
+  refuseDbfsRoot,
+  theOnly,
+} from './lookup.ts'
 import type { CommonOptions, Session } from './session.ts'
 import { Failure } from './terminal.ts'
 import type { ToolPodOptions } from './tool-pod.ts'
@@ -43,8 +53,7 @@ export function refuseReadOnly(mount: S3Mount, path: string): void {
 }
 
 /** As a URI that ends in a slash. */
-export const sourceInForce = ({ spec, status }: S3Mount): string =>
-  formatSource(parseSource((status.applied?.settings ?? spec).source))
+export const sourceInForce = (mount: S3Mount): string => formatSource(parseSource(inForce(mount).source))
 
 /** Says so if the path does not lead where the spec says, because an edit has failed or is not checked yet. */
 export function staleSource(mount: S3Mount): string | undefined {

@@ -5,7 +5,7 @@ import type { S3Mount } from '../api/s3mount.ts'
 import { pathOf } from '../kube/paths.ts'
 import { refreshOf } from '../plan/settings.ts'
 import { findMount, mountsOf, readiness, refuseDbfsRoot, warningsOf } from './lookup.ts'
-import { openSession, poll, type CommonOptions, type Session } from './session.ts'
+import { isDryRun, openSession, poll, type CommonOptions, type Session } from './session.ts'
 import { colour, printable, remark, withProgress } from './terminal.ts'
 
 // Under the controller of 0.1.0, a check that fails as before changes nothing, so only time tells that it was made.
@@ -26,7 +26,7 @@ export async function refresh(wanted: string[], options: CommonOptions): Promise
       mounts.map(async (mount) => ({ name: mount.metadata.name, ...(await refreshOne(session, mount, options)) })),
     ),
   )
-  const dry = options.dryRun === 'client' || options.dryRun === 'server' ? ` (${options.dryRun} dry run)` : ''
+  const dry = isDryRun(options) ? ` (${options.dryRun} dry run)` : ''
   for (const { name, fault, warnings = [] } of results) {
     console.log(
       `s3mount.s3mount.dev/${name} ${fault ? `${colour('red', 'failed')}: ${printable(fault)}` : `refreshed${dry}`}`,

@@ -9,7 +9,7 @@ import { WARNING } from '../../api/warnings.ts'
 import { assign, type Placement } from '../../plan/assignment.ts'
 import { decideEncryption, subjectOf } from '../../plan/encryption.ts'
 import { byAge, grantOf, type Grant } from '../../plan/grant.ts'
-import { isReadOnly, pathInPods } from '../lookup.ts'
+import { inForce, isReadOnly, pathInPods } from '../lookup.ts'
 import { spelt, troublesOf } from './troubles.ts'
 
 /** What a pod has of one S3Mount. */
@@ -87,7 +87,7 @@ function ofFinished(pod: Pod, status: MountsStatus | undefined, mounts: readonly
 }
 
 function identify(pod: Pod, mount: S3Mount): Pick<Explanation, 's3mount' | 'path' | 'source'> {
-  const { source } = mount.status.applied?.settings ?? mount.spec
+  const { source } = inForce(mount)
   return { s3mount: mount.metadata.name, path: `${pod.root}/${pathInPods(mount)}`, source }
 }
 
