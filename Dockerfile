@@ -18,8 +18,8 @@ RUN --mount=type=cache,target=/root/.cache/go-build \
 
 FROM --platform=$BUILDPLATFORM $MAVEN_IMAGE AS jar
 WORKDIR /build
-COPY src/spark/pom.xml ./
-COPY src/spark/jar jar
+COPY src/jvm/pom.xml ./
+COPY src/jvm/src src
 RUN --mount=type=cache,target=/root/.m2 mvn --batch-mode --no-transfer-progress -Dout=/out package
 
 FROM --platform=$BUILDPLATFORM $NODE_IMAGE AS bundle

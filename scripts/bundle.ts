@@ -22,7 +22,7 @@ await build({
 }).catch(() => process.exit(1)) // esbuild has printed the reason.
 
 rmSync(resolve(root, 'dist/python'), { recursive: true, force: true })
-cpSync(resolve(root, 'src/spark/python'), resolve(root, 'dist/python'), {
+cpSync(resolve(root, 'src/python'), resolve(root, 'dist/python'), {
   recursive: true,
   filter: (path) => !/(__pycache__|_cache)$/.test(path),
 })

@@ -53,7 +53,7 @@ const without = (...starts) =>
 const UNREADABLE = '/proc/self/mem'
 
 beforeAll(async () => {
-  cpSync(join(import.meta.dirname, '../src/spark/python'), join(meta, 'python'), { recursive: true })
+  cpSync(join(import.meta.dirname, '../src/python'), join(meta, 'python'), { recursive: true })
   cpSync(join(import.meta.dirname, '../dist/s3mount.jar'), jar)
   const mounts = Object.entries(MOUNTS).map(([path, fields]) => ({
     name: path.replace('/', '-'),

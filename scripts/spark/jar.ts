@@ -6,11 +6,11 @@ import { checkout } from '../host/paths.ts'
 import { step } from '../host/progress.ts'
 import { maven } from '../tools/maven.ts'
 
-const PROJECT = join(checkout, 'src/spark')
+const PROJECT = join(checkout, 'src/jvm')
 const POM = join(PROJECT, 'pom.xml')
 
 function sources(): string[][] {
-  return globSync(['pom.xml', 'jar/**'], { cwd: PROJECT })
+  return globSync(['pom.xml', 'src/**'], { cwd: PROJECT })
     .filter((file) => statSync(join(PROJECT, file)).isFile())
     .sort()
     .map((file) => [file, readFileSync(join(PROJECT, file), 'base64')])

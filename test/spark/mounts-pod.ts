@@ -17,7 +17,7 @@ import { removeTree } from '../../scripts/host/mounts.ts'
 import { eventually } from '../support/eventually.ts'
 
 const ENGINE = join(import.meta.dirname, '../../dist/s3mount-fs')
-const PYTHON = join(import.meta.dirname, '../../src/spark/python')
+const PYTHON = join(import.meta.dirname, '../../src/python')
 
 /** A root such as a pod has at /mnt: the jar, its table, and an engine for each mount. */
 export class PodRoot {

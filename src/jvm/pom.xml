@@ -74,13 +74,6 @@
   <build>
     <directory>${out}</directory>
     <finalName>s3mount</finalName>
-    <sourceDirectory>jar</sourceDirectory>
-    <resources>
-      <resource>
-        <directory>jar</directory>
-        <excludes><exclude>**/*.java</exclude></excludes>
-      </resource>
-    </resources>
     <plugins>
       <plugin>
         <artifactId>maven-resources-plugin</artifactId>
