@@ -9,12 +9,13 @@ ARG RUNTIME_IMAGE=$NODE_IMAGE
 # The build stages run on the builder's own architecture, and the last stage runs nothing, so no emulator is needed.
 FROM --platform=$BUILDPLATFORM $GO_IMAGE AS go
 WORKDIR /build
-COPY src/fs/go.mod src/fs/go.sum ./
+COPY src/go.mod src/go.sum ./
 RUN go mod download
-COPY src/fs ./
+COPY src/fs fs
+COPY src/mounter mounter
 ARG TARGETARCH
 RUN --mount=type=cache,target=/root/.cache/go-build \
-    CGO_ENABLED=0 GOARCH=$TARGETARCH go build -trimpath -ldflags='-s -w' -o /out/ ./cmd/...
+    CGO_ENABLED=0 GOARCH=$TARGETARCH go build -trimpath -ldflags='-s -w' -o /out/ ./fs/cmd/... ./mounter/cmd/...
 
 FROM --platform=$BUILDPLATFORM $MAVEN_IMAGE AS jar
 WORKDIR /build

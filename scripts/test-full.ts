@@ -33,7 +33,7 @@ async function fullTierOf(name: string, args: string[]): Promise<Outcome> {
 }
 
 async function seeds([range = '1-200']: string[]): Promise<Outcome> {
-  const goTest = ['go', 'test', '-count=1', '-timeout=2h', '-json', './conformance/']
+  const goTest = ['go', 'test', '-count=1', '-timeout=2h', '-json', './fs/conformance/']
   const { code, stdout, stderr } = await withStore((store) =>
     step(`Running the seeds ${range}`, () =>
       attempt(goTest, { cwd: goModule, env: { ...store, S3MOUNT_SEEDS: range } }),

@@ -1,12 +1,12 @@
 // What `npm run release` refuses before it builds anything. test/release/ has whole releases.
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
-import { join } from 'node:path'
+import { join, relative } from 'node:path'
 import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest'
-import { checkout, goModule } from '../scripts/host/paths.ts'
+import { checkout } from '../scripts/host/paths.ts'
 import { Services } from '../scripts/host/services.ts'
 import { installManifests, packageChart, pushChart } from '../scripts/release/chart.ts'
-import { MOUNTER_PACKAGES } from '../scripts/release/mounter.ts'
+import { MOUNTER_SOURCE } from '../scripts/release/mounter.ts'
 import { parseRegistry } from '../scripts/release/registry.ts'
 import { crane } from '../scripts/release/tools.ts'
 import { freeAddress } from '../scripts/test-release/registry.ts'
@@ -125,7 +125,7 @@ test("the registry must have the mounter's image, for both architectures", async
 
 test("a change to the mounter's code or pods needs its version to move", async () => {
   await pushImage('1.0.0', await mounterLabels())
-  repository.edit('src/fs/cmd/s3mount-mounter/main.go', /$/, '\nvar changed = true\n')
+  repository.edit('src/mounter/cmd/s3mount-mounter/main.go', /$/, '\nvar changed = true\n')
   await repository.commitVersion('1.1.0', '1.0.0')
   expect(await refused()).toContain("the mounter's code has changed since 1.0.0")
   await accepted('--keep-mounter')
@@ -138,8 +138,10 @@ test("a change to the mounter's code or pods needs its version to move", async (
 
 test("the release watches every package of ours that the mounter's program has", async () => {
   const list = ['go', 'list', '-deps', '-f', '{{if and .Module .Module.Main}}{{.Dir}}{{end}}', './cmd/s3mount-mounter']
-  const dirs = (await output(list, '', { cwd: goModule })).split('\n')
-  expect(dirs.toSorted()).toEqual(MOUNTER_PACKAGES.map((dir) => join(checkout, dir)))
+  const watched = join(checkout, MOUNTER_SOURCE)
+  const dirs = (await output(list, '', { cwd: watched })).split('\n')
+  expect(dirs).toContain(watched)
+  expect(dirs.filter((dir) => relative(watched, dir).startsWith('..'))).toEqual([])
 })
 
 test('a base image that is missing, or lacks arm64, is refused', async () => {

@@ -34,8 +34,8 @@ jobs:
           cache: npm
       - uses: actions/setup-go@v5
         with:
-          go-version-file: src/fs/go.mod
-          cache-dependency-path: src/fs/go.sum
+          go-version-file: src/go.mod
+          cache-dependency-path: src/go.sum
       - uses: actions/cache@v4
         with:
           path: ~/.cache/s3mount/tools

@@ -26,7 +26,7 @@ export async function needPrograms(dir: string): Promise<Programs> {
     })
   })
   await needGo()
-  const build = ['go', 'build', '-trimpath', '-ldflags=-s -w', '-o', `${dir}/`, './cmd/s3mount-fs', './bench']
+  const build = ['go', 'build', '-trimpath', '-ldflags=-s -w', '-o', `${dir}/`, './fs/cmd/s3mount-fs', './fs/bench']
   await step('Building the engine', () => run(build, { cwd: goModule, env: GO_ENV }))
   return {
     engine: join(dir, 's3mount-fs'),

@@ -48,7 +48,7 @@ const ENGINE = 's3mount.dev/fs/engine'
 const TIMEOUT = '20m'
 
 async function testEngine(binary: string, options: Options): Promise<Result[]> {
-  const inPackage = { ...options, cwd: join(goModule, 'engine') }
+  const inPackage = { ...options, cwd: join(goModule, 'fs/engine') }
   const names = (await capture([binary, '-test.list=^(Test|Fuzz|Example)'], inPackage)).trim().split('\n')
   const asJson = ['go', 'tool', 'test2json', '-t', '-p', ENGINE]
   const flags = ['-test.v=test2json', '-test.paniconexit0', `-test.timeout=${TIMEOUT}`]

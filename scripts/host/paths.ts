@@ -3,4 +3,4 @@ import { checkout } from '../preflight/paths.mjs'
 
 export { cacheRoot, checkout } from '../preflight/paths.mjs'
 
-export const goModule = join(checkout, 'src/fs')
+export const goModule = join(checkout, 'src')

@@ -8,7 +8,8 @@ import { GO_ENV, needGo } from '../tools/go.ts'
 
 export async function buildDist(): Promise<void> {
   await needGo()
-  const build = ['go', 'build', '-trimpath', '-ldflags=-s -w', '-o', join(checkout, 'dist/'), './cmd/...']
+  const programs = ['./fs/cmd/...', './mounter/cmd/...']
+  const build = ['go', 'build', '-trimpath', '-ldflags=-s -w', '-o', join(checkout, 'dist/'), ...programs]
   const bundle = (script: string): Promise<string> =>
     capture([process.execPath, join(checkout, `scripts/${script}.ts`)])
   await step('Building dist/', () =>

@@ -95,7 +95,7 @@ export async function describeMachine(wanted) {
     node: process.versions.node,
     /** Undefined if it was not asked for, or did not answer in time. */
     go: wanted.go ? await goVersion() : undefined,
-    goWanted: /^go (\d+\.\d+)/m.exec(readIfThere(join(checkout, 'src/fs/go.mod')) ?? '')?.[1] ?? '',
+    goWanted: /^go (\d+\.\d+)/m.exec(readIfThere(join(checkout, 'src/go.mod')) ?? '')?.[1] ?? '',
     isRoot: process.getuid?.() === 0,
     mayMount: (BigInt(`0x${capabilities}`) & CAP_SYS_ADMIN) !== 0n,
     hasFuse: fs.existsSync('/dev/fuse'),

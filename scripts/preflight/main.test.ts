@@ -9,7 +9,7 @@ import { checkout } from './paths.mjs'
 function freshClone(programs = {}) {
   const root = mkdtempSync(join(tmpdir(), 's3mount-preflight-'))
   onTestFinished(() => rmSync(root, { recursive: true }))
-  for (const path of ['scripts/run', 'scripts/preflight', 'package-lock.json', 'src/fs/go.mod']) {
+  for (const path of ['scripts/run', 'scripts/preflight', 'package-lock.json', 'src/go.mod']) {
     cpSync(join(checkout, path), join(root, path), { recursive: true })
   }
   for (const name of ['build', 'demo', 'cluster-exec']) {

@@ -7,8 +7,8 @@ import { ARCHITECTURES } from './image.ts'
 import { publishedImage, type Registry } from './registry.ts'
 import { git, type Source } from './source.ts'
 
-/** The packages of our Go module that the mounter is made of. */
-export const MOUNTER_PACKAGES = ['src/fs/caller', 'src/fs/cmd/s3mount-mounter', 'src/fs/link', 'src/fs/mounter']
+/** The folder that holds every package of ours that the mounter is made of. */
+export const MOUNTER_SOURCE = 'src/mounter'
 
 /** The image's labels that hold the hashes of `Mounter`. */
 export const MOUNTER_LABELS = { code: 'dev.s3mount.mounter.code', pods: 'dev.s3mount.mounter.pods' }
@@ -32,7 +32,7 @@ export async function describeMounter(source: Source): Promise<Mounter> {
   if (!daemonSet) throw new Error('the chart has no DaemonSet s3mount-mounter')
   const { spec } = daemonSet.toJS() as { spec: { template: { spec: { containers: [{ image: string }] } } } }
   const { image } = spec.template.spec.containers[0]
-  const files = (await git('ls-tree', '-r', source.commit, '--', ...MOUNTER_PACKAGES)).split('\n')
+  const files = (await git('ls-tree', '-r', source.commit, '--', MOUNTER_SOURCE)).split('\n')
   return {
     version: image.slice(image.lastIndexOf(':') + 1),
     code: digest(files.filter((line) => /(?<!_test)\.go$/.test(line))),

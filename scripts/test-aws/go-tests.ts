@@ -37,7 +37,7 @@ export const KMS_TESTS = ['TestEveryKindOfWriteIsEncrypted', 'TestANameIsPublish
 
 /** Puts PACKAGE.test into `dir` for each package. */
 export async function buildGoTests(dir: string): Promise<void> {
-  const packages = Object.keys(GO_TESTS).map((name) => `./${name}`)
+  const packages = Object.keys(GO_TESTS).map((name) => `./fs/${name}`)
   const options = { cwd: goModule, env: { CGO_ENABLED: '0' } }
   await capture(['go', 'test', '-c', '-trimpath', '-vet=off', '-o', `${dir}/`, ...packages], options)
 }
@@ -46,7 +46,7 @@ export async function buildGoTests(dir: string): Promise<void> {
 export async function runGoTest(dir: string, pkg: string, name: string, env: Env): Promise<Outcome> {
   const test = [join(dir, `${pkg}.test`), '-test.v=test2json', '-test.timeout=20m', `-test.run=^${name}$`]
   const child = spawn('go', ['tool', 'test2json', '-p', pkg, ...test], {
-    cwd: join(goModule, pkg),
+    cwd: join(goModule, 'fs', pkg),
     env: { ...process.env, ...env },
     stdio: ['ignore', 'pipe', 'inherit'],
     detached: true,

@@ -3,7 +3,7 @@ package engine
 import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 
-	"s3mount.dev/fs/caller"
+	"s3mount.dev/mounter/caller"
 )
 
 // Callers tells of the threads that call a mount, where the engine may not look for itself.

@@ -5,7 +5,7 @@ import (
 	"os"
 
 	"s3mount.dev/fs/engine"
-	"s3mount.dev/fs/link"
+	"s3mount.dev/mounter/link"
 )
 
 // mounterCallers asks the mounter about the callers of one connection.

@@ -18,7 +18,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"s3mount.dev/fs/engine"
-	"s3mount.dev/fs/link"
+	"s3mount.dev/mounter/link"
 )
 
 // The mounter cannot import the engine, so it has its own constant. This compiles only if they agree.

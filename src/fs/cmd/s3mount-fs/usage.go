@@ -3,7 +3,7 @@ package main
 import (
 	"time"
 
-	"s3mount.dev/fs/link"
+	"s3mount.dev/mounter/link"
 )
 
 // usageEvery bounds both the traffic to the mounter and the counts that a crash loses.

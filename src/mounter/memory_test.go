@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"s3mount.dev/fs/fstest"
-	"s3mount.dev/fs/mounter"
+	"s3mount.dev/mounter"
 )
 
 func TestReadAheadShrinksWhenTheNodesMemoryIsShortAndNoPodIsRefused(t *testing.T) {

@@ -8,7 +8,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"s3mount.dev/fs/link"
+	"s3mount.dev/mounter/link"
 )
 
 func TestSeriesAreBoundedAndGoWithTheirMount(t *testing.T) {

@@ -3,8 +3,8 @@ package mounter
 import (
 	"time"
 
-	"s3mount.dev/fs/caller"
-	"s3mount.dev/fs/link"
+	"s3mount.dev/mounter/caller"
+	"s3mount.dev/mounter/link"
 )
 
 // A thread in exec may hide its descriptors until the very close that we are asked about has returned.

@@ -1,4 +1,4 @@
-module s3mount.dev/fs
+module s3mount.dev
 
 go 1.26.0
 

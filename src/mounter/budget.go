@@ -6,7 +6,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"s3mount.dev/fs/link"
+	"s3mount.dev/mounter/link"
 )
 
 const (

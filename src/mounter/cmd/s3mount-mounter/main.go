@@ -18,7 +18,7 @@ import (
 	"syscall"
 	"time"
 
-	"s3mount.dev/fs/mounter"
+	"s3mount.dev/mounter"
 )
 
 // version counts changes to the mounter, not releases: a release that leaves it alone must not roll it.

@@ -34,7 +34,7 @@ func buildAndRerun() error {
 	if err := os.Chmod(dir, 0o755); err != nil {
 		return err
 	}
-	if err := fstest.Build(dir, "../cmd/s3mount-fs", "../cmd/s3mount-mounter"); err != nil {
+	if err := fstest.Build(dir, "../fs/cmd/s3mount-fs", "./cmd/s3mount-mounter"); err != nil {
 		return err
 	}
 	if err := os.Chmod(filepath.Join(dir, "s3mount-fs"), 0o755); err != nil {

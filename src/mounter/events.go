@@ -3,7 +3,7 @@ package mounter
 import (
 	"sync"
 
-	"s3mount.dev/fs/link"
+	"s3mount.dev/mounter/link"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"s3mount.dev/fs/mounter"
+	"s3mount.dev/mounter"
 )
 
 func (n *node) refuses(method, url string, body any, wantStatus int, wantText string) {

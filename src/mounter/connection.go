@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"s3mount.dev/fs/link"
+	"s3mount.dev/mounter/link"
 )
 
 // fuseControl makes FUSE connections, and can abort them even once they are unmounted.

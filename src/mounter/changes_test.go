@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"s3mount.dev/fs/mounter"
+	"s3mount.dev/mounter"
 )
 
 // running gives a pod whose container has the prefix one/ at /mnt/data.

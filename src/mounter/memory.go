@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"s3mount.dev/fs/link"
+	"s3mount.dev/mounter/link"
 )
 
 const (

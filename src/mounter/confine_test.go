@@ -84,7 +84,7 @@ func TestAnEnginesOutputIsLoggedWithItsPod(t *testing.T) {
 }
 
 func TestTheMounterLinksNeitherTheEngineNorTheSDK(t *testing.T) {
-	packages, err := exec.Command("go", "list", "-deps", "../cmd/s3mount-mounter").Output()
+	packages, err := exec.Command("go", "list", "-deps", "./cmd/s3mount-mounter").Output()
 	check(t, err)
 	for _, name := range []string{"s3mount.dev/fs/engine", "github.com/aws/", "go-fuse"} {
 		equal(t, name, strings.Contains(string(packages), name), false)

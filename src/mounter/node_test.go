@@ -20,7 +20,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"s3mount.dev/fs/fstest"
-	"s3mount.dev/fs/mounter"
+	"s3mount.dev/mounter"
 )
 
 // node is a running mounter with directories of its own.

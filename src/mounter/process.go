@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"s3mount.dev/fs/link"
+	"s3mount.dev/mounter/link"
 )
 
 const (

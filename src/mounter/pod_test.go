@@ -17,7 +17,7 @@ import (
 
 	"github.com/moby/sys/mountinfo"
 
-	"s3mount.dev/fs/mounter"
+	"s3mount.dev/mounter"
 )
 
 // pod plays the agent and the container runtime for one volume.

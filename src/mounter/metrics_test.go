@@ -13,7 +13,7 @@ import (
 	"testing"
 
 	"s3mount.dev/fs/fstest"
-	"s3mount.dev/fs/mounter"
+	"s3mount.dev/mounter"
 )
 
 // metered is a node that serves metrics.

@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"s3mount.dev/fs/link"
+	"s3mount.dev/mounter/link"
 )
 
 // volume is one pod's tmpfs, mounts and engine. Its lock is held for the whole of a change.

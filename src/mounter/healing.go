@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"s3mount.dev/fs/link"
+	"s3mount.dev/mounter/link"
 )
 
 const (

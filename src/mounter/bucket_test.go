@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"s3mount.dev/fs/fstest"
-	"s3mount.dev/fs/mounter"
+	"s3mount.dev/mounter"
 )
 
 type bucket struct {

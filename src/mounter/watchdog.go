@@ -4,7 +4,7 @@ import (
 	"log/slog"
 	"time"
 
-	"s3mount.dev/fs/link"
+	"s3mount.dev/mounter/link"
 )
 
 // A busy node must not cost a pod its open files, so an engine may miss several beats.
