@@ -15,7 +15,11 @@ export default defineConfig({
       {
         test: {
           name: 'local',
-          include: ['src/**/*.test.ts', 'scripts/**/*.test.ts', 'test/*.test.ts', 'test/fs/**/*.test.ts'],
+          include: [
+            'src/**/*.test.ts',
+            'scripts/**/*.test.ts',
+            'test/{chart,commands,dbutils,docs,fs,fuzz}/**/*.test.ts',
+          ],
           // The default leaves a core free, which on two cores is half of the machine.
           maxWorkers: '100%',
           testTimeout: 60_000,
@@ -47,7 +51,7 @@ export default defineConfig({
           name: 'cluster',
           include: filesIn('test/cluster'),
           tags,
-          globalSetup: ['test/cluster/final-scan.ts'],
+          globalSetup: ['test/cluster/support/final-scan.ts'],
           // Each file runs up to five tests at once. Only files with no tag `exclusive` can share the installation.
           maxWorkers: process.env.CLUSTER_IS_SHARED ? 2 : 1,
           testTimeout: 420_000,

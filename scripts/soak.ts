@@ -20,7 +20,7 @@ await main(async (args) => {
   const tally = new Tally()
   await withCluster(({ prefix, env }) => {
     const access = { prefix, env: { ...env, SOAK_MINUTES: minutes, SOAK_SEED: seed } }
-    return tally.check('the soak', () => runVitest('cluster', ['cluster/soak.test.ts'], access))
+    return tally.check('the soak', () => runVitest('cluster', ['cluster/soak/soak.test.ts'], access))
   })
   return tally.finish()
 })

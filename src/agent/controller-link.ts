@@ -3,9 +3,9 @@ import { readFile } from 'node:fs/promises'
 import type { Logger } from 'pino'
 import { messageOf } from '../api/problem.ts'
 import { delayAfter, pause } from '../kube/backoff.ts'
-import { abridger, restorePlan } from '../plan/abridgement.ts'
-import { CHANNEL_OPTIONS, PROTOCOL_VERSION, syncMethod } from '../plan/messages.ts'
-import type { AbridgedPlan, AgentMessage, NodePlan, NodeReport, Notice } from '../plan/messages.ts'
+import { abridger, restorePlan } from '../protocol/delta.ts'
+import { CHANNEL_OPTIONS, PROTOCOL_VERSION, syncMethod } from '../protocol/messages.ts'
+import type { AbridgedPlan, AgentMessage, NodePlan, NodeReport, Notice } from '../protocol/messages.ts'
 
 // Short: each try reaches a replica by chance, and only the leader answers.
 const BACKOFF = { firstMs: 20, longestMs: 500 }

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { currentAuthorities } from '../webhook/authority.ts'
+import { currentAuthorities } from '../webhook/certificates/ca.ts'
 import { readCaBundle } from './ca-bundle.ts'
 
 const [{ cert, key }] = await currentAuthorities([], new Date())

@@ -3,7 +3,7 @@ import { get as httpsGet } from 'node:https'
 import { text } from 'node:stream/consumers'
 import { z } from 'zod'
 import { ProblemError } from '../api/problem.ts'
-import type { Keys } from '../plan/messages.ts'
+import type { Keys } from '../protocol/messages.ts'
 import { describeFailure } from './failure.ts'
 
 const DEFAULT_URL = 'http://169.254.170.23/v1/credentials'

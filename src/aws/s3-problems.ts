@@ -1,6 +1,6 @@
 import { parseArn } from '../api/arn.ts'
 import type { Problem } from '../api/problem.ts'
-import { resourcesOf } from '../plan/least-policy.ts'
+import { resourcesOf } from './iam-policy.ts'
 import { endpointRegion, isAccessPointAlias, type Location } from '../plan/location.ts'
 import { commonProblem, isDenial, type Failure } from './failure.ts'
 

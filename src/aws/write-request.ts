@@ -3,7 +3,7 @@ import type { CreateMultipartUploadCommandInput, ObjectCannedACL, StorageClass }
 import { randomBytes } from 'node:crypto'
 import { crc32 } from 'node:zlib'
 import type { Encryption } from '../api/encryption.ts'
-import type { WriteOptions } from '../plan/messages.ts'
+import type { WriteOptions } from '../protocol/messages.ts'
 
 const ALGORITHMS = { 'SSE-S3': 'AES256', 'SSE-KMS': 'aws:kms', 'DSSE-KMS': 'aws:kms:dsse' } as const
 

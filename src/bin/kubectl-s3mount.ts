@@ -1,6 +1,6 @@
 import { CommanderError } from 'commander'
 import { basename } from 'node:path'
-import { complete } from '../cli/completion.ts'
+import { complete } from '../cli/commands/completion.ts'
 import { describeError } from '../cli/errors.ts'
 import { createProgram, respell } from '../cli/program.ts'
 

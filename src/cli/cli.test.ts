@@ -8,9 +8,9 @@ import { KubeError } from '../kube/client.ts'
 import { describeError } from './errors.ts'
 import { belowRoot } from './lookup.ts'
 import { parseSelector } from './selector.ts'
-import { leastPolicies } from './policy.ts'
+import { leastPolicies } from './commands/policy.ts'
 import { printable } from './terminal.ts'
-import { labelsFor } from './tool-pod.ts'
+import { labelsFor } from './tool-pod/pod.ts'
 
 function plugin(words, name = 'kubectl-s3mount') {
   const env = { PATH: process.env.PATH, KUBECONFIG: '/nonexistent' }

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { anAppliedMount, edited } from '../../test/support/objects.ts'
 import { staleSource } from './place.ts'
-import { rm } from './rm.ts'
+import { rm } from './commands/rm.ts'
 
 test('a path is stale while the same bucket name is wanted from another store', () => {
   const mount = anAppliedMount('m', { endpoint: 'https://old.test' })

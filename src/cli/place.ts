@@ -15,7 +15,7 @@ import {
 } from './lookup.ts'
 import type { CommonOptions, Session } from './session.ts'
 import { Failure } from './terminal.ts'
-import type { ToolPodOptions } from './tool-pod.ts'
+import type { ToolPodOptions } from './tool-pod/pod.ts'
 
 export type FileOptions = CommonOptions & Omit<ToolPodOptions, 'mount'> & { s3mount?: string }
 

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest'
 import { NOW, SmallCluster } from '../../test/support/small-cluster.ts'
-import { leastPolicies } from '../cli/policy.ts'
+import { leastPolicies } from '../cli/commands/policy.ts'
 import { refreshOf } from '../plan/settings.ts'
 
 const HOUR_MS = 3_600_000

@@ -7,7 +7,7 @@ import { expect, onTestFinished, test } from 'vitest'
 import { output } from '../../test/support/command.ts'
 import { eventually } from '../../test/support/eventually.ts'
 import { rawPod, silentLog } from '../../test/support/objects.ts'
-import { currentAuthorities, currentLeaf } from '../webhook/authority.ts'
+import { currentAuthorities, currentLeaf } from '../webhook/certificates/ca.ts'
 import { KubeClient } from './client.ts'
 import { Informer } from './informer.ts'
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { anAppliedMount, clusterConfig, grantSources } from '../../test/support/objects.ts'
-import { grantOf } from './grant.ts'
+import { grantOf } from './resolved-mount.ts'
 import { forbidden, wantedSettings } from './settings.ts'
 
 const OTHER = 'https://other.example.com'

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest'
 import { anAppliedMount, aPod, clusterConfig, edited, grantSources } from '../../test/support/objects.ts'
 import { overlap } from '../api/paths.ts'
 import { assign, MOUNTS_PER_POD } from './assignment.ts'
-import { byAge, grantOf } from './grant.ts'
+import { byAge, grantOf } from './resolved-mount.ts'
 import { nodePlan } from './node-plan.ts'
 
 const assignTo = (pod, mounts, sources = grantSources) =>

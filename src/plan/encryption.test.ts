@@ -1,6 +1,6 @@
 import * as fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
-import { nextKeyChecks } from '../controller/key-checks.ts'
+import { nextKeyChecks } from '../controller/s3mount/kms-key-checks.ts'
 import { decideEncryption, subjectOf, variantsOf } from './encryption.ts'
 
 const arn = (id) => `arn:aws:kms:us-east-1:111122223333:key/${id}`

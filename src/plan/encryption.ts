@@ -8,7 +8,7 @@ import { stopsWrites, type Problem } from '../api/problem.ts'
 import type { KeyCheck, Settings } from '../api/s3mount.ts'
 import { selects, selectsEverything, type Labels } from '../api/selector.ts'
 import { parseSource } from '../api/source.ts'
-import type { Variant, Writing } from './messages.ts'
+import type { Variant, Writing } from '../protocol/messages.ts'
 
 /** What a decision needs to know of a mount. */
 export interface Subject {

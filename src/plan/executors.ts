@@ -2,8 +2,8 @@ import { annotation, CLUSTER_LABEL, DEFAULT_ROOT } from '../api/names.ts'
 import type { Pod } from '../api/pod.ts'
 import type { Policy } from '../api/policy.ts'
 import type { Selector } from '../api/selector.ts'
-import type { Grant } from './grant.ts'
-import type { PodPlan } from './messages.ts'
+import type { Grant } from './resolved-mount.ts'
+import type { PodPlan } from '../protocol/messages.ts'
 
 // Spark sets these itself. It refuses some, and with others the driver's Service would select executors.
 const SPARK_LABEL = /^spark-(role|app-selector|app-name|version|exec-.*)$/

@@ -2,9 +2,9 @@ import { fingerprint } from '../api/fingerprint.ts'
 import type { Policy } from '../api/policy.ts'
 import { selects, type Labels } from '../api/selector.ts'
 import { decideEncryption, variantsOf, type Subject } from './encryption.ts'
-import { checkId } from './findings.ts'
-import type { Grant } from './grant.ts'
-import type { PlannedMount, PodPlan } from './messages.ts'
+import { checkId } from './check-summary.ts'
+import type { Grant } from './resolved-mount.ts'
+import type { PlannedMount, PodPlan } from '../protocol/messages.ts'
 import { s3aPolicies } from './s3a.ts'
 
 /** A mount's part of a pod's plan. */

@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto'
-import { digestOf } from './abridgement.ts'
+import { digestOf } from '../protocol/delta.ts'
 import type { Assignment } from './assignment.ts'
-import type { NodePlan } from './messages.ts'
+import type { NodePlan } from '../protocol/messages.ts'
 
 /** The plan for a node's pods. It carries the keys of no mount but theirs. */
 export function nodePlan(assignments: readonly Assignment[], policies: readonly string[] = []): NodePlan {

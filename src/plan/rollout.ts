@@ -1,7 +1,7 @@
 import type { Pod } from '../api/pod.ts'
 import type { Problem } from '../api/problem.ts'
 import type { Placement } from './assignment.ts'
-import type { MountReport, PodReport } from './messages.ts'
+import type { MountReport, PodReport } from '../protocol/messages.ts'
 
 /** `awaited`: not heard from, but too early to give up on. */
 export type Reach = 'connected' | 'awaited' | 'unreachable'

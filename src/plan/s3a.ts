@@ -4,7 +4,7 @@ import { byName } from '../api/object.ts'
 import type { Policy } from '../api/policy.ts'
 import { selects, type Labels } from '../api/selector.ts'
 import { compareRank } from './encryption.ts'
-import type { PlannedMount } from './messages.ts'
+import type { PlannedMount } from '../protocol/messages.ts'
 
 /** What a policy asks of `s3a://` paths in a pod. */
 export interface S3aPolicy {

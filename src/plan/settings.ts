@@ -7,7 +7,7 @@ import { mountNameOf, type Applied, type S3Mount, type Settings } from '../api/s
 import { parseSource } from '../api/source.ts'
 import { allowedBucketsOf, isAccessPoint, isAllowedBucket } from './allowed-buckets.ts'
 import { isAwsEndpoint } from './location.ts'
-import type { WriteOptions } from './messages.ts'
+import type { WriteOptions } from '../protocol/messages.ts'
 
 /** What the spec asks for now, with the cluster's defaults filled in. */
 export function wantedSettings(mount: S3Mount, { aws }: ClusterConfig): Settings {

@@ -1,7 +1,7 @@
 import { copyFileSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
-import { clientFiles } from '../../src/spark/files.ts'
+import { clientFiles } from '../../src/agent/pod-files/client-config.ts'
 import { storeHost } from '../stand-ins/listen.ts'
 import { adminKeys, Bucket } from '../support/bucket.ts'
 import { output } from '../support/command.ts'

@@ -5,7 +5,7 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vit
 import { createAuthority } from '../../scripts/host/certificates.ts'
 import { TESTED_SPARK_VERSIONS, sparkHomeWithS3a } from '../../scripts/spark/distributions.ts'
 import { buildJar } from '../../scripts/spark/jar.ts'
-import { coreSite } from '../../src/spark/core-site.ts'
+import { coreSite } from '../../src/agent/pod-files/core-site.ts'
 import { extraKeys } from '../stand-ins/gateway/extra-keys.ts'
 import { startGateway } from '../stand-ins/gateway/gateway.ts'
 import { requesterPays } from '../stand-ins/gateway/requester-pays.ts'

@@ -8,7 +8,7 @@ const AUDIENCE = 'pods.eks.amazonaws.com'
 /** The pod that a token is bound to, if the API server accepts it for Pod Identity's audience. */
 async function bearerOf(token) {
   // Only here, since it needs a cluster.
-  const { api } = await import('../cluster/api.ts')
+  const { api } = await import('../cluster/support/api.ts')
   const review = { apiVersion: 'authentication.k8s.io/v1', kind: 'TokenReview', spec: { token, audiences: [AUDIENCE] } }
   // Not through kubectl: the agent waits only 3 s for the keys.
   const answer = await api('/apis/authentication.k8s.io/v1/tokenreviews', 'POST', review)

@@ -1,6 +1,6 @@
 import { Client, Metadata } from '@grpc/grpc-js'
-import { restorePlan } from '../../src/plan/abridgement.ts'
-import { PROTOCOL_VERSION, syncMethod } from '../../src/plan/messages.ts'
+import { restorePlan } from '../../src/protocol/delta.ts'
+import { PROTOCOL_VERSION, syncMethod } from '../../src/protocol/messages.ts'
 
 /** Talks to the plan server as an agent would, but sends whatever it is given. */
 export class AgentStream {

@@ -1,6 +1,6 @@
 // A process of its own, so that a test can limit its heap: lists pods as the controller does, and prints how many.
 import { KubeConfig } from '@kubernetes/client-node/dist/config.js'
-import { createWatches } from '../../src/controller/watches.ts'
+import { createWatches } from '../../src/controller/cache/watches.ts'
 import { KubeClient } from '../../src/kube/client.ts'
 import { silentLog } from './objects.ts'
 

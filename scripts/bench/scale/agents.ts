@@ -5,7 +5,7 @@ import { ControllerLink } from '../../../src/agent/controller-link.ts'
 import { GROUP } from '../../../src/api/names.ts'
 import type { Kube } from '../../../src/kube/client.ts'
 import { pathOf } from '../../../src/kube/paths.ts'
-import type { NodePlan, PodReport } from '../../../src/plan/messages.ts'
+import type { NodePlan, PodReport } from '../../../src/protocol/messages.ts'
 import { state } from '../../cluster/state.ts'
 import { CONTROLLER_HOST, SYSTEM } from './control-plane.ts'
 

@@ -1,0 +1,37 @@
+import { expect, test } from 'vitest'
+import { locationOf } from '../../plan/location.ts'
+import { directKeys } from './direct-access.ts'
+
+const secret = { type: 'Secret', secretRef: { name: 'aws' } }
+const role = { ...secret, assumeRole: { roleArn: 'arn:aws:iam::111122223333:role/r' } }
+const ALIAS = 's3://sales-1a2b-s3alias/p'
+
+const active = (settings, more) => ({
+  mount: { auth: role, location: locationOf(settings, 'eu-west-1'), readOnly: false, directAccess: true, ...more },
+  as: { serviceAccount: { name: 'etl' } },
+  keys: 'of the engine',
+  writes: {},
+})
+const granting = { session: () => ({ value: { keys: 'narrowed' } }) }
+const waiting = { session: () => ({}) }
+
+test("a role's keys are refused for an access point's alias, which no session policy can name", () => {
+  expect(directKeys(active({ source: ALIAS }), undefined, granting)).toEqual({
+    problem: { reason: 'NotAllowed', message: expect.stringContaining("Write the access point's ARN in spec.source") },
+  })
+})
+
+test('an alias is no obstacle to keys that are not narrowed, nor is such a name on another store', () => {
+  const keysFor = (mount) => directKeys(mount, undefined, granting).direct.keys
+  expect(keysFor(active({ source: ALIAS }, { auth: secret }))).toBe('of the engine')
+  expect(keysFor(active({ source: ALIAS, endpoint: 'https://s3.example.com' }))).toBe('narrowed')
+})
+
+test('keys from a release with another session policy stay until new ones come, unless the mount has changed', () => {
+  const source = 's3://data/p'
+  const held = { ...active({ source }), direct: { keys: 'old', scope: 'a digest of the policy of 0.1.0' } }
+  expect(directKeys(active({ source }), held, waiting).direct?.keys).toBe('old')
+  expect(directKeys(active({ source }), held, granting).direct.keys).toBe('narrowed')
+  for (const changed of [active({ source: 's3://data/q' }), active({ source }, { readOnly: true })])
+    expect(directKeys(changed, held, waiting).direct).toBeUndefined()
+})

@@ -1,0 +1,132 @@
+import type { Logger } from 'pino'
+import { regionFor } from '../../api/arn.ts'
+import { fingerprint } from '../../api/fingerprint.ts'
+import type { Problem } from '../../api/problem.ts'
+import type { Aws } from '../../aws/aws.ts'
+import type { Access } from '../../aws/bucket-check.ts'
+import { principalOf, sessionName, type Session } from '../../aws/identity.ts'
+import type { PlannedMount, PodPlan, Variant } from '../../protocol/messages.ts'
+import { RECHECK_MS } from '../../aws/recheck-backoff.ts'
+import { writeOptionsOf } from '../../plan/settings.ts'
+import { SharedWork, type Latest } from './shared-work.ts'
+import type { VolumeRecord } from '../volumes/record.ts'
+
+// For keys that arrive nearly expired, as instance metadata's can.
+const SHORTEST_RENEWAL_MS = 2000
+
+/** How far a pod is with what a mount needs on the node: keys and, for some identities, a check. */
+export interface Clearance {
+  session?: Session | undefined
+  access?: Access | undefined
+  problem?: Problem | undefined
+}
+
+/** The questions of one pass over a volume's mounts. Work that a pass does not ask about stops at its `end`. */
+export interface Pass {
+  /** `as` is the pod's plan at the time that it got the mount. `policy` narrows a role's session. */
+  session(mount: PlannedMount, as: PodPlan, policy?: string): Latest<Session>
+  clear(mount: PlannedMount, as: PodPlan, variant: Variant): Clearance
+  end(): void
+}
+
+/** Keeps pods' temporary keys fresh, and checks the identities that only a node has. It needs no controller. */
+export class Clearances {
+  readonly #aws: Aws
+  readonly #sessions: SharedWork<Session>
+  readonly #checks: SharedWork<Access>
+
+  /** `wake` gets the id of each volume for which there is news. */
+  constructor(aws: Aws, wake: (volume: string) => void, log: Logger) {
+    this.#aws = aws
+    this.#sessions = new SharedWork(wake, log)
+    this.#checks = new SharedWork(wake, log)
+  }
+
+  begin(record: VolumeRecord): Pass {
+    const used = new Set<string>()
+    const session: Pass['session'] = (mount, as, policy) => this.#session(record, mount, as, policy, used)
+    return {
+      session,
+      clear: (mount, as, variant) => {
+        const { value, problem } = session(mount, as)
+        const check = value && this.#check(record, mount, as, { ...variant, keys: value.keys }, used)
+        return { session: value, access: check?.value, problem: problem ?? check?.problem }
+      },
+      end: () => {
+        this.#sessions.keepOnly(record.id, used)
+        this.#checks.keepOnly(record.id, used)
+      },
+    }
+  }
+
+  /** After a failed upload, so that the status soon says why. */
+  checkAgain(volume: string): void {
+    this.#checks.hurry(volume, RECHECK_MS)
+  }
+
+  firstExpiry(): Date | undefined {
+    const times = this.#sessions.values().flatMap(({ expires }) => expires?.getTime() ?? [])
+    return times.length > 0 ? new Date(Math.min(...times)) : undefined
+  }
+
+  stop(): void {
+    this.#sessions.stop()
+    this.#checks.stop()
+  }
+
+  #session(
+    record: VolumeRecord,
+    { auth, material, nodeRegion }: PlannedMount,
+    as: PodPlan,
+    policy: string | undefined,
+    used: Set<string>,
+  ): Latest<Session> {
+    if (!material) return {}
+    if (auth.type === 'Anonymous') return { value: { keys: undefined } }
+    if (auth.type === 'Secret' && !auth.assumeRole) return material.keys ? { value: { keys: material.keys } } : {}
+    const { namespace, name, uid } = record.pod
+    const serviceAccount = auth.type === 'ServiceAccount' ? as.serviceAccount : undefined
+    // A role's session bears the pod's name. Only the node's own keys are the same for all.
+    const owner = auth.type === 'InstanceProfile' && !auth.assumeRole ? 'node' : uid
+    const key = fingerprint(['session', owner, auth, material.keys, serviceAccount, policy, nodeRegion])
+    used.add(key)
+    return this.#sessions.use(record.id, key, async () => {
+      const actor = { auth, serviceAccount, secretKeys: material.keys, tokens: record.tokens, policy, nodeRegion }
+      const value = await this.#aws.openSession({ ...actor, sessionName: sessionName(namespace, name) })
+      // At half of their life, which leaves the other half for an outage.
+      const afterMs = value.expires && Math.max((value.expires.getTime() - Date.now()) / 2, SHORTEST_RENEWAL_MS)
+      return { value, next: afterMs ? { afterMs } : 'done' }
+    })
+  }
+
+  #check(
+    record: VolumeRecord,
+    mount: PlannedMount,
+    as: PodPlan,
+    { keys, ...variant }: Variant & Pick<Session, 'keys'>,
+    used: Set<string>,
+  ): Latest<Access> {
+    const { auth, nodeCheck } = mount
+    if (!nodeCheck) return {}
+    const serviceAccount = auth.type === 'ServiceAccount' ? as.serviceAccount : undefined
+    const { discoverRegion } = nodeCheck
+    const region = discoverRegion ? regionFor(serviceAccount?.roleArn, mount.location.region) : mount.location.region
+    const check = {
+      location: { ...mount.location, region },
+      principal: principalOf({ auth, serviceAccount }),
+      caBundle: mount.material?.caBundle,
+      options: writeOptionsOf(mount.options),
+      discoverRegion,
+      ...variant,
+    }
+    const key = fingerprint(['check', mount.uid, auth, check, nodeCheck, mount.refresh, as.refresh])
+    used.add(key)
+    return this.#checks.use(record.id, key, async (pace) => {
+      const value = await this.#aws.checkBucket(
+        { ...check, keys, probeConditions: mount.probeConditions },
+        new AbortController().signal,
+      )
+      return { value, next: { afterMs: pace.after(value.limitation, nodeCheck.intervalMs) } }
+    })
+  }
+}

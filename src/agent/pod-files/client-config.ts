@@ -1,0 +1,71 @@
+import { rootCertificates } from 'node:tls'
+import { META_DIRECTORY } from '../../api/names.ts'
+import type { PodPlan } from '../../protocol/messages.ts'
+import { s3aOwners } from '../../plan/s3a.ts'
+import { awsConfig, keyFile, keyFileOf, PRINT_KEYS } from './aws-profiles.ts'
+import { coreSite } from './core-site.ts'
+import {
+  endpointOptions,
+  hadoopProperties,
+  s3aEncryption,
+  sparkProperties,
+  type Endpoint,
+  type PodMount,
+} from './hadoop-properties.ts'
+
+// They are written twice, into a tmpfs of 8 MiB.
+const AUTHORITIES_LIMIT = 1024 * 1024
+
+/** What the chart says of the store for every bucket. */
+export interface ClusterStore {
+  extraCAs: string
+  /** Absent for AWS's public endpoints. */
+  endpoint?: Endpoint | undefined
+}
+
+/**
+ * What Spark, Hadoop and the AWS SDKs read in a pod, by path below `.s3mount`. Each file comes after those that it
+ * names. `mounts` has the oldest claim first.
+ */
+export function clientFiles(
+  pod: PodPlan,
+  mounts: readonly PodMount[],
+  { extraCAs, endpoint }: ClusterStore,
+): Map<string, string> {
+  const files = new Map<string, string>()
+  const authorities = authoritiesOf([extraCAs, ...mounts.map(({ mount }) => mount.material?.caBundle ?? '')])
+  if (authorities) files.set('ca.pem', authorities)
+
+  for (const { mount, directKeys } of mounts) if (directKeys) files.set(keyFileOf(mount), keyFile(directKeys))
+  const direct = mounts.filter(({ directKeys }) => directKeys).map(({ mount }) => mount)
+  if (direct.length > 0) {
+    files.set('aws/print-keys', PRINT_KEYS)
+    // A profile's bundle replaces the public authorities.
+    if (authorities) files.set('aws/ca-bundle.pem', `${authorities}${rootCertificates.join('\n')}\n`)
+  }
+  files.set('aws/config', awsConfig(direct, `${pod.root}/${META_DIRECTORY}`, authorities !== ''))
+
+  const hadoop = hadoopProperties(pod, mounts, endpoint)
+  // Also where the keys have yet to come: S3A must then fail, not look for others.
+  const keyed = [...s3aOwners(mounts)].filter(([, { mount }]) => mount.directAccess)
+  const jvm = {
+    spark: sparkProperties(pod, mounts),
+    hadoop,
+    endpointOptions: endpoint && endpointOptions(endpoint),
+    policies: pod.s3aPolicies.flatMap(({ buckets, encryption }) =>
+      buckets ? { buckets, ...s3aEncryption(encryption) } : [],
+    ),
+    keyFiles: Object.fromEntries(keyed.map(([host, { mount }]) => [host, keyFileOf(mount)])),
+    keysInUri: pod.keysInUri,
+  }
+  files.set('hadoop/core-site.xml', coreSite(hadoop))
+  return files.set('jvm.json', `${JSON.stringify(jvm, null, 2)}\n`)
+}
+
+function authoritiesOf(bundles: readonly string[]): string {
+  let pem = ''
+  for (const certificate of new Set(bundles.flatMap((bundle) => bundle.split(/(?=-----BEGIN)/)))) {
+    if (pem.length + certificate.length <= AUTHORITIES_LIMIT) pem += certificate
+  }
+  return pem
+}

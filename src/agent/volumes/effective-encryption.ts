@@ -1,0 +1,46 @@
+import type { Encryption } from '../../api/encryption.ts'
+import { stopsWrites } from '../../api/problem.ts'
+import { findingsOf } from '../../plan/check-summary.ts'
+import type { PlannedMount, Writing } from '../../protocol/messages.ts'
+import type { Clearance } from '../credentials/node-access.ts'
+
+/** How an engine writes through a mount. */
+export interface Writes {
+  encryption: Encryption | undefined
+  enforced: boolean
+  refused: boolean
+}
+
+/**
+ * The plan's decision, narrowed by what this pod's own identity can do with a policy's key. `before` is how it wrote to
+ * the same bucket until now. Undefined while there is nothing to go on with.
+ */
+export function writesFor(
+  mount: PlannedMount,
+  { encryption, enforced, refusal }: Writing,
+  tryKey: (encryption: Encryption) => Clearance,
+  before: Writes | undefined,
+): Writes | undefined {
+  const planned = { encryption, enforced, refused: refusal !== undefined }
+  if (!mount.nodeCheck || mount.encryption || !encryption || refusal) return planned
+  const { usable, passed, problem, pending } = findingsOf(tryKey(encryption))
+  if (usable) return planned
+  const fault = problem ?? passed?.limitation
+  if (enforced) return { ...planned, refused: fault !== undefined && stopsWrites(fault) }
+  if (before && !before.refused) return { ...before, enforced: false }
+  return pending && !before ? undefined : { ...planned, refused: true }
+}
+
+/** For a mount that stays on older settings. No enforced policy may be escaped by that. */
+export function heldWrites(
+  held: Writes,
+  planned: Writing,
+  sameBucket: boolean,
+  podIsUnderEnforcement: boolean,
+): Writes {
+  // The plan has judged only the planned bucket.
+  if (!sameBucket && podIsUnderEnforcement) return { ...held, enforced: true, refused: true }
+  if (planned.enforced)
+    return { encryption: planned.encryption, enforced: true, refused: planned.refusal !== undefined }
+  return { encryption: held.encryption, enforced: false, refused: held.refused && !held.enforced }
+}

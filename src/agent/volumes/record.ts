@@ -1,0 +1,60 @@
+import { mkdir, readdir, readFile, rm, statfs } from 'node:fs/promises'
+import { join } from 'node:path'
+import type { Logger } from 'pino'
+import { replaceFile } from '../replace-file.ts'
+import type { ActiveMount, Desired } from './selection.ts'
+
+const TMPFS_MAGIC = 0x01021994
+
+export interface VolumeIdentity {
+  id: string
+  target: string
+  pod: { uid: string; namespace: string; name: string }
+  /** False for a volume of our driver that the webhook would not have written. A new one is refused. */
+  ours: boolean
+  /** The pod's service account tokens, by audience. Kubelet sends new ones as it publishes again. */
+  tokens: Record<string, string>
+}
+
+/** What the agent needs to serve a volume again after a restart, with the controller down. It holds keys. */
+export interface VolumeRecord extends VolumeIdentity {
+  format: 1
+  /** Whether kubelet was told that the volume is ready. */
+  published: boolean
+  desired?: Desired
+  active?: ActiveMount[]
+}
+
+export interface RecordStore {
+  load(): Promise<VolumeRecord[]>
+  save(record: VolumeRecord): Promise<void>
+  remove(id: string): Promise<void>
+}
+
+export async function isTmpfs(path: string): Promise<boolean> {
+  return (await statfs(path)).type === TMPFS_MAGIC
+}
+
+/** One file for each volume, for root alone, and only ever in memory. */
+export async function openRecordStore(directory: string, log: Logger): Promise<RecordStore> {
+  await mkdir(directory, { recursive: true, mode: 0o700 })
+  if (!(await isTmpfs(directory))) {
+    throw new Error(`${directory} would keep keys on the node's disk. Set the chart value runDir to a path on a tmpfs.`)
+  }
+  const fileOf = (id: string): string => join(directory, `${id}.json`)
+  return {
+    async load() {
+      const records: VolumeRecord[] = []
+      for (const name of (await readdir(directory)).filter((entry) => entry.endsWith('.json'))) {
+        try {
+          records.push(JSON.parse(await readFile(join(directory, name), 'utf8')) as VolumeRecord)
+        } catch {
+          log.error({ file: name }, 'cannot read the record of a volume; its mounts stay as they are')
+        }
+      }
+      return records
+    },
+    save: (record) => replaceFile(fileOf(record.id), JSON.stringify(record), 0o600),
+    remove: (id) => rm(fileOf(id), { force: true }),
+  }
+}

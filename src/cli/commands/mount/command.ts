@@ -1,0 +1,185 @@
+import { findCondition } from '../../../api/conditions.ts'
+import { parseMountPoint, type Keys } from '../../../databricks/mount-options.ts'
+import { API_VERSION, CLUSTER_LABEL } from '../../../api/names.ts'
+import type { KubeObject } from '../../../api/object.ts'
+import { mountNameOf, type S3Mount } from '../../../api/s3mount.ts'
+import { selectsEverything } from '../../../api/selector.ts'
+import { WARNING } from '../../../api/warnings.ts'
+import { getIfExists, METADATA_ONLY } from '../../../kube/client.ts'
+import { pathOf } from '../../../kube/paths.ts'
+import { mountsOf, readiness, refuseDbfsRoot, theOnly, warningsOf } from '../../lookup.ts'
+import { describeEdit, isFailedAttempt, wayOut, type Edit } from './edit.ts'
+import { specFrom, type MountFlags, type Spec } from './spec.ts'
+import { formatSelector } from '../../selector.ts'
+import { openSession, poll, type CommonOptions, type Session } from '../../session.ts'
+import { colour, Failure, printable, printData, remark, warn, withProgress } from '../../terminal.ts'
+
+interface Manifest {
+  apiVersion: string
+  kind: string
+  metadata: { name: string; namespace?: string | undefined }
+  spec: Spec
+}
+
+export async function mount(source: string, mountPoint: string, options: MountFlags & CommonOptions): Promise<void> {
+  refuseDbfsRoot(mountPoint.trim())
+  const { mountName, name } = parseMountPoint(mountPoint)
+  const { spec, keys, warnings } = specFrom(source, mountName, options)
+  for (const warning of warnings) warn(warning)
+  const metadata = { name: options.name ?? name, namespace: options.namespace }
+  if (keys) spec.auth.secretRef = { name: `${metadata.name.slice(0, 200)}-keys` }
+  const manifest = { apiVersion: API_VERSION, kind: 'S3Mount', metadata, spec }
+  if (options.dryRun === 'client') return showDryRun(manifest, keys, 'created', options)
+
+  const session = openSession(options)
+  const existing = await findExisting(session, mountName, options.name)
+  // The server's own view of the spec, with its defaults. It also refuses a bad one before any Secret is made.
+  const tried = await store(session, manifest, existing, '?dryRun=All')
+  const edit = existing && describeEdit(existing, tried.spec, keys !== undefined)
+  const verb = !edit ? 'created' : edit.changes.length > 0 ? 'configured' : 'unchanged'
+  if (existing && edit && verb === 'configured' && !options.overwrite && !isFailedAttempt(existing, spec)) {
+    showEdit(`This would change S3Mount ${existing.metadata.name}:`, edit)
+    throw new Failure(refusalOf(existing, spec))
+  }
+  if (options.dryRun === 'server') {
+    showEdit(`This would change S3Mount ${tried.metadata.name}:`, edit)
+    return showDryRun(tried, keys, verb, options)
+  }
+
+  let stored = keys ? await storeWithKeys(session, manifest, existing, keys) : await store(session, manifest, existing)
+  showEdit(`Changed in S3Mount ${stored.metadata.name}:`, edit)
+  if (options.wait !== false) {
+    stored = await withProgress(`checking ${spec.source}`, () => waitUntilChecked(session, stored, options.timeout))
+    if (readiness(stored)?.status !== 'True')
+      throw new Failure(`${causeOf(stored)} ${wayOut(existing, stored, options)}`)
+    if (existing) await dropFormerKeys(session, existing, stored)
+  }
+  const asData = await printData(stored, options.output)
+  if (!asData) {
+    const state = options.wait === false ? '' : `: ${printable(readiness(stored)?.message ?? '')}`
+    console.log(`s3mount.s3mount.dev/${stored.metadata.name} ${colour('green', verb)}${state}`)
+  }
+  if (options.wait !== false) showCaveats(stored, !asData)
+}
+
+function showEdit(title: string, edit: Edit | undefined): void {
+  if (!edit?.changes.length) return
+  for (const line of [title, ...edit.changes.map((change) => `  ${change}`)]) remark(line)
+  for (const risk of edit.risks) warn(risk)
+}
+
+function refusalOf(existing: S3Mount, spec: Spec): string {
+  const taken = `S3Mount ${existing.metadata.name} already has /mnt/${mountNameOf(existing)}, from ${existing.spec.source}`
+  const audience = formatSelector(existing.spec.podSelector)
+  if (audience === formatSelector(spec.podSelector)) return `${taken}. Pass --overwrite to replace its spec.`
+  return `${taken}, for ${audience}. To give other pods a mount of their own at that path, pass a new --name. To replace this one's spec, pass --overwrite.`
+}
+
+/** `messageShown`: whether the user has just read the message of `Ready`. */
+function showCaveats(stored: S3Mount, messageShown: boolean): void {
+  const { spec, status, metadata } = stored
+  const warnings = warningsOf(stored).filter(({ reason }) => !messageShown || reason !== WARNING.unchecked)
+  for (const { reason, message } of warnings) warn(`${reason}: ${message}`)
+  if (status.pods?.selected === 0) {
+    const selected = selectsEverything(spec.podSelector) ? '' : `, and matches ${formatSelector(spec.podSelector)}`
+    remark(
+      `No pod has it yet. A pod in namespace ${metadata.namespace} gets it if it is created with the label ${CLUSTER_LABEL}, of any value${selected}.`,
+    )
+  }
+  const access = findCondition(status.conditions, 'AccessVerified')
+  if (access?.reason === 'NoPods') remark(`Access is not proved yet: ${access.message}.`)
+}
+
+async function showDryRun(
+  manifest: Pick<Manifest, 'metadata' | 'spec'>,
+  keys: Keys | undefined,
+  verb: string,
+  options: CommonOptions,
+): Promise<void> {
+  if (keys)
+    remark(`The keys are left out. This manifest expects them in the Secret ${manifest.spec.auth.secretRef?.name}.`)
+  if (!(await printData(manifest, options.output))) {
+    console.log(`s3mount.s3mount.dev/${manifest.metadata.name} ${verb} (${options.dryRun} dry run)`)
+  }
+}
+
+async function findExisting(session: Session, path: string, name: string | undefined): Promise<S3Mount | undefined> {
+  const mounts = await mountsOf(session)
+  const matching = mounts.filter((other) => (name ? other.metadata.name === name : mountNameOf(other) === path))
+  if (matching.length === 0) return undefined
+  return theOnly(
+    matching,
+    `/mnt/${path}`,
+    mounts,
+    session.namespace,
+    'Choose one with --name, or give a new name to add another',
+  )
+}
+
+function store(
+  { kube, namespace }: Session,
+  manifest: Manifest,
+  existing: S3Mount | undefined,
+  query = '',
+): Promise<S3Mount> {
+  if (!existing) return kube.create(pathOf('s3mounts', { namespace }) + query, manifest)
+  // A patch, since the controller's status writes would make a replace conflict.
+  return kube.patch(pathOf('s3mounts', existing.metadata) + query, 'json-patch', [
+    { op: 'test', path: '/metadata/uid', value: existing.metadata.uid },
+    { op: 'replace', path: '/spec', value: manifest.spec },
+  ])
+}
+
+/** The Secret is always a new one, so that keys which do not work replace nothing. */
+async function storeWithKeys(
+  session: Session,
+  manifest: Manifest,
+  existing: S3Mount | undefined,
+  keys: Keys,
+): Promise<S3Mount> {
+  const { kube, namespace } = session
+  const { metadata } = await kube.create<KubeObject>(pathOf('secrets', { namespace }), {
+    metadata: { generateName: `${(existing ?? manifest).metadata.name.slice(0, 50)}-keys-` },
+    stringData: {
+      AWS_ACCESS_KEY_ID: keys.accessKeyId,
+      AWS_SECRET_ACCESS_KEY: keys.secretAccessKey,
+      AWS_SESSION_TOKEN: keys.sessionToken,
+    },
+  })
+  const spec = { ...manifest.spec, auth: { ...manifest.spec.auth, secretRef: { name: metadata.name } } }
+  const stored = await store(session, { ...manifest, spec }, existing).catch(async (error: unknown) => {
+    await kube.remove(pathOf('secrets', metadata))
+    throw error
+  })
+  const owner = { apiVersion: API_VERSION, kind: 'S3Mount', name: stored.metadata.name, uid: stored.metadata.uid }
+  await kube.patch(pathOf('secrets', metadata), 'merge-patch', { metadata: { ownerReferences: [owner] } })
+  return stored
+}
+
+async function dropFormerKeys({ kube, namespace }: Session, before: S3Mount, after: S3Mount): Promise<void> {
+  const name = before.spec.auth.secretRef?.name
+  // Where nodes have yet to try the edit, pods still depend on the old Secret.
+  if (!name || name === after.status.applied?.settings.auth.secretRef?.name || !name.includes('-keys-')) return
+  const path = pathOf('secrets', { namespace, name })
+  const secret = await getIfExists<{ metadata: { ownerReferences?: { uid: string }[] } }>(kube, path, {
+    accept: METADATA_ONLY,
+  })
+  if (secret?.metadata.ownerReferences?.some(({ uid }) => uid === before.metadata.uid)) await kube.remove(path)
+}
+
+/** The S3Mount once `Ready` is true or false, or else as it is when the time is up. */
+async function waitUntilChecked({ kube }: Session, stored: S3Mount, timeoutMs: number): Promise<S3Mount> {
+  let latest = stored
+  await poll(timeoutMs, async () => {
+    latest = await kube.get<S3Mount>(pathOf('s3mounts', stored.metadata))
+    const condition = readiness(latest)
+    return condition?.status === 'Unknown' ? undefined : condition
+  })
+  return latest
+}
+
+function causeOf(failed: S3Mount): string {
+  const ready = readiness(failed)
+  if (ready?.status === 'False') return `${ready.reason}: ${ready.message}`
+  return `timed out ${ready?.message ?? 'with no answer from the controller; try kubectl s3mount doctor'}.`
+}

@@ -1,0 +1,90 @@
+import { isCheckedOnNodes } from '../../api/auth.ts'
+import { findCondition } from '../../api/conditions.ts'
+import type { Encryption } from '../../api/encryption.ts'
+import { fingerprint } from '../../api/fingerprint.ts'
+import { stopsWrites, type Problem } from '../../api/problem.ts'
+import type { Applied, S3Mount, S3MountStatus, Settings } from '../../api/s3mount.ts'
+import { parseSource } from '../../api/source.ts'
+import { checkId } from '../../plan/check-summary.ts'
+import { stampOf, withdrawal, type GrantSources } from '../../plan/resolved-mount.ts'
+import type { CheckReport } from '../../protocol/messages.ts'
+import { isWaitedFor, type Sighting } from '../../plan/rollout.ts'
+import type { Attempt } from './probe-results.ts'
+
+type Attempts = ReadonlyMap<string, Attempt>
+
+/** The applied settings, if pods write to this bucket by them and are meant to go on writing. */
+export function writingInUse(mount: S3Mount, settings: Settings, sources: GrantSources): Applied | undefined {
+  const { applied, untried } = mount.status
+  if (!applied || untried || applied.settings.readOnly || mount.spec.readOnly) return undefined
+  const { endpoint, source } = applied.settings
+  const samePlace = endpoint === settings.endpoint && parseSource(source).bucket === parseSource(settings.source).bucket
+  return samePlace && !withdrawal(mount, applied, sources) ? applied : undefined
+}
+
+/**
+ * Why new keys must not replace those in use, if they cannot write where those can. `tryKeysInUse` makes the same
+ * checks with the keys in use. It gives nothing where this leader does not have them.
+ */
+export async function lostWrites(
+  attempts: Attempts,
+  settings: Settings,
+  status: S3MountStatus,
+  tryKeysInUse: () => Promise<Attempts | undefined>,
+): Promise<Problem | undefined> {
+  const limited = [settings.encryption, ...policiesInUse(status)].map(fingerprint).flatMap((id) => {
+    const limitation = attempts.get(id)?.access?.limitation
+    return limitation ? { id, limitation } : []
+  })
+  if (limited.length === 0) return undefined
+  const before = await tryKeysInUse()
+  return limited.map(({ id, limitation }) => lossOf(limitation, before?.get(id), status)).find(Boolean)
+}
+
+/** The same for one pod, where its node checks the new identity. `pending` until the node has tried both. */
+export function lostWritesOnNode(
+  mount: S3Mount,
+  { from, to }: { from: Applied; to: Applied },
+  sighting: Sighting,
+): Problem | 'pending' | undefined {
+  if (!isWaitedFor(sighting) || sighting.reach === 'unreachable') return undefined
+  const resultOf = (version: Applied, encryption: Encryption | undefined): CheckReport | 'pending' | undefined => {
+    const id = checkId(stampOf(mount, version), encryption)
+    if (!isCheckedOnNodes(version.settings.auth) || !sighting.checks.includes(id)) return undefined
+    return sighting.report?.checks.find((check) => check.id === id) ?? 'pending'
+  }
+  const pairs = [
+    [from.settings.encryption, to.settings.encryption],
+    ...policiesInUse(mount.status).map((encryption) => [encryption, encryption]),
+  ]
+  const results = pairs.map(([earlier, later]) => {
+    const [before, after] = [resultOf(from, earlier), resultOf(to, later)]
+    if (after === 'pending') return after
+    const limitation = after?.access?.limitation
+    return limitation && (before === 'pending' ? before : lossOf(limitation, before, mount.status))
+  })
+  return results.find((result) => typeof result === 'object') ?? results.find(Boolean)
+}
+
+function policiesInUse({ keyChecks = [] }: S3MountStatus): Encryption[] {
+  return keyChecks.flatMap(({ lastGood }) => lastGood ?? [])
+}
+
+function lossOf(
+  limitation: Problem,
+  before: Pick<CheckReport, 'access' | 'problem'> | undefined,
+  status: S3MountStatus,
+): Problem | undefined {
+  const fault = before?.problem ?? before?.access?.limitation
+  const told = before && fault?.reason !== 'EndpointUnreachable'
+  const lost = told ? fault === undefined : stopsWrites(limitation) && couldWrite(limitation, status)
+  return lost
+    ? { ...limitation, message: `the new keys can do less than those in use: ${limitation.message}` }
+    : undefined
+}
+
+function couldWrite({ reason }: Problem, { writable, conditions }: S3MountStatus): boolean {
+  // A status may lack `writable`. A limitation of the applied keys is in AccessVerified alone, and a refusal in Ready too.
+  const names = (type: string): boolean => findCondition(conditions, type)?.reason === reason
+  return writable ?? !(names('AccessVerified') && !names('Ready'))
+}

@@ -1,0 +1,91 @@
+import type { Finding } from '../../api/conditions.ts'
+import { describeEncryption, usesKms, type Encryption } from '../../api/encryption.ts'
+import { fingerprint } from '../../api/fingerprint.ts'
+import { byName } from '../../api/object.ts'
+import { LISTED, type Policy } from '../../api/policy.ts'
+import { isKeyFault, type Problem } from '../../api/problem.ts'
+import type { KeyCheck, S3MountStatus } from '../../api/s3mount.ts'
+import { contenders, currentCheck, decideEncryption, same, type Audience, type Subject } from '../../plan/encryption.ts'
+
+/** How a mount's encryption stands, over the pods that it selects. */
+export interface EncryptionStatus {
+  effective: S3MountStatus['encryption']
+  /** The same, without its policy. */
+  writesWith: Encryption | undefined
+  canaries: S3MountStatus['canaries']
+  /** A violation, or a key that it cannot use. */
+  problem: Problem | undefined
+  /** Why writes with an encryption that a policy asks for fail, where the key is not the cause. */
+  limitation: Problem | undefined
+  keyVerified: Finding | undefined
+}
+
+export function encryptionStatus(
+  subject: Subject,
+  policies: readonly Policy[],
+  pods: readonly Audience[],
+): EncryptionStatus {
+  const audiences = pods.length > 0 ? pods : [null]
+  const decisions = audiences.map((audience) => decideEncryption(subject, policies, audience))
+  const uniform = new Set(decisions.map(({ encryption, policy }) => fingerprint([encryption, policy]))).size === 1
+  const shown = (uniform ? decisions[0] : undefined) ?? decideEncryption(subject, policies, null)
+
+  const winners = new Set(audiences.flatMap((audience) => contenders(policies, subject.bucket, audience).slice(0, 1)))
+  const fillers = subject.own || subject.readOnly ? [] : [...winners].toSorted(byName)
+  const asked = fillers.map((policy) => ({ encryption: policy.encryption, check: currentCheck(subject, policy) }))
+  const own = subject.own && {
+    encryption: subject.own,
+    check: subject.checks.find(({ policy }) => policy === undefined),
+  }
+  const keys = (own ? [own] : asked).filter(({ encryption }) => usesKms(encryption))
+
+  const faults = asked.flatMap(({ check }) => (check?.problem ? [{ ...check.problem, check }] : []))
+  const keyFault = faults.find(isKeyFault)
+  const violation = decisions.find(
+    ({ refusal, pending }) => refusal?.reason === 'EncryptionPolicyViolation' && !pending,
+  )
+  const effect = decisions.some(({ refusal }) => refusal) ? 'Writes are refused.' : keyFault && effectOf(keyFault.check)
+  const problem =
+    violation?.refusal ??
+    (keyFault && { ...keyFault, message: `ClusterEncryptionPolicy ${keyFault.check.policy}: ${keyFault.message}` })
+  const singledOut = decisions.flatMap(({ encryption, policy }) =>
+    encryption && policy !== undefined && policy !== shown.policy ? [[policy, { ...encryption, policy }] as const] : [],
+  )
+  const canaries = [...new Map(singledOut).values()].toSorted((a, b) => (a.policy < b.policy ? -1 : 1))
+  return {
+    effective: shown.encryption && { ...shown.encryption, policy: shown.policy },
+    writesWith: shown.encryption,
+    canaries: canaries.length > 0 ? canaries.slice(0, LISTED) : undefined,
+    problem: problem && { reason: problem.reason, message: `${problem.message} ${effect}` },
+    limitation: asked.map(({ check }) => check?.problem).find((fault) => fault && !isKeyFault(fault)),
+    keyVerified: keyFinding(keys),
+  }
+}
+
+/** What pods do about a policy's key that fails, where their writes are not refused. */
+function effectOf({ encryption, usable, lastGood }: KeyCheck): string {
+  if (usable) return 'Pods with that identity write as they did before, which may be unencrypted, or not at all.'
+  if (same(lastGood, encryption)) return 'Pods go on asking for that key, so their writes fail.'
+  if (lastGood) return `Pods go on writing with ${describeEncryption(lastGood)}.`
+  return "Pods, new ones too, go on writing without that key: as another policy asks or else by the bucket's default, which may be unencrypted."
+}
+
+function keyFinding(keys: { encryption: Encryption; check: KeyCheck | undefined }[]): Finding | undefined {
+  if (keys.length === 0) return undefined
+  const fault = keys.map(({ check }) => check?.problem).find((problem) => problem && isKeyFault(problem))
+  if (fault) return { status: 'False', ...fault }
+  const doubtful = keys.find(({ check }) => !check?.key?.proved)
+  if (!doubtful) {
+    const named = keys.map(({ encryption }) => describeEncryption(encryption)).join(' and ')
+    return { status: 'True', reason: 'Verified', message: `the identity can use ${named}` }
+  }
+  const cause =
+    doubtful.check?.usable === undefined
+      ? 'it has not been tried yet'
+      : 'no write or read through S3 confirmed it, and KMS would not say'
+  return {
+    status: 'Unknown',
+    reason: 'Unproved',
+    message: `${describeEncryption(doubtful.encryption)} is not proved: ${cause}`,
+  }
+}

@@ -1,0 +1,21 @@
+import { expect, test } from 'vitest'
+import spellings from '../../test/spellings.json' with { type: 'json' }
+import { parseEncryption, parseMountPoint, splitSource, translateConfigs } from './mount-options.ts'
+
+const listed = ({ keys, ...rest }) => ({ ...rest, keys: keys && Object.values(keys) })
+
+const PARSERS = {
+  sources: (text) => listed(splitSource(text)),
+  encryptions: (text) => ({ encryption: parseEncryption(text) }),
+  mountPoints: parseMountPoint,
+  configs: (configs) => listed(translateConfigs(configs)),
+}
+
+const cases = Object.entries(PARSERS).flatMap(([kind, parse]) =>
+  spellings[kind].map(({ text, configs, ...expected }) => ({ kind, parse, input: text ?? configs, expected })),
+)
+
+test.for(cases)('$kind: $input', ({ parse, input, expected }) => {
+  if (expected.error) expect(() => parse(input)).toThrow(expected.error)
+  else expect(parse(input)).toEqual(expected)
+})

@@ -1,0 +1,51 @@
+import type { Encryption } from '../api/encryption.ts'
+import { fingerprint } from '../api/fingerprint.ts'
+import type { ConditionSupport } from '../api/observations.ts'
+import type { Pod } from '../api/pod.ts'
+import { isKeyFault, type Problem } from '../api/problem.ts'
+import type { CheckReport } from '../protocol/messages.ts'
+import { isWaitedFor, type Sighting } from './rollout.ts'
+
+/** What is known of one version of a mount's settings under one encryption, over all the identities that tried it. */
+export interface Findings {
+  /** One that passed, a limited one if there is any. */
+  passed?: CheckReport['access']
+  problem?: Problem | undefined
+  /** From whichever check probed conditional writes. */
+  conditions?: ConditionSupport | undefined
+  /** Whether some identity can do all that the mount needs. */
+  usable: boolean
+  /** Whether a result is still to come. */
+  pending: boolean
+}
+
+export function checkId(stamp: string, encryption: Encryption | undefined): string {
+  return fingerprint([stamp, encryption])
+}
+
+export function findingsOf(result: Pick<CheckReport, 'access' | 'problem'> | undefined): Findings {
+  const { access, problem } = result ?? {}
+  const usable = access !== undefined && !access.limitation && !(problem && isKeyFault(problem))
+  return { passed: access, problem, conditions: access?.conditions, usable, pending: !access && !problem }
+}
+
+export function gatherFindings(id: string, sightings: readonly Sighting[]): Findings {
+  const all: Findings = { usable: false, pending: false }
+  const asked = sightings.filter((sighting) => sighting.checks.includes(id) && isWaitedFor(sighting))
+  const answered = ({ report }: Sighting): boolean => report?.checks.some((check) => check.id === id) ?? false
+  all.pending = asked.some((sighting) => !answered(sighting) && sighting.reach !== 'unreachable')
+  // In a fixed order, so that the status does not change with the order of reports.
+  for (const { pod, report, reach } of asked.filter(answered).toSorted((a, b) => (a.pod.uid < b.pod.uid ? -1 : 1))) {
+    const { passed, problem, usable, pending } = findingsOf(report?.checks.find((check) => check.id === id))
+    if (problem) all.problem ??= forPod(pod, problem)
+    else if (passed && !all.passed?.limitation) all.passed = passed
+    all.conditions ??= passed?.conditions
+    all.usable ||= usable
+    all.pending ||= pending && reach !== 'unreachable'
+  }
+  return all
+}
+
+export function forPod({ name, node }: Pod, problem: Problem): Problem {
+  return { ...problem, message: `for pod ${name} on node ${node}: ${problem.message}` }
+}
