@@ -3,9 +3,9 @@ import { readFile } from 'node:fs/promises'
 import type { Logger } from 'pino'
 import { messageOf } from '../api/problem.ts'
 import { delayAfter, pause } from '../kube/backoff.ts'
-import { abridger, restorePlan } from '../protocol/delta.ts'
+import { deltaEncoder, decodePlanDelta } from '../protocol/delta.ts'
 import { CHANNEL_OPTIONS, PROTOCOL_VERSION, syncMethod } from '../protocol/messages.ts'
-import type { AbridgedPlan, AgentMessage, NodePlan, NodeReport, Notice } from '../protocol/messages.ts'
+import type { PlanDelta, AgentMessage, NodePlan, NodeReport, PodEvent } from '../protocol/messages.ts'
 
 // Short: each try reaches a replica by chance, and only the leader answers.
 const BACKOFF = { firstMs: 20, longestMs: 500 }
@@ -26,10 +26,10 @@ export interface ControllerLinkOptions {
 export class ControllerLink {
   readonly #options: ControllerLinkOptions
   /** Set once the leader has answered. */
-  #call: ClientDuplexStream<AgentMessage, AbridgedPlan> | undefined
-  #notices: Notice[] = []
+  #call: ClientDuplexStream<AgentMessage, PlanDelta> | undefined
+  #notices: PodEvent[] = []
   #lastReport: string | undefined
-  #abridge = abridger()
+  #abridge = deltaEncoder()
   #flushDue = false
 
   constructor(options: ControllerLinkOptions) {
@@ -47,7 +47,7 @@ export class ControllerLink {
     setImmediate(() => this.#flush())
   }
 
-  notify(notice: Notice): void {
+  notify(notice: PodEvent): void {
     this.#notices = [...this.#notices, notice].slice(-NOTICES_KEPT)
     this.reportSoon()
   }
@@ -90,15 +90,15 @@ export class ControllerLink {
     signal.addEventListener('abort', cancel)
     try {
       let plan: NodePlan | undefined
-      for await (const abridged of call as AsyncIterable<AbridgedPlan>) {
-        plan = restorePlan(abridged, plan)
+      for await (const abridged of call as AsyncIterable<PlanDelta>) {
+        plan = decodePlanDelta(abridged, plan)
         onPlan(plan)
         if (this.#call) continue
         clearTimeout(unanswered)
         log.info('connected to the controller')
         this.#call = call
         this.#lastReport = undefined
-        this.#abridge = abridger()
+        this.#abridge = deltaEncoder()
         this.reportSoon()
       }
     } finally {

@@ -17,14 +17,19 @@ export const conditionsSchema = z
   .meta({ 'x-kubernetes-list-type': 'map', 'x-kubernetes-list-map-keys': ['type'] })
 
 export type Condition = z.infer<typeof conditionSchema>
-export type Finding = Pick<Condition, 'status' | 'reason' | 'message'>
+export type ConditionValue = Pick<Condition, 'status' | 'reason' | 'message'>
 
 export function findCondition(conditions: readonly Condition[] | undefined, type: string): Condition | undefined {
   return conditions?.find((condition) => condition.type === type)
 }
 
 /** Dates a finding. The time moves only when the status flips. */
-export function toCondition(type: string, finding: Finding, previous: Condition | undefined, now: Date): Condition {
+export function toCondition(
+  type: string,
+  finding: ConditionValue,
+  previous: Condition | undefined,
+  now: Date,
+): Condition {
   return {
     type,
     status: finding.status,

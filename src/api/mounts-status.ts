@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { findCondition, type Finding } from './conditions.ts'
+import { findCondition, type ConditionValue } from './conditions.ts'
 import { fingerprint } from './fingerprint.ts'
 import { MOUNTS_READY, MOUNTS_STATUS } from './names.ts'
 import type { RawPod } from './pod.ts'
@@ -35,7 +35,7 @@ export type PodMount = z.infer<typeof podMountSchema>
 export type MountsStatus = Omit<z.infer<typeof storedSchema>, 'uid' | 'condition'>
 
 /** The annotation's value. Where it would be too long, messages go first, and then the mounts that the pod lacks. */
-export function encodeMountsStatus(status: MountsStatus, uid: string, condition: Finding | undefined): string {
+export function encodeMountsStatus(status: MountsStatus, uid: string, condition: ConditionValue | undefined): string {
   const rank = ({ state }: PodMount): number => (state === 'mounted' ? 0 : 1)
   const ordered = status.mounts.toSorted(
     (a, b) => rank(a) - rank(b) || (`${a.path} ${a.name}` < `${b.path} ${b.name}` ? -1 : 1),
@@ -69,7 +69,7 @@ export function mountsStatusOf({ metadata, status }: RawPod): MountsStatus | und
   return current ? rest : undefined
 }
 
-function digestOf(condition: Finding | undefined): string {
+function digestOf(condition: ConditionValue | undefined): string {
   return fingerprint([condition?.reason, condition?.message])
 }
 

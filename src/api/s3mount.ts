@@ -253,7 +253,7 @@ export type S3Mount = z.infer<typeof s3MountSchema> & { metadata: ObjectMeta & {
 export type S3MountStatus = z.infer<typeof statusSchema>
 export type Settings = z.infer<typeof settingsSchema>
 export type Applied = z.infer<typeof appliedSchema>
-export type KeyCheck = z.infer<typeof keyCheckSchema>
+export type KmsKeyCheck = z.infer<typeof keyCheckSchema>
 export type SecretVersion = z.infer<typeof secretVersionSchema>
 
 export function mountNameOf({ spec, metadata }: S3Mount): string {

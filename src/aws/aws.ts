@@ -1,7 +1,7 @@
 import pLimit, { type LimitFunction } from 'p-limit'
 import { regionAt } from '../api/cluster-config.ts'
 import { checkBucket, type Access, type BucketCheck } from './bucket-check.ts'
-import { openSession, type Actor, type IdentityServices, type Session } from './identity.ts'
+import { openSession, type Identity, type IdentityServices, type Session } from './identity.ts'
 
 // Per bucket, so that one that hangs fills only its own line, however many mounts name it.
 const CHECKS_PER_BUCKET = 4
@@ -10,7 +10,7 @@ const SESSIONS_PER_ROLE = 8
 
 /** All that the controller and the agent ask of AWS. */
 export interface Aws {
-  openSession(actor: Actor): Promise<Session>
+  openSession(actor: Identity): Promise<Session>
   checkBucket(check: BucketCheck, signal: AbortSignal): Promise<Access>
 }
 

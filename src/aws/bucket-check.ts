@@ -4,18 +4,18 @@ import { describeEncryption, isKeyArn, usesKms } from '../api/encryption.ts'
 import type { ConditionSupport, EmptyPrefix } from '../api/observations.ts'
 import { ProblemError, type Problem } from '../api/problem.ts'
 import { isAwsEndpoint, type Location } from '../plan/location.ts'
-import type { Keys, Variant, WriteOptions } from '../protocol/messages.ts'
+import type { Credentials, Probe, WriteOptions } from '../protocol/messages.ts'
 import { probeConditions } from './condition-probe.ts'
 import { inspectEmptyPrefix } from './empty-prefix.ts'
 import { describeFailure, isDenial, type Failure } from './failure.ts'
 import type { IdentityServices } from './identity.ts'
-import { KeyInquiry } from './key-check.ts'
+import { KmsDiagnosis } from './key-check.ts'
 import { clientSettings } from './network.ts'
 import { findWrongPathStyle } from './path-style.ts'
 import { findRefusedSetting } from './refused-setting.ts'
 import { addressed, createS3Client } from './s3-client.ts'
-import { explainS3Failure, type Asker } from './s3-problems.ts'
-import { probeKey, probeWrite, type Probe } from './write-probe.ts'
+import { explainS3Failure, type CheckTarget } from './s3-problems.ts'
+import { probeKey, probeWrite, type WriteProbe } from './write-probe.ts'
 import type { Write } from './write-request.ts'
 
 const DEADLINE_MS = 20_000
@@ -24,9 +24,9 @@ const KEYS_LISTED = 20
 // One unreadable object, as from another account, says little about the rest.
 const KEYS_TRIED = 3
 
-export interface BucketCheck extends Asker, Variant {
+export interface BucketCheck extends CheckTarget, Probe {
   /** Absent for an anonymous mount. */
-  keys: Keys | undefined
+  keys: Credentials | undefined
   caBundle: string | undefined
   options: WriteOptions
   /** Whether `location.region` is only a first guess. */
@@ -73,7 +73,7 @@ export async function checkBucket(
       }
       return await checkBucket({ ...check, location: { ...location, region }, discoverRegion: false }, services, signal)
     }
-    const inquiry = new KeyInquiry({ ...check, region: location.region, kms, abortSignal })
+    const inquiry = new KmsDiagnosis({ ...check, region: location.region, kms, abortSignal })
     const reading = await read(client, check, listed.files, abortSignal)
     if (reading.failure) {
       fail((await inquiry.explain(reading.failure, 'read')) ?? explainS3Failure(reading.failure, 's3:GetObject', check))
@@ -130,10 +130,10 @@ type KeyFindings = Pick<Access, 'limitation' | 'key'> & { fatal?: boolean }
 async function tryWriting(
   client: S3Client,
   check: BucketCheck,
-  inquiry: KeyInquiry,
+  inquiry: KmsDiagnosis,
   abortSignal: AbortSignal,
 ): Promise<KeyFindings> {
-  const probe = (write: Write): Promise<Probe> => probeWrite(client, check.location, write, abortSignal)
+  const probe = (write: Write): Promise<WriteProbe> => probeWrite(client, check.location, write, abortSignal)
   const { failed, confirmed = false, key } = await probe(writeOf(check))
   if (failed && failed.step !== 'abort') {
     const { failure, step } = failed
@@ -160,7 +160,7 @@ async function tryWriting(
 async function refusedEncryption(
   { location, options, encryption }: BucketCheck,
   { status, code }: Failure,
-  probe: (write: Write) => Promise<Probe>,
+  probe: (write: Write) => Promise<WriteProbe>,
 ): Promise<Problem | undefined> {
   if (!encryption || (status !== 400 && status !== 500 && status !== 501)) return undefined
   if ((await probe({ ...options, encryption: undefined })).failed) return undefined
@@ -179,7 +179,7 @@ async function refusedEncryption(
 /** For a mount that only reads. `keyRead` is the key of the object that was read. */
 async function tryKey(
   { encryption }: BucketCheck,
-  inquiry: KeyInquiry,
+  inquiry: KmsDiagnosis,
   keyRead: string | undefined,
 ): Promise<KeyFindings> {
   if (!usesKms(encryption)) return {}
@@ -197,7 +197,7 @@ interface Listed {
 }
 
 /** Under the prefix, since HeadBucket fails where a policy allows no more. */
-async function listSome(client: S3Client, { location }: Asker, abortSignal: AbortSignal): Promise<Listed> {
+async function listSome(client: S3Client, { location }: CheckTarget, abortSignal: AbortSignal): Promise<Listed> {
   const input = { ...addressed(location), Prefix: location.prefix, MaxKeys: KEYS_LISTED, EncodingType: 'url' as const }
   const listing = await client.send(new ListObjectsV2Command(input), { abortSignal })
   if (listing.Name === undefined && listing.IsTruncated === undefined) {
@@ -226,7 +226,7 @@ async function canList(check: BucketCheck, { proxy }: IdentityServices, abortSig
 
 async function read(
   client: S3Client,
-  asker: Asker,
+  asker: CheckTarget,
   keys: string[],
   abortSignal: AbortSignal,
 ): Promise<{ proved: boolean; key?: string | undefined; failure?: Failure | undefined }> {

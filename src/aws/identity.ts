@@ -4,7 +4,7 @@ import { regionFor } from '../api/arn.ts'
 import type { Auth } from '../api/auth.ts'
 import type { ClusterConfig } from '../api/cluster-config.ts'
 import { ProblemError } from '../api/problem.ts'
-import type { Keys, ServiceAccount } from '../protocol/messages.ts'
+import type { Credentials, ServiceAccount } from '../protocol/messages.ts'
 import { describeFailure } from './failure.ts'
 import { clientSettings, type ClientSettings, type Proxy } from './network.ts'
 import { askPodIdentity } from './pod-identity.ts'
@@ -16,13 +16,13 @@ const SESSION_NAME_LIMIT = 64
 const LOCAL_TIMEOUT_MS = 3000
 
 /** An identity, with all that it takes to act as it. */
-export interface Actor {
+export interface Identity {
   /** Where STS is called, if the chart names no region. An agent learns it from its plan. */
   nodeRegion?: string | undefined
   auth: Auth
   /** For CloudTrail. */
   sessionName: string
-  secretKeys?: Keys | undefined
+  secretKeys?: Credentials | undefined
   serviceAccount?: ServiceAccount
   /** The pod's own, by audience. */
   tokens?: Record<string, string> | undefined
@@ -32,7 +32,7 @@ export interface Actor {
 
 export interface Session {
   /** Absent for an anonymous mount. */
-  keys: Keys | undefined
+  keys: Credentials | undefined
   expires?: Date | undefined
 }
 
@@ -41,7 +41,7 @@ export interface IdentityServices {
   proxy: Proxy | undefined
 }
 
-type Provider = () => Promise<Keys & { expiration?: Date }>
+type Provider = () => Promise<Credentials & { expiration?: Date }>
 
 export function sessionName(namespace: string, pod: string): string {
   const name = `${pod}@${namespace}`
@@ -52,7 +52,7 @@ export function sessionName(namespace: string, pod: string): string {
 }
 
 /** How messages name the identity. */
-export function principalOf({ auth, serviceAccount }: Pick<Actor, 'auth' | 'serviceAccount'>): string {
+export function principalOf({ auth, serviceAccount }: Pick<Identity, 'auth' | 'serviceAccount'>): string {
   if (auth.assumeRole) {
     const base = principalOf({ auth: { ...auth, assumeRole: undefined }, serviceAccount })
     return `role ${auth.assumeRole.roleArn} (assumed by ${base})`
@@ -69,8 +69,8 @@ export function principalOf({ auth, serviceAccount }: Pick<Actor, 'auth' | 'serv
   }
 }
 
-/** Keys for exactly this identity. Each step names its one provider, so there is no chain to fall through. */
-export async function openSession(actor: Actor, services: IdentityServices): Promise<Session> {
+/** Credentials for exactly this identity. Each step names its one provider, so there is no chain to fall through. */
+export async function openSession(actor: Identity, services: IdentityServices): Promise<Session> {
   const { assumeRole } = actor.auth
   const base = await baseSession(assumeRole ? { ...actor, policy: undefined } : actor, services)
   const masterCredentials = base.keys && { ...base.keys }
@@ -90,7 +90,7 @@ export async function openSession(actor: Actor, services: IdentityServices): Pro
   )
 }
 
-async function baseSession(actor: Actor, services: IdentityServices): Promise<Session> {
+async function baseSession(actor: Identity, services: IdentityServices): Promise<Session> {
   switch (actor.auth.type) {
     case 'Anonymous':
       return { keys: undefined }
@@ -108,7 +108,7 @@ async function baseSession(actor: Actor, services: IdentityServices): Promise<Se
   }
 }
 
-async function serviceAccountSession(actor: Actor, services: IdentityServices): Promise<Session> {
+async function serviceAccountSession(actor: Identity, services: IdentityServices): Promise<Session> {
   const { name, roleArn } = actor.serviceAccount ?? {}
   const token = actor.tokens?.[roleArn ? IRSA_AUDIENCE : POD_IDENTITY_AUDIENCE]
   if (!token) {

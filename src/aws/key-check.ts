@@ -23,7 +23,7 @@ export interface KeyUser {
  * Finds out about a key. A policy can limit a key to calls that S3 makes, and DescribeKey is a right of its own, so
  * being refused a direct call is never a fault: direct calls only explain what S3 did.
  */
-export class KeyInquiry {
+export class KmsDiagnosis {
   readonly #user: KeyUser
   #description: Promise<{ arn?: string | undefined; fault?: Problem | undefined }> | undefined
   /** Whom a denial has named. */

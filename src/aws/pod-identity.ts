@@ -3,7 +3,7 @@ import { get as httpsGet } from 'node:https'
 import { text } from 'node:stream/consumers'
 import { z } from 'zod'
 import { ProblemError } from '../api/problem.ts'
-import type { Keys } from '../protocol/messages.ts'
+import type { Credentials } from '../protocol/messages.ts'
 import { describeFailure } from './failure.ts'
 
 const DEFAULT_URL = 'http://169.254.170.23/v1/credentials'
@@ -26,7 +26,7 @@ export async function askPodIdentity(
   serviceAccount: string | undefined,
   token: string,
   endpoint = DEFAULT_URL,
-): Promise<{ keys: Keys; expires: Date }> {
+): Promise<{ keys: Credentials; expires: Date }> {
   const url = new URL(endpoint)
   const agent = `the EKS Pod Identity agent at ${url.origin}`
   const account = `service account ${serviceAccount}`

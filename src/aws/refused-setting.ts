@@ -1,7 +1,7 @@
 import type { Problem } from '../api/problem.ts'
 import { isDenial, type Failure } from './failure.ts'
-import { storeOf, type Asker } from './s3-problems.ts'
-import type { Probe } from './write-probe.ts'
+import { storeOf, type CheckTarget } from './s3-problems.ts'
+import type { WriteProbe } from './write-probe.ts'
 import type { Write } from './write-request.ts'
 
 const OWNER_ACL = 'bucket-owner-full-control'
@@ -21,10 +21,10 @@ interface Alternative {
 
 /** Names the field to set, by trying the refused write again in other ways. Stores' error codes agree too little. */
 export async function findRefusedSetting(
-  { location, principal }: Asker,
+  { location, principal }: CheckTarget,
   write: Write,
   failure: Failure,
-  probe: (write: Write) => Promise<Probe>,
+  probe: (write: Write) => Promise<WriteProbe>,
 ): Promise<RefusedSetting | undefined> {
   const { status, code } = failure
   if (status !== 400 && status !== 501 && !isDenial(failure)) return undefined

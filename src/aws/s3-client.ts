@@ -1,9 +1,9 @@
 import { S3Client, type S3ClientConfig } from '@aws-sdk/client-s3'
 import type { Location } from '../plan/location.ts'
-import type { Keys } from '../protocol/messages.ts'
+import type { Credentials } from '../protocol/messages.ts'
 
 /** A client that acts as the given keys or, with none, as nobody. It never looks for keys or follows a redirect. */
-export function createS3Client(location: Location, keys: Keys | undefined, settings: S3ClientConfig): S3Client {
+export function createS3Client(location: Location, keys: Credentials | undefined, settings: S3ClientConfig): S3Client {
   const client = new S3Client({
     ...settings,
     region: location.region,

@@ -6,7 +6,7 @@ import { commonProblem, isDenial, type Failure } from './failure.ts'
 
 export type S3Action = 's3:ListBucket' | 's3:GetObject' | 's3:PutObject' | 's3:AbortMultipartUpload'
 
-export interface Asker {
+export interface CheckTarget {
   location: Location
   /** How messages name the identity. */
   principal: string
@@ -16,7 +16,7 @@ export function storeOf({ endpoint, region }: Location): string {
   return endpoint ?? `Amazon S3 in ${region}`
 }
 
-export function explainS3Failure(failure: Failure, action: S3Action, { location, principal }: Asker): Problem {
+export function explainS3Failure(failure: Failure, action: S3Action, { location, principal }: CheckTarget): Problem {
   const { code, status, region } = failure
   const { bucket } = location
   const store = storeOf(location)

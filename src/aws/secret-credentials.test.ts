@@ -1,12 +1,12 @@
 import { expect, test } from 'vitest'
-import { readKeys } from './secret-credentials.ts'
+import { readCredentials } from './secret-credentials.ts'
 
 const ID = 'AKIAEXAMPLE'
 const SECRET = 'hunter/2+='
 const FILE = `# ours\n[other]\naws_access_key_id = no\n\n[default]\naws_access_key_id = ${ID} # new\naws_secret_access_key=${SECRET}\n`
 
 const read = (values, ref = {}) =>
-  readKeys(
+  readCredentials(
     { name: 'aws', ...ref },
     Object.fromEntries(Object.entries(values).map(([name, value]) => [name, Buffer.from(value).toString('base64')])),
   )

@@ -1,6 +1,6 @@
 import type { SecretRef } from '../api/auth.ts'
 import { ProblemError } from '../api/problem.ts'
-import type { Keys } from '../protocol/messages.ts'
+import type { Credentials } from '../protocol/messages.ts'
 import { entryText, listEntries, type SecretEntries } from './secret-entries.ts'
 
 // Names are compared in lower case and without separators.
@@ -21,7 +21,7 @@ const plain = (name: string): string => name.toLowerCase().replaceAll(/[^a-z0-9]
 const unquoted = (value: string): string => value.replace(/^(["'])(.*)\1$/, '$2')
 
 /** Finds the keys in a Secret, however its author named them. No message holds a value. */
-export function readKeys(ref: SecretRef, entries: SecretEntries): Keys {
+export function readCredentials(ref: SecretRef, entries: SecretEntries): Credentials {
   const values: Values = new Map(Object.keys(entries).map((name) => [name, unquoted(entryText(entries, name) ?? '')]))
   try {
     const file = find(values, /^credentials$/)
@@ -37,7 +37,7 @@ export function readKeys(ref: SecretRef, entries: SecretEntries): Keys {
   }
 }
 
-function keysIn(values: Values, ref: Partial<SecretRef>): Keys | undefined {
+function keysIn(values: Values, ref: Partial<SecretRef>): Credentials | undefined {
   const read = (field: keyof SecretRef, usual: RegExp): string | undefined => {
     const name = ref[field]
     if (name === undefined) return find(values, usual)

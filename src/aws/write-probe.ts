@@ -10,7 +10,7 @@ import { describeFailure, type Failure } from './failure.ts'
 import { addressed } from './s3-client.ts'
 import { BODY, checksumOf, uploadHeaders, type Write } from './write-request.ts'
 
-export interface Probe {
+export interface WriteProbe {
   failed?: { step: 'begin' | 'part' | 'abort'; failure: Failure }
   /** Whether the store said that it encrypts as it was asked. Some ignore the headers. */
   confirmed?: boolean
@@ -32,10 +32,10 @@ export async function probeWrite(
   location: Location,
   write: Write,
   abortSignal: AbortSignal,
-): Promise<Probe> {
+): Promise<WriteProbe> {
   const target = { ...addressed(location), Key: probeKey(location) }
   const headers = uploadHeaders(write)
-  const probe: Probe = {}
+  const probe: WriteProbe = {}
   const failed =
     (step: 'begin' | 'part' | 'abort') =>
     (error: unknown): undefined => {

@@ -15,7 +15,7 @@ const EXPIRY = '2099-01-01T00:00:00Z'
 const signerOf = ({ headers }) => /Credential=([^/]+)/.exec(headers.authorization ?? '')?.[1] ?? 'nobody'
 const keysNamed = (AccessKeyId) => JSON.stringify({ AccessKeyId, SecretAccessKey: 's', Token: 't', Expiration: EXPIRY })
 
-/** STS, S3, instance metadata and Pod Identity. Keys are named after whoever asked for them. */
+/** STS, S3, instance metadata and Pod Identity. Credentials are named after whoever asked for them. */
 async function answer(request, name) {
   const { url, headers } = request
   if (url === '/v1/credentials') return keysNamed(`for-${headers.authorization}`)

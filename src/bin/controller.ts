@@ -8,7 +8,7 @@ import { parseArgs } from 'node:util'
 import { messageOf } from '../api/problem.ts'
 import { nodeOfToken } from '../controller/agents/identity.ts'
 import { loadDigestKey } from '../controller/checks/digest-key.ts'
-import { Inventory } from '../controller/cache/cluster-cache.ts'
+import { ClusterCache } from '../controller/cache/cluster-cache.ts'
 import { Leader } from '../controller/leader.ts'
 import { findNodeRegion } from '../controller/node-region.ts'
 import { createPlanServer } from '../controller/agents/server.ts'
@@ -43,7 +43,7 @@ runProcess('controller', async (log, stopping) => {
 
   // Every replica watches, so that it can warn at admission.
   const watches = createWatches(kube, log)
-  const inventory = new Inventory(watches, config)
+  const inventory = new ClusterCache(watches, config)
 
   let leader: Leader | undefined
   let certificateExpires: Date | undefined

@@ -1,5 +1,5 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest'
-import { Rounds } from './batcher.ts'
+import { Batcher } from './batcher.ts'
 
 beforeEach(() => void vi.useFakeTimers())
 afterEach(() => void vi.useRealTimers())
@@ -7,7 +7,7 @@ afterEach(() => void vi.useRealTimers())
 test('a storm of changes makes few rounds, and each key is worked on after its last change', async () => {
   const [wanted, done] = [new Map(), new Map()]
   let runs = 0
-  const rounds = new Rounds((key) => {
+  const rounds = new Batcher((key) => {
     runs++
     done.set(key, wanted.get(key))
     vi.spyOn(performance, 'now').mockImplementation(() => Date.now() + runs * 5)

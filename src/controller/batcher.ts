@@ -6,7 +6,7 @@ const REST_PER_WORK = 2
  * Runs synchronous work for each key that was added: at once when it is quiet, and otherwise after a rest in
  * proportion to the last round. So a storm of changes makes a few rounds, not one for each change.
  */
-export class Rounds {
+export class Batcher {
   readonly #work: (key: string) => void
   readonly #waiting = new Set<string>()
   #due = false

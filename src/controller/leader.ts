@@ -13,16 +13,16 @@ import { nodePlan } from '../plan/node-plan.ts'
 import { RECHECK_MS } from '../aws/recheck-backoff.ts'
 import { refreshOf } from '../plan/settings.ts'
 import { EditNotices } from './s3mount/edit-notices.ts'
-import { Fleet } from './agents/agents.ts'
-import type { Inventory } from './cache/cluster-cache.ts'
+import { Agents } from './agents/agents.ts'
+import type { ClusterCache } from './cache/cluster-cache.ts'
 import { reconcileMount } from './s3mount/reconcile.ts'
 import { reconcilePod } from './pod/reconcile.ts'
 import { PodStarts, podSubject } from './pod/pod-starts.ts'
 import { reconcilePolicy } from './policy/reconcile.ts'
 import { Restorer } from './checks/restorer.ts'
-import { Rounds } from './batcher.ts'
-import { Strays } from './cache/unwatched-pods.ts'
-import { Verifier } from './checks/checker.ts'
+import { Batcher } from './batcher.ts'
+import { UnwatchedPods } from './cache/unwatched-pods.ts'
+import { Checker } from './checks/checker.ts'
 
 const BACKOFF = { firstMs: 250, longestMs: 30_000 }
 // Each try of a check is a request that the bucket's owner pays for.
@@ -38,7 +38,7 @@ const STRAY_RECHECK_MS = 60_000
 export interface LeaderOptions {
   aws: Aws
   kube: Kube
-  inventory: Inventory
+  inventory: ClusterCache
   metrics: ControllerMetrics
   log: Logger
   now: () => Date
@@ -48,22 +48,22 @@ export interface LeaderOptions {
 
 /** The work of the replica that holds the lease: which change wakes which queue. Make it once the caches are full. */
 export class Leader {
-  readonly fleet = new Fleet()
-  readonly #inventory: Inventory
+  readonly fleet = new Agents()
+  readonly #inventory: ClusterCache
   readonly #events: EventRecorder
   readonly #notices: EditNotices
-  readonly #strays: Strays
-  readonly #verifier: Verifier
+  readonly #strays: UnwatchedPods
+  readonly #verifier: Checker
   readonly #queues: Record<'checks' | 'mounts' | 'policies' | 'pods' | 'strays', KeyedQueue>
-  readonly #plans: Rounds
+  readonly #plans: Batcher
 
   constructor({ kube, inventory, aws, metrics, log, now, digestKey }: LeaderOptions) {
     this.#inventory = inventory
     this.#events = new EventRecorder(kube, log)
-    this.#strays = new Strays(kube, inventory)
+    this.#strays = new UnwatchedPods(kube, inventory)
     this.#notices = new EditNotices(this.#events)
     const restorer = new Restorer(kube, inventory, digestKey)
-    this.#verifier = new Verifier({
+    this.#verifier = new Checker({
       kube,
       inventory,
       aws,
@@ -102,7 +102,7 @@ export class Leader {
       pods: new KeyedQueue((key) => reconcilePod(key, { ...parts, starts }), options('pods')),
       strays: new KeyedQueue((node) => this.#lookUpStrays(node), options('strays')),
     }
-    this.#plans = new Rounds((node) => {
+    this.#plans = new Batcher((node) => {
       const started = performance.now()
       let result: 'done' | 'error' = 'done'
       try {

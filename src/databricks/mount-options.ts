@@ -7,7 +7,7 @@ import { HADOOP_ACLS, isStorageClass } from '../api/object-settings.ts'
 /** Its message never holds a key. */
 export class SpellingError extends Error {}
 
-export interface Keys {
+export interface Credentials {
   accessKeyId: string
   secretAccessKey: string
   sessionToken?: string | undefined
@@ -30,7 +30,7 @@ const MOUNT_POINT = /^(?:dbfs:|\/dbfs)?\/mnt\/(\w[\w.-]*(?:\/\w[\w.-]*)*)\/?$/
 const DNS_LABEL = /^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$/
 
 /** Takes the keys out of a URI. The API server judges the rest. */
-export function splitSource(text: string): { source: string; keys?: Keys } {
+export function splitSource(text: string): { source: string; keys?: Credentials } {
   const [, scheme, rest = ''] = /^(s3[an]?):\/\/(.*)$/is.exec(text.trim()) ?? []
   if (!scheme) throw new SpellingError('the source must start with s3://, s3a:// or s3n://')
   const start = `${scheme.toLowerCase()}://`
@@ -77,7 +77,7 @@ export function parseMountPoint(text: string): { mountName: string; name: string
 }
 
 /** Turns Hadoop properties into fields. What no field says goes to `hadoopProperties`. */
-export function translateConfigs(configs: Record<string, string>): { spec: ConfiguredSpec; keys?: Keys } {
+export function translateConfigs(configs: Record<string, string>): { spec: ConfiguredSpec; keys?: Credentials } {
   const left = new Map(
     Object.entries(configs).map(([name, value]) => [name.trim().replace(/^spark\.hadoop\./, ''), value.trim()]),
   )
@@ -138,7 +138,7 @@ function endpointIn(take: Take, takeFlag: (name: string) => boolean | undefined)
   return `${plain ? 'http' : 'https'}://${endpoint}`
 }
 
-function keysIn(take: Take): Keys | undefined {
+function keysIn(take: Take): Credentials | undefined {
   const accessKeyId = take('fs.s3a.access.key', 'fs.s3n.awsAccessKeyId', 'fs.s3a.awsAccessKeyId')
   const secretAccessKey = take('fs.s3a.secret.key', 'fs.s3n.awsSecretAccessKey', 'fs.s3a.awsSecretAccessKey')
   const sessionToken = take('fs.s3a.session.token')

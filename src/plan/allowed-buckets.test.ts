@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { anAppliedMount, clusterConfig, grantSources } from '../../test/support/objects.ts'
-import { grantOf } from './resolved-mount.ts'
+import { resolveMount } from './resolved-mount.ts'
 import { forbidden, wantedSettings } from './settings.ts'
 
 const OTHER = 'https://other.example.com'
@@ -58,7 +58,7 @@ test("an entry without an endpoint is for the cluster's usual store, which need 
 test('a mount on the former usual store stays while its bucket is listed', () => {
   const mount = anAppliedMount('m', { endpoint: 'https://former.example.com' })
   mount.status.applied.defaultEndpoint = true
-  const planned = (buckets) => grantOf(mount, { ...grantSources, config: configWith(ours(buckets)) }).mount
+  const planned = (buckets) => resolveMount(mount, { ...grantSources, config: configWith(ours(buckets)) }).mount
   expect(planned(['m-*']).allowedBuckets).toEqual([{ store: 'https://former.example.com', buckets: ['m-*'] }])
   expect(planned(['another'])).toBeUndefined()
 })

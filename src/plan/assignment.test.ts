@@ -3,11 +3,11 @@ import { expect, test } from 'vitest'
 import { anAppliedMount, aPod, clusterConfig, edited, grantSources } from '../../test/support/objects.ts'
 import { overlap } from '../api/paths.ts'
 import { assign, MOUNTS_PER_POD } from './assignment.ts'
-import { byAge, grantOf } from './resolved-mount.ts'
+import { byAge, resolveMount } from './resolved-mount.ts'
 import { nodePlan } from './node-plan.ts'
 
 const assignTo = (pod, mounts, sources = grantSources) =>
-  assign(pod, { policies: [], grants: mounts.map((mount) => grantOf(mount, sources)).toSorted(byAge) })
+  assign(pod, { policies: [], grants: mounts.map((mount) => resolveMount(mount, sources)).toSorted(byAge) })
 const mountsOf = (...args) => [...assignTo(...args).placements.values()].flatMap(({ mount }) => mount ?? [])
 
 test('no two mounts of a pod overlap, and a newer claim never displaces one', async () => {

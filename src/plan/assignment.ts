@@ -6,7 +6,7 @@ import type { Policy } from '../api/policy.ts'
 import type { Problem } from '../api/problem.ts'
 import { selects } from '../api/selector.ts'
 import { executorMetadata, selectorKeysOf } from './executors.ts'
-import { grantSelects, type Grant } from './resolved-mount.ts'
+import { selectsPod, type ResolvedMount } from './resolved-mount.ts'
 import type { PlannedMount, PodPlan } from '../protocol/messages.ts'
 import { mountEntry, type MountEntry } from './mount-entry.ts'
 import { s3aPolicies } from './s3a.ts'
@@ -23,7 +23,7 @@ type Decision =
   | { kind: 'unfit'; message: string; reason: 'NoContainers' | 'RestartNeeded' | 'OwnVolume' | 'TooManyLabels' }
 
 /** What a pod gets from one S3Mount that selects it. */
-export type Placement = Decision & Pick<Grant, 'name' | 'path'>
+export type Placement = Decision & Pick<ResolvedMount, 'name' | 'path'>
 
 export interface Assignment {
   plan: PodPlan
@@ -38,7 +38,7 @@ export interface Assignment {
 /** What a pod's mounts depend on, beside the pod. */
 export interface Surroundings {
   /** Those of its namespace, the oldest claim first. With `selectorKeys`, those that are meant for it will do. */
-  grants: readonly Grant[]
+  grants: readonly ResolvedMount[]
   selectorKeys?: ReadonlySet<string>
   /** From the IRSA annotation of its service account. */
   roleArn: string | undefined
@@ -46,14 +46,14 @@ export interface Surroundings {
   policies: readonly Policy[]
 }
 
-export function isMeantFor({ name, selectors: [live] }: Grant, pod: Pod): boolean {
+export function isMeantFor({ name, selectors: [live] }: ResolvedMount, pod: Pod): boolean {
   return pod.labelled && selects(live, pod.labels) && (pod.only.length === 0 || pod.only.includes(name))
 }
 
 /** Decides which mounts a pod gets. */
 export function assign(pod: Pod, { grants, selectorKeys, roleArn, policies }: Surroundings): Assignment {
   const meant = grants.filter((grant) => isMeantFor(grant, pod))
-  const selecting = meant.filter((grant) => grantSelects(grant, pod.labels))
+  const selecting = meant.filter((grant) => selectsPod(grant, pod.labels))
   const candidates = pod.injected ? meant.flatMap(({ candidate }) => candidate ?? []) : []
   const placements = new Map<string, Placement>()
   const mounts: PlannedMount[] = []
@@ -77,7 +77,7 @@ export function assign(pod: Pod, { grants, selectorKeys, roleArn, policies }: Su
   }
   const entries = mounts.flatMap(entryOf)
   const trials = candidates.flatMap(entryOf)
-  const awaitsKey = (grant: Grant): boolean =>
+  const awaitsKey = (grant: ResolvedMount): boolean =>
     grant.undecided && entries.some(({ planned, pending }) => pending && planned.uid === grant.uid)
   const enforced = policies.some(
     ({ enforcement, podSelector }) => enforcement === 'Enforce' && selects(podSelector, pod.labels),
@@ -108,7 +108,11 @@ export function assign(pod: Pod, { grants, selectorKeys, roleArn, policies }: Su
   return { plan, placements, mounts, candidates, entries: [...entries, ...trials] }
 }
 
-function place(pod: Pod, { mount, path, obstacle, checking }: Grant, earlier: readonly PlannedMount[]): Decision {
+function place(
+  pod: Pod,
+  { mount, path, obstacle, checking }: ResolvedMount,
+  earlier: readonly PlannedMount[],
+): Decision {
   if (pod.skipped)
     return { kind: 'unfit', reason: 'NoContainers', message: `pod ${pod.name} skips all its containers.` }
   if (!pod.injected) {

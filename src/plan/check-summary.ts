@@ -4,10 +4,10 @@ import type { ConditionSupport } from '../api/observations.ts'
 import type { Pod } from '../api/pod.ts'
 import { isKeyFault, type Problem } from '../api/problem.ts'
 import type { CheckReport } from '../protocol/messages.ts'
-import { isWaitedFor, type Sighting } from './rollout.ts'
+import { isWaitedFor, type PodObservation } from './rollout.ts'
 
 /** What is known of one version of a mount's settings under one encryption, over all the identities that tried it. */
-export interface Findings {
+export interface CheckSummary {
   /** One that passed, a limited one if there is any. */
   passed?: CheckReport['access']
   problem?: Problem | undefined
@@ -23,20 +23,20 @@ export function checkId(stamp: string, encryption: Encryption | undefined): stri
   return fingerprint([stamp, encryption])
 }
 
-export function findingsOf(result: Pick<CheckReport, 'access' | 'problem'> | undefined): Findings {
+export function summariseCheck(result: Pick<CheckReport, 'access' | 'problem'> | undefined): CheckSummary {
   const { access, problem } = result ?? {}
   const usable = access !== undefined && !access.limitation && !(problem && isKeyFault(problem))
   return { passed: access, problem, conditions: access?.conditions, usable, pending: !access && !problem }
 }
 
-export function gatherFindings(id: string, sightings: readonly Sighting[]): Findings {
-  const all: Findings = { usable: false, pending: false }
+export function summariseNodeChecks(id: string, sightings: readonly PodObservation[]): CheckSummary {
+  const all: CheckSummary = { usable: false, pending: false }
   const asked = sightings.filter((sighting) => sighting.checks.includes(id) && isWaitedFor(sighting))
-  const answered = ({ report }: Sighting): boolean => report?.checks.some((check) => check.id === id) ?? false
+  const answered = ({ report }: PodObservation): boolean => report?.checks.some((check) => check.id === id) ?? false
   all.pending = asked.some((sighting) => !answered(sighting) && sighting.reach !== 'unreachable')
   // In a fixed order, so that the status does not change with the order of reports.
   for (const { pod, report, reach } of asked.filter(answered).toSorted((a, b) => (a.pod.uid < b.pod.uid ? -1 : 1))) {
-    const { passed, problem, usable, pending } = findingsOf(report?.checks.find((check) => check.id === id))
+    const { passed, problem, usable, pending } = summariseCheck(report?.checks.find((check) => check.id === id))
     if (problem) all.problem ??= forPod(pod, problem)
     else if (passed && !all.passed?.limitation) all.passed = passed
     all.conditions ??= passed?.conditions

@@ -1,7 +1,7 @@
 import * as fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { nextKeyChecks } from '../controller/s3mount/kms-key-checks.ts'
-import { decideEncryption, subjectOf, variantsOf } from './encryption.ts'
+import { decideEncryption, mountEncryptionOf, probesOf } from './encryption.ts'
 
 const arn = (id) => `arn:aws:kms:us-east-1:111122223333:key/${id}`
 const kms = (kmsKey) => ({ type: 'SSE-KMS', kmsKey })
@@ -63,7 +63,7 @@ describe('for any policies, mount and results of checks', () => {
           labels,
         ),
       ).toEqual(decision)
-      expect(variantsOf(subject, other, labels)).toEqual(variantsOf(subject, all, labels))
+      expect(probesOf(subject, other, labels)).toEqual(probesOf(subject, all, labels))
     })
     await fc.assert(property, options)
   })
@@ -119,7 +119,7 @@ function keyAfter(steps) {
     const findings = () => ({ passed: { limitation: fault && { reason: fault } }, usable: !fault })
     status = { applied: { settings }, keyChecks: nextKeyChecks(settings, status, policies, findings) }
   }
-  const { encryption, refusal } = decideEncryption(subjectOf(settings, status.keyChecks), policies, {})
+  const { encryption, refusal } = decideEncryption(mountEncryptionOf(settings, status.keyChecks), policies, {})
   return refusal ? 'refused' : (encryption?.kmsKey ?? 'none')
 }
 

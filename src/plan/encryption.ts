@@ -5,31 +5,31 @@ import { matchesAny } from '../api/glob.ts'
 import { byName } from '../api/object.ts'
 import type { Policy } from '../api/policy.ts'
 import { stopsWrites, type Problem } from '../api/problem.ts'
-import type { KeyCheck, Settings } from '../api/s3mount.ts'
+import type { KmsKeyCheck, Settings } from '../api/s3mount.ts'
 import { selects, selectsEverything, type Labels } from '../api/selector.ts'
 import { parseSource } from '../api/source.ts'
-import type { Variant, Writing } from '../protocol/messages.ts'
+import type { Probe, PlannedEncryption } from '../protocol/messages.ts'
 
 /** What a decision needs to know of a mount. */
-export interface Subject {
+export interface MountEncryption {
   bucket: string
   /** What the mount itself names. */
   own: Encryption | undefined
   readOnly: boolean
-  checks: readonly KeyCheck[]
+  checks: readonly KmsKeyCheck[]
 }
 
 /** A pod's labels, or null for the pods that no `podSelector` singles out. */
-export type Audience = Labels | null
+export type PodLabels = Labels | null
 
-export interface Decision extends Writing {
+export interface Decision extends PlannedEncryption {
   /** The policy that asks for this encryption, or insists on the mount's own. */
   policy?: string
   /** Whether a check that has yet to end may change the decision. */
   pending: boolean
 }
 
-export function subjectOf(settings: Settings, checks: readonly KeyCheck[] = []): Subject {
+export function mountEncryptionOf(settings: Settings, checks: readonly KmsKeyCheck[] = []): MountEncryption {
   const { source, encryption, readOnly = false } = settings
   return { bucket: parseSource(source).bucket, own: encryption, readOnly, checks }
 }
@@ -38,9 +38,9 @@ export function subjectOf(settings: Settings, checks: readonly KeyCheck[] = []):
  * The encryption that a pod writes with through a mount. `policies` are those whose `namespaceSelector` matches, in any
  * order.
  */
-export function decideEncryption(subject: Subject, policies: readonly Policy[], audience: Audience): Decision {
+export function decideEncryption(subject: MountEncryption, policies: readonly Policy[], audience: PodLabels): Decision {
   const { own, readOnly } = subject
-  const ranked = contenders(policies, subject.bucket, audience)
+  const ranked = rankedPolicies(policies, subject.bucket, audience)
   const [winner] = ranked
   if (readOnly || !winner) return { encryption: own, enforced: false, pending: false }
   if (winner.enforcement === 'Enforce')
@@ -67,7 +67,7 @@ export function decideEncryption(subject: Subject, policies: readonly Policy[], 
 
 /** What would come of enforcing the policy on the mount. A mount complies if that refuses nothing and awaits nothing. */
 export function underEnforcement(
-  subject: Subject,
+  subject: MountEncryption,
   policy: Policy,
 ): Pick<Decision, 'encryption' | 'refusal' | 'pending'> {
   const { own } = subject
@@ -87,12 +87,12 @@ export function underEnforcement(
 }
 
 /** What a check found that lets no identity write. An outage is no such thing. */
-function obstacle(check: KeyCheck | undefined): Problem | undefined {
+function obstacle(check: KmsKeyCheck | undefined): Problem | undefined {
   return check?.usable === false && check.problem && stopsWrites(check.problem) ? check.problem : undefined
 }
 
 /** The policies that cover a bucket and a pod. */
-export function covering(policies: readonly Policy[], bucket: string, audience: Audience | 'any pod'): Policy[] {
+export function covering(policies: readonly Policy[], bucket: string, audience: PodLabels | 'any pod'): Policy[] {
   // Behind an access point there may be any bucket.
   const hidden = parseArn(bucket) !== undefined || bucket.endsWith('-s3alias')
   return policies.filter(({ buckets, podSelector }) => {
@@ -102,7 +102,7 @@ export function covering(policies: readonly Policy[], bucket: string, audience: 
 }
 
 /** The covering policies that act, the winner first. */
-export function contenders(policies: readonly Policy[], bucket: string, audience: Audience): Policy[] {
+export function rankedPolicies(policies: readonly Policy[], bucket: string, audience: PodLabels): Policy[] {
   return covering(policies, bucket, audience)
     .filter(({ enforcement }) => enforcement !== 'Audit')
     .toSorted((a, b) => compareRank(a, b) || byName(a, b))
@@ -114,7 +114,7 @@ export function compareRank(a: Policy, b: Policy): number {
 }
 
 /** Whether the mount would write with the policy's encryption, or only S3 can say which key the policy means. */
-export function needsCheck({ own, readOnly }: Subject, { encryption }: Policy): boolean {
+export function needsCheck({ own, readOnly }: MountEncryption, { encryption }: Policy): boolean {
   if (readOnly) return false
   if (!own) return true
   return (
@@ -123,35 +123,37 @@ export function needsCheck({ own, readOnly }: Subject, { encryption }: Policy): 
 }
 
 /** In the order of their names. */
-export function policiesToCheck(subject: Subject, policies: readonly Policy[], audience: Labels | 'any pod'): Policy[] {
+export function policiesToCheck(
+  subject: MountEncryption,
+  policies: readonly Policy[],
+  audience: Labels | 'any pod',
+): Policy[] {
   return covering(policies, subject.bucket, audience)
     .filter((policy) => needsCheck(subject, policy))
     .toSorted(byName)
 }
 
 /** The checks that a mount needs: its own first, then one for each encryption that a policy may ask of it. */
-export function variantsOf(
-  subject: Subject,
+export function probesOf(
+  subject: MountEncryption,
   policies: readonly Policy[],
   audience: Labels | 'any pod',
-): [Variant, ...Variant[]] {
+): [Probe, ...Probe[]] {
   const { own, bucket, readOnly } = subject
   // No probe goes out unencrypted where a policy would not let a write do so.
-  const overruled = !own && contenders(policies, bucket, audience === 'any pod' ? null : audience).length > 0
+  const overruled = !own && rankedPolicies(policies, bucket, audience === 'any pod' ? null : audience).length > 0
   const asked = policiesToCheck(subject, policies, audience)
   const distinct = new Map(asked.map(({ encryption }) => [fingerprint(encryption), encryption]))
-  const others = [...distinct]
-    .toSorted(([a], [b]) => (a < b ? -1 : 1))
-    .map(([, encryption]) => policyVariant(encryption))
+  const others = [...distinct].toSorted(([a], [b]) => (a < b ? -1 : 1)).map(([, encryption]) => policyProbe(encryption))
   return [{ encryption: own, own: true, write: !readOnly && !overruled }, ...others]
 }
 
-export function policyVariant(encryption: Encryption): Variant {
+export function policyProbe(encryption: Encryption): Probe {
   return { encryption, own: false, write: true }
 }
 
 /** The check of the policy's encryption as it is now, not before an edit. */
-export function currentCheck({ checks }: Pick<Subject, 'checks'>, policy: Policy): KeyCheck | undefined {
+export function currentCheck({ checks }: Pick<MountEncryption, 'checks'>, policy: Policy): KmsKeyCheck | undefined {
   return checks.find((entry) => entry.policy === policy.name && same(entry.encryption, policy.encryption))
 }
 

@@ -2,7 +2,7 @@ import { annotation, CLUSTER_LABEL, DEFAULT_ROOT } from '../api/names.ts'
 import type { Pod } from '../api/pod.ts'
 import type { Policy } from '../api/policy.ts'
 import type { Selector } from '../api/selector.ts'
-import type { Grant } from './resolved-mount.ts'
+import type { ResolvedMount } from './resolved-mount.ts'
 import type { PodPlan } from '../protocol/messages.ts'
 
 // Spark sets these itself. It refuses some, and with others the driver's Service would select executors.
@@ -37,7 +37,7 @@ export function executorMetadata(
 }
 
 /** The labels that these grants select by. */
-export function selectorKeysOf(grants: readonly Grant[]): Set<string> {
+export function selectorKeysOf(grants: readonly ResolvedMount[]): Set<string> {
   return new Set(grants.flatMap(({ selectors }) => selectors.flatMap(keysOf)))
 }
 

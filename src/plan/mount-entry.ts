@@ -1,9 +1,9 @@
 import { fingerprint } from '../api/fingerprint.ts'
 import type { Policy } from '../api/policy.ts'
 import { selects, type Labels } from '../api/selector.ts'
-import { decideEncryption, variantsOf, type Subject } from './encryption.ts'
+import { decideEncryption, probesOf, type MountEncryption } from './encryption.ts'
 import { checkId } from './check-summary.ts'
-import type { Grant } from './resolved-mount.ts'
+import type { ResolvedMount } from './resolved-mount.ts'
 import type { PlannedMount, PodPlan } from '../protocol/messages.ts'
 import { s3aPolicies } from './s3a.ts'
 
@@ -24,7 +24,12 @@ export function audienceKey(policies: readonly Policy[], labels: Labels): string
 // Thousands of pods share a few entries. A PlannedMount is made anew with its grant, so it stands for the grant too.
 const known = new WeakMap<PlannedMount, { policies: readonly Policy[]; entries: Map<string, MountEntry> }>()
 
-export function mountEntry(grant: Grant, mount: PlannedMount, policies: readonly Policy[], labels: Labels): MountEntry {
+export function mountEntry(
+  grant: ResolvedMount,
+  mount: PlannedMount,
+  policies: readonly Policy[],
+  labels: Labels,
+): MountEntry {
   let memo = known.get(mount)
   if (memo?.policies !== policies) known.set(mount, (memo = { policies, entries: new Map() }))
   const key = audienceKey(policies, labels)
@@ -33,10 +38,15 @@ export function mountEntry(grant: Grant, mount: PlannedMount, policies: readonly
   return entry
 }
 
-function decide({ keyChecks }: Grant, mount: PlannedMount, policies: readonly Policy[], labels: Labels): MountEntry {
+function decide(
+  { keyChecks }: ResolvedMount,
+  mount: PlannedMount,
+  policies: readonly Policy[],
+  labels: Labels,
+): MountEntry {
   const { uid, location, encryption, readOnly, stamp } = mount
-  const subject: Subject = { bucket: location.bucket, own: encryption, readOnly, checks: keyChecks }
-  const variants = variantsOf(subject, policies, labels)
+  const subject: MountEncryption = { bucket: location.bucket, own: encryption, readOnly, checks: keyChecks }
+  const variants = probesOf(subject, policies, labels)
   const { pending, policy: _policy, ...writing } = decideEncryption(subject, policies, labels)
   return {
     planned: { uid, variants, writing, writingId: fingerprint([writing, s3aPolicies(policies, labels)]) },

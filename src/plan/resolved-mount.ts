@@ -4,14 +4,14 @@ import { findCondition } from '../api/conditions.ts'
 import { milliseconds } from '../api/duration.ts'
 import { fingerprint } from '../api/fingerprint.ts'
 import type { Problem } from '../api/problem.ts'
-import { mountNameOf, type Applied, type KeyCheck, type S3Mount } from '../api/s3mount.ts'
+import { mountNameOf, type Applied, type KmsKeyCheck, type S3Mount } from '../api/s3mount.ts'
 import { selects, type Labels, type Selector } from '../api/selector.ts'
 import { allowedBucketsOf } from './allowed-buckets.ts'
 import { locationOf, statedRegion } from './location.ts'
-import type { Material, PlannedMount } from '../protocol/messages.ts'
+import type { SecretData, PlannedMount } from '../protocol/messages.ts'
 import {
   forbidden,
-  materialKey,
+  secretDataId,
   needsConditionProbe,
   probeTarget,
   sameSettings,
@@ -22,7 +22,7 @@ import {
 const LONGEST_TIMER_MS = 2 ** 31 - 1
 
 /** What one S3Mount gives to the pods that it selects. */
-export interface Grant {
+export interface ResolvedMount {
   uid: string
   name: string
   path: string
@@ -33,7 +33,7 @@ export interface Grant {
   mount: PlannedMount | undefined
   /** An edit for the nodes to check, in the pods of the live selector. */
   candidate: PlannedMount | undefined
-  keyChecks: readonly KeyCheck[]
+  keyChecks: readonly KmsKeyCheck[]
   /** Whether checks are still being made that can change what pods get. */
   undecided: boolean
   /** Whether a new pod should wait for a check that is under way. */
@@ -42,21 +42,21 @@ export interface Grant {
   obstacle: string | undefined
 }
 
-export interface GrantSources {
+export interface ResolveInputs {
   config: ClusterConfig
   secretUid(namespace: string, name: string): string | undefined
-  material(mountUid: string, key: string): Material | undefined
+  material(mountUid: string, key: string): SecretData | undefined
   /** This generation's settings, if they have passed all but what only a node can check. */
   candidate(mount: S3Mount): Applied | undefined
 }
 
-export function grantOf(mount: S3Mount, sources: GrantSources): Grant {
+export function resolveMount(mount: S3Mount, sources: ResolveInputs): ResolvedMount {
   const { metadata, spec, status } = mount
   const { uid, name } = metadata
   const ready = findCondition(status.conditions, 'Ready')
   const undecided = isUndecided(mount)
   const { applied } = status
-  if (!applied || withdrawal(mount, applied, sources)) {
+  if (!applied || revocation(mount, applied, sources)) {
     const state = undecided ? 'is being checked.' : `is not ready: ${ready?.message ?? 'it is suspended.'}`
     const nothing = {
       mount: undefined,
@@ -109,13 +109,13 @@ export function handsOutKeys({ spec }: S3Mount, { settings }: Applied, { trust }
 const digests = new WeakMap<Applied, string>()
 
 /** What agents report back for these settings. */
-export function stampOf(mount: S3Mount, applied: Applied): string {
+export function settingsHashOf(mount: S3Mount, applied: Applied): string {
   const digest = digests.get(applied) ?? fingerprint(applied)
   digests.set(applied, digest)
   return applied.settings.readOnly || mount.spec.readOnly ? `${digest}-r` : digest
 }
 
-function plannedMount(mount: S3Mount, applied: Applied, sources: GrantSources): PlannedMount {
+function plannedMount(mount: S3Mount, applied: Applied, sources: ResolveInputs): PlannedMount {
   const { metadata, spec } = mount
   const { settings, refresh } = applied
   // A suspended mount's new pods still need a first check, but it is not repeated.
@@ -130,7 +130,7 @@ function plannedMount(mount: S3Mount, applied: Applied, sources: GrantSources): 
     uid: metadata.uid,
     name: metadata.name,
     path: settings.mountName,
-    stamp: stampOf(mount, applied),
+    stamp: settingsHashOf(mount, applied),
     location: locationOf(settings, applied.region),
     allowedBuckets: allowedBucketsOf(metadata.namespace, sources.config.trust, usual),
     options: {
@@ -146,12 +146,12 @@ function plannedMount(mount: S3Mount, applied: Applied, sources: GrantSources): 
     directAccess: handsOutKeys(mount, applied, sources.config),
     hadoopProperties: settings.hadoopProperties,
     refresh,
-    material: applied.secrets.length === 0 ? {} : sources.material(metadata.uid, materialKey(applied)),
+    material: applied.secrets.length === 0 ? {} : sources.material(metadata.uid, secretDataId(applied)),
   }
 }
 
 /** Why settings that once passed may no longer be used. A failed check is no such cause. */
-export function withdrawal(mount: S3Mount, applied: Applied, sources: GrantSources): Problem | undefined {
+export function revocation(mount: S3Mount, applied: Applied, sources: ResolveInputs): Problem | undefined {
   const name = applied.settings.auth.secretRef?.name
   // By uid: a Secret that is deleted and made again must not bring back the old keys.
   const checked = applied.secrets.find((secret) => secret.name === name)
@@ -164,10 +164,10 @@ export function withdrawal(mount: S3Mount, applied: Applied, sources: GrantSourc
   return forbidden(mount.metadata.namespace, { ...chosen, directAccess: false }, sources.config)
 }
 
-export function grantSelects(grant: Pick<Grant, 'selectors'>, labels: Labels): boolean {
+export function selectsPod(grant: Pick<ResolvedMount, 'selectors'>, labels: Labels): boolean {
   return grant.selectors.every((selector) => selects(selector, labels))
 }
 
-export function byAge(a: Grant, b: Grant): number {
+export function byAge(a: ResolvedMount, b: ResolvedMount): number {
   return `${a.claimedAt} ${a.name}` < `${b.claimedAt} ${b.name}` ? -1 : 1
 }

@@ -4,9 +4,9 @@ import type { Placement } from './assignment.ts'
 import type { MountReport, PodReport } from '../protocol/messages.ts'
 
 /** `awaited`: not heard from, but too early to give up on. */
-export type Reach = 'connected' | 'awaited' | 'unreachable'
+export type AgentState = 'connected' | 'awaited' | 'unreachable'
 
-export interface Sighting {
+export interface PodObservation {
   pod: Pod
   placement: Placement | undefined
   /** The ids of the checks that its plan asks for. */
@@ -14,7 +14,7 @@ export interface Sighting {
   /** Of the mount in its plan. */
   writingId: string | undefined
   report: PodReport | undefined
-  reach: Reach
+  reach: AgentState
 }
 
 /** How far one S3Mount has got in the pods of its namespace. */
@@ -31,11 +31,11 @@ export interface Rollout {
 }
 
 /** A pod whose volume is yet to be published gets its mounts before it starts. */
-export function isWaitedFor({ pod, report }: Sighting): boolean {
+export function isWaitedFor({ pod, report }: PodObservation): boolean {
   return pod.phase === 'running' || (pod.phase === 'starting' && report !== undefined)
 }
 
-export function measureRollout(mountUid: string, sightings: Iterable<Sighting>): Rollout {
+export function measureRollout(mountUid: string, sightings: Iterable<PodObservation>): Rollout {
   const rollout: Rollout = { selected: 0, mounted: 0, waiting: 0, incomplete: false, excused: [], problem: undefined }
   for (const sighting of sightings) {
     const { pod, placement, report, reach, writingId } = sighting

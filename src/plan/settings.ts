@@ -60,7 +60,7 @@ export function secretNamesOf({ auth, caSecretRef }: Pick<Settings, 'auth' | 'ca
 }
 
 /** Names the material that these settings took from these versions of their Secrets. */
-export function materialKey({ settings, secrets }: Pick<Applied, 'settings' | 'secrets'>): string {
+export function secretDataId({ settings, secrets }: Pick<Applied, 'settings' | 'secrets'>): string {
   return fingerprint([settings.auth.secretRef, settings.caSecretRef, secrets])
 }
 

@@ -1,6 +1,6 @@
 // Every plan and report names all that there is. A part that is as in the stream's last message is its uid alone.
 import { hash } from 'node:crypto'
-import type { Abridged, AbridgedPlan, NodePlan } from './messages.ts'
+import type { Delta, PlanDelta, NodePlan } from './messages.ts'
 
 interface Part {
   uid: string
@@ -16,7 +16,7 @@ export function digestOf(part: object): string {
 }
 
 /** For one list of one stream. Whatever it returns must be sent, in order. */
-export function abridger(): <T extends Part>(parts: readonly T[]) => Abridged<T> {
+export function deltaEncoder(): <T extends Part>(parts: readonly T[]) => Delta<T> {
   let sent = new Set<string>()
   return (parts) => {
     const before = sent
@@ -25,19 +25,19 @@ export function abridger(): <T extends Part>(parts: readonly T[]) => Abridged<T>
   }
 }
 
-export function planAbridger(): (plan: NodePlan) => AbridgedPlan {
-  const [mounts, pods] = [abridger(), abridger()]
+export function planDeltaEncoder(): (plan: NodePlan) => PlanDelta {
+  const [mounts, pods] = [deltaEncoder(), deltaEncoder()]
   return (plan) => ({ ...plan, mounts: mounts(plan.mounts), pods: pods(plan.pods) })
 }
 
 /** Undefined if a uid was not in the last message: to leave that part out would take mounts away. */
-export function restore<T extends Part>(parts: Abridged<T>, last: Iterable<T> = []): T[] | undefined {
+export function restore<T extends Part>(parts: Delta<T>, last: Iterable<T> = []): T[] | undefined {
   const known = new Map(Array.from(last, (part) => [part.uid, part]))
   const restored = parts.map((part) => (typeof part === 'string' ? known.get(part) : part))
   return restored.every((part) => part !== undefined) ? restored : undefined
 }
 
-export function restorePlan(plan: AbridgedPlan, last: NodePlan | undefined): NodePlan {
+export function decodePlanDelta(plan: PlanDelta, last: NodePlan | undefined): NodePlan {
   const [mounts, pods] = [restore(plan.mounts, last?.mounts), restore(plan.pods, last?.pods)]
   if (!mounts || !pods) throw new Error('a plan refers to a part that its stream never had')
   return { ...plan, mounts, pods }

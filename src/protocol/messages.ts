@@ -13,15 +13,15 @@ import type { S3aPolicy } from '../plan/s3a.ts'
 /** Raised when an older agent would misread a plan. Such an agent gets none, and keeps its mounts until it is rolled. */
 export const PROTOCOL_VERSION = '1'
 
-export interface Keys {
+export interface Credentials {
   accessKeyId: string
   secretAccessKey: string
   sessionToken?: string | undefined
 }
 
 /** What a mount takes from Secrets. */
-export interface Material {
-  keys?: Keys | undefined
+export interface SecretData {
+  keys?: Credentials | undefined
   caBundle?: string | undefined
 }
 
@@ -59,11 +59,11 @@ export interface PlannedMount {
   hadoopProperties: Record<string, string> | undefined
   refresh: string | undefined
   /** Absent while the controller has no checked copy: pods then keep what they have. */
-  material: Material | undefined
+  material: SecretData | undefined
 }
 
 /** One check of a mount, under one encryption. */
-export interface Variant {
+export interface Probe {
   encryption: Encryption | undefined
   /** True for the mount's own. A key of its own that it cannot use fails the check; a policy's only limits it. */
   own: boolean
@@ -72,7 +72,7 @@ export interface Variant {
 }
 
 /** How a pod writes through a mount. */
-export interface Writing {
+export interface PlannedEncryption {
   encryption: Encryption | undefined
   /** Whether even an upload that is under way must not complete with another. */
   enforced: boolean
@@ -81,9 +81,9 @@ export interface Writing {
 }
 
 /** A mount of the plan, by uid, with the checks that it needs for this pod. */
-export interface Trial {
+export interface RequiredProbes {
   uid: string
-  variants: [own: Variant, ...Variant[]]
+  variants: [own: Probe, ...Probe[]]
 }
 
 export interface ServiceAccount {
@@ -99,8 +99,8 @@ export interface PodPlan {
   serviceAccount: ServiceAccount
   root: string
   /** `writingId` is a digest of what encryption asks of that mount, which agents report back. */
-  mounts: (Trial & { writing: Writing; writingId: string })[]
-  candidates: Trial[]
+  mounts: (RequiredProbes & { writing: PlannedEncryption; writingId: string })[]
+  candidates: RequiredProbes[]
   /** Whether an enforced policy selects the pod, for whichever buckets. */
   enforced: boolean
   /** A digest of all that encryption asks of the pod. Agents report it back once its engine and files have that. */
@@ -132,11 +132,11 @@ export interface NodePlan {
 }
 
 /** A string stands for the part of that uid in the stream's last message. */
-export type Abridged<T> = (T | string)[]
+export type Delta<T> = (T | string)[]
 
-export interface AbridgedPlan extends Omit<NodePlan, 'mounts' | 'pods'> {
-  mounts: Abridged<PlannedMount>
-  pods: Abridged<PodPlan>
+export interface PlanDelta extends Omit<NodePlan, 'mounts' | 'pods'> {
+  mounts: Delta<PlannedMount>
+  pods: Delta<PodPlan>
 }
 
 const id = z.string().max(253)
@@ -199,7 +199,7 @@ export type MountReport = z.infer<typeof mountReportSchema>
 export type CheckReport = z.infer<typeof checkReportSchema>
 export type PodReport = z.infer<typeof podReportSchema>
 export type NodeReport = { pods: PodReport[]; policies: string[] }
-export type Notice = z.infer<typeof noticeSchema>
+export type PodEvent = z.infer<typeof noticeSchema>
 export type AgentMessage = z.infer<typeof agentMessageSchema>
 
 /** The one gRPC method between agent and controller. Both ends are built from this file, so JSON needs no schema file. */
@@ -209,8 +209,8 @@ export const syncMethod = {
   responseStream: true,
   requestSerialize: (value: AgentMessage): Buffer => Buffer.from(JSON.stringify(value)),
   requestDeserialize: (bytes: Buffer): unknown => JSON.parse(bytes.toString()),
-  responseSerialize: (value: AbridgedPlan): Buffer => Buffer.from(JSON.stringify(value)),
-  responseDeserialize: (bytes: Buffer): AbridgedPlan => JSON.parse(bytes.toString()) as AbridgedPlan,
+  responseSerialize: (value: PlanDelta): Buffer => Buffer.from(JSON.stringify(value)),
+  responseDeserialize: (bytes: Buffer): PlanDelta => JSON.parse(bytes.toString()) as PlanDelta,
 }
 
 export const CHANNEL_OPTIONS = {

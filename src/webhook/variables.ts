@@ -6,7 +6,7 @@ import { append, Refusal, type Addition } from './patch.ts'
 // A variable that we set hides the image's, which admission cannot see. Images set the first of these least.
 const JVM_VARIABLES = ['_JAVA_OPTIONS', 'JAVA_TOOL_OPTIONS', 'JDK_JAVA_OPTIONS']
 
-export interface Wishes {
+export interface InjectOptions {
   /** `.s3mount`, as the container sees it. */
   directory: string
   jvm: boolean
@@ -27,7 +27,7 @@ export function variablesAdded({ env = [] }: V1Container, directory: string): st
 }
 
 /** The patch that points a container's programs at our files. `path` leads to the container. */
-export function variables(container: V1Container, path: string, wishes: Wishes): Addition[] {
+export function variables(container: V1Container, path: string, wishes: InjectOptions): Addition[] {
   const { directory, jvm, dbutils, awsConfig } = wishes
   const env = container.env ?? []
   // Of several entries with one name, the last counts.

@@ -19,7 +19,7 @@ import { ProblemError } from '../../src/api/problem.ts'
 import { selects } from '../../src/api/selector.ts'
 import { formatSource, parseSource } from '../../src/api/source.ts'
 import { readCaBundle } from '../../src/aws/ca-bundle.ts'
-import { readKeys } from '../../src/aws/secret-credentials.ts'
+import { readCredentials } from '../../src/aws/secret-credentials.ts'
 import { assign } from '../../src/plan/assignment.ts'
 import { injection } from '../../src/webhook/inject.ts'
 import { Refusal } from '../../src/webhook/patch.ts'
@@ -64,7 +64,7 @@ test('a Secret gives keys that are safe in a header, or an error without them', 
   )
   const named = fc.constantFrom(undefined, undefined, 'key_id', 'constructor', '__proto__')
   return holds([entries, named], (data, accessKeyIdKey) => {
-    const keys = resultOf(() => readKeys({ name: 'aws', accessKeyIdKey }, data), ProblemError)
+    const keys = resultOf(() => readCredentials({ name: 'aws', accessKeyIdKey }, data), ProblemError)
     if (!keys) return
     expect(keys.accessKeyId + (keys.sessionToken ?? '')).toMatch(/^[!-~]+$/)
     expect(keys.secretAccessKey).toMatch(/^\P{Cc}+$/u)
@@ -183,7 +183,7 @@ test.for(['a', '/', ' ', ':', '@', '"', '*a', 'a/', '[', ' #', '-----BEGIN CERTI
   (piece) => {
     const flood = `${piece.repeat(250_000 / piece.length)}\0!`
     const secret = { credentials: base64(flood), 'ca.crt': base64(flood) }
-    expect(() => readKeys({ name: 'aws' }, secret)).toThrow(ProblemError)
+    expect(() => readCredentials({ name: 'aws' }, secret)).toThrow(ProblemError)
     expect(() => readCaBundle({ name: 'ca' }, secret)).toThrow(ProblemError)
     expect(() => parseMountPoint(`/mnt/${flood}`)).toThrow(SpellingError)
     expect(() => parseEncryption(flood)).toThrow(SpellingError)

@@ -12,7 +12,7 @@ import { pino } from 'pino'
 import { expect, onTestFinished, test } from 'vitest'
 import { serveCsi } from '../../src/agent/kubelet/csi.ts'
 import { nodeService } from '../../src/agent/kubelet/protocol.ts'
-import { Fleet } from '../../src/controller/agents/agents.ts'
+import { Agents } from '../../src/controller/agents/agents.ts'
 import { createPlanServer } from '../../src/controller/agents/server.ts'
 import { admissionHandler } from '../../src/webhook/admission.ts'
 import { damaged, holds, misshapen, pods, SECRET } from './inputs.ts'
@@ -117,7 +117,7 @@ test('a CSI request is refused, or names the volume of the pod that kubelet name
 })
 
 async function planServer() {
-  const fleet = new Fleet()
+  const fleet = new Agents()
   const address = await listen(
     createServer({ noDelay: true }, createPlanServer({ fleet: () => fleet, nodeOfToken: async () => 'node', log })),
   )

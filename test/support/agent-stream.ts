@@ -1,5 +1,5 @@
 import { Client, Metadata } from '@grpc/grpc-js'
-import { restorePlan } from '../../src/protocol/delta.ts'
+import { decodePlanDelta } from '../../src/protocol/delta.ts'
 import { PROTOCOL_VERSION, syncMethod } from '../../src/protocol/messages.ts'
 
 /** Talks to the plan server as an agent would, but sends whatever it is given. */
@@ -17,7 +17,9 @@ export class AgentStream {
       syncMethod.responseDeserialize,
       metadata,
     )
-    this.call.on('data', (plan) => this.plans.push(restorePlan(plan, this.plans.at(-1)))).on('error', () => undefined)
+    this.call
+      .on('data', (plan) => this.plans.push(decodePlanDelta(plan, this.plans.at(-1))))
+      .on('error', () => undefined)
     /** The gRPC status with which the stream ends. */
     this.ended = new Promise((resolve) => this.call.on('status', (status) => resolve((this.status = status))))
   }

@@ -2,7 +2,7 @@ import { onTestFinished, vi } from 'vitest'
 import { Volumes } from '../../src/agent/volumes/volumes.ts'
 import { findCondition } from '../../src/api/conditions.ts'
 import { ProblemError } from '../../src/api/problem.ts'
-import { Inventory } from '../../src/controller/cache/cluster-cache.ts'
+import { ClusterCache } from '../../src/controller/cache/cluster-cache.ts'
 import { Leader } from '../../src/controller/leader.ts'
 import { KubeError } from '../../src/kube/client.ts'
 import { agentMessageSchema } from '../../src/protocol/messages.ts'
@@ -154,7 +154,7 @@ export class SmallCluster {
 
   #elect({ digestKey = Buffer.alloc(32, 1), config = clusterConfig } = {}) {
     this.#caches = Object.fromEntries(KINDS.map((kind) => [kind, cache()]))
-    const inventory = new Inventory(this.#caches, config)
+    const inventory = new ClusterCache(this.#caches, config)
     for (const kind of KINDS) for (const [key, object] of this.#objects[kind]) this.#caches[kind].set(key, object)
     const metrics = { queue: () => () => undefined, mountChanged: () => undefined }
     const parts = { kube: this.#kube, aws: this.#aws, inventory, metrics, log: silentLog }

@@ -2,13 +2,13 @@ import { fingerprint } from '../../api/fingerprint.ts'
 import type { Problem } from '../../api/problem.ts'
 import { sessionPolicy } from '../../aws/iam-policy.ts'
 import { isAccessPointAlias } from '../../plan/location.ts'
-import type { Keys } from '../../protocol/messages.ts'
+import type { Credentials } from '../../protocol/messages.ts'
 import type { Pass } from './node-access.ts'
 import type { ActiveMount } from '../volumes/selection.ts'
 
 /** The keys that a pod is given for a mount with `directAccess`. */
 export interface Direct {
-  keys: Keys
+  keys: Credentials
 }
 
 /** `held` is what the pod has. Its keys stay while new ones are on their way, but only for the same scope. */

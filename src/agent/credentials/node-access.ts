@@ -5,7 +5,7 @@ import type { Problem } from '../../api/problem.ts'
 import type { Aws } from '../../aws/aws.ts'
 import type { Access } from '../../aws/bucket-check.ts'
 import { principalOf, sessionName, type Session } from '../../aws/identity.ts'
-import type { PlannedMount, PodPlan, Variant } from '../../protocol/messages.ts'
+import type { PlannedMount, PodPlan, Probe } from '../../protocol/messages.ts'
 import { RECHECK_MS } from '../../aws/recheck-backoff.ts'
 import { writeOptionsOf } from '../../plan/settings.ts'
 import { SharedWork, type Latest } from './shared-work.ts'
@@ -15,7 +15,7 @@ import type { VolumeRecord } from '../volumes/record.ts'
 const SHORTEST_RENEWAL_MS = 2000
 
 /** How far a pod is with what a mount needs on the node: keys and, for some identities, a check. */
-export interface Clearance {
+export interface NodeAccess {
   session?: Session | undefined
   access?: Access | undefined
   problem?: Problem | undefined
@@ -25,12 +25,12 @@ export interface Clearance {
 export interface Pass {
   /** `as` is the pod's plan at the time that it got the mount. `policy` narrows a role's session. */
   session(mount: PlannedMount, as: PodPlan, policy?: string): Latest<Session>
-  clear(mount: PlannedMount, as: PodPlan, variant: Variant): Clearance
+  clear(mount: PlannedMount, as: PodPlan, variant: Probe): NodeAccess
   end(): void
 }
 
 /** Keeps pods' temporary keys fresh, and checks the identities that only a node has. It needs no controller. */
-export class Clearances {
+export class NodeAccessCache {
   readonly #aws: Aws
   readonly #sessions: SharedWork<Session>
   readonly #checks: SharedWork<Access>
@@ -103,7 +103,7 @@ export class Clearances {
     record: VolumeRecord,
     mount: PlannedMount,
     as: PodPlan,
-    { keys, ...variant }: Variant & Pick<Session, 'keys'>,
+    { keys, ...variant }: Probe & Pick<Session, 'keys'>,
     used: Set<string>,
   ): Latest<Access> {
     const { auth, nodeCheck } = mount

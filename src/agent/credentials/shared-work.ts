@@ -1,7 +1,7 @@
 import type { Logger } from 'pino'
 import { ProblemError, type Problem } from '../../api/problem.ts'
 import { KeyedQueue, type Next } from '../../kube/queue.ts'
-import { Pace } from '../../aws/recheck-backoff.ts'
+import { RecheckBackoff } from '../../aws/recheck-backoff.ts'
 
 const BACKOFF = { firstMs: 1000, longestMs: 30_000 }
 
@@ -12,13 +12,13 @@ export interface Latest<T> {
   problem?: Problem
 }
 
-export type Job<T> = (pace: Pace) => Promise<{ value: T; next: Next }>
+export type Job<T> = (pace: RecheckBackoff) => Promise<{ value: T; next: Next }>
 
 interface Entry<T> {
   /** By user. Any one of them does the work for all. */
   jobs: Map<string, Job<T>>
   latest: Latest<T>
-  pace: Pace
+  pace: RecheckBackoff
 }
 
 /** Work that repeats in the background, once for each key however many use it, and for as long as any does. */
@@ -37,7 +37,7 @@ export class SharedWork<T> {
   use(user: string, key: string, job: Job<T>): Latest<T> {
     let entry = this.#entries.get(key)
     if (!entry) {
-      entry = { jobs: new Map(), latest: {}, pace: new Pace() }
+      entry = { jobs: new Map(), latest: {}, pace: new RecheckBackoff() }
       this.#entries.set(key, entry)
       this.#queue.add(key)
     }

@@ -17,7 +17,7 @@ export async function kubeletRemembers(target: string): Promise<boolean> {
   }
 }
 
-export interface OrphanParts {
+export interface LeakedVolumesOptions {
   kubeletRemembers: (target: string) => Promise<boolean>
   unpublish: (id: string, target: string) => Promise<void>
 }
@@ -26,15 +26,15 @@ export interface OrphanParts {
  * Removes the volumes that kubelet never will, with their engines and keys. A plan may be stale and kubelet may lose a
  * file, so it takes both: the plan lacks the pod, and kubelet has forgotten the volume.
  */
-export class Orphans {
-  readonly #parts: OrphanParts
+export class LeakedVolumes {
+  readonly #parts: LeakedVolumesOptions
   readonly #log: Logger
   readonly #queue: KeyedQueue
   /** By id. */
   readonly #unlisted = new Map<string, VolumeIdentity>()
   #listed = new Set<string>()
 
-  constructor(parts: OrphanParts, log: Logger) {
+  constructor(parts: LeakedVolumesOptions, log: Logger) {
     this.#parts = parts
     this.#log = log
     const backoff = { firstMs: 1000, longestMs: 60_000 }

@@ -1,9 +1,9 @@
-import type { Keys, PlannedMount } from '../../protocol/messages.ts'
+import type { Credentials, PlannedMount } from '../../protocol/messages.ts'
 
 export const keyFileOf = ({ name }: PlannedMount): string => `aws/${name.slice(0, 240)}.json`
 
 /** The output of a `credential_process`, but for the expiry. */
-export function keyFile({ accessKeyId, secretAccessKey, sessionToken }: Keys): string {
+export function keyFile({ accessKeyId, secretAccessKey, sessionToken }: Credentials): string {
   const keys = { AccessKeyId: accessKeyId, SecretAccessKey: secretAccessKey, SessionToken: sessionToken }
   return `${JSON.stringify({ Version: 1, ...keys })}\n`
 }

@@ -6,7 +6,7 @@ import { expect, test } from 'vitest'
 import { anAppliedMount, aPod, grantSources } from '../../../test/support/objects.ts'
 import { s3aFinding } from '../../controller/s3mount/s3a-condition.ts'
 import { assign } from '../../plan/assignment.ts'
-import { grantOf } from '../../plan/resolved-mount.ts'
+import { resolveMount } from '../../plan/resolved-mount.ts'
 import { clientFiles } from './client-config.ts'
 
 const KEYS = { accessKeyId: 'id', secretAccessKey: 'se"cr\\et/%s $HOME', sessionToken: 'token' }
@@ -15,7 +15,7 @@ const policy = (name, spec) => ({ name, enforcement: 'Default', priority: 0, enc
 const inBucket = (name, spec) => anAppliedMount(name, { source: `s3://data/${name}`, ...spec })
 
 function pod(mounts, { policies = [], endpoint, ...options } = {}) {
-  const grants = mounts.map((mount) => grantOf(mount, grantSources))
+  const grants = mounts.map((mount) => resolveMount(mount, grantSources))
   const assignment = assign(aPod('driver', options), { grants, policies })
   const had = [...assignment.placements.values()].map(({ mount }) => ({
     mount,

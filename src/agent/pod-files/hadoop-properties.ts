@@ -3,7 +3,7 @@ import type { Encryption } from '../../api/encryption.ts'
 import { matchesAny } from '../../api/glob.ts'
 import { HADOOP_ACLS, type Acl } from '../../api/object-settings.ts'
 import { isAwsEndpoint } from '../../plan/location.ts'
-import type { Keys, PlannedMount, PodPlan } from '../../protocol/messages.ts'
+import type { Credentials, PlannedMount, PodPlan } from '../../protocol/messages.ts'
 import { s3aOwners } from '../../plan/s3a.ts'
 
 export type Properties = Record<string, string>
@@ -14,7 +14,7 @@ export interface PodMount {
   /** What its writes use. Absent too if they are refused. */
   encryption: Encryption | undefined
   /** Those that the pod may hold. */
-  directKeys: Keys | undefined
+  directKeys: Credentials | undefined
 }
 
 /** The chart's `aws.endpoints.s3`, with its `aws.region`. */

@@ -34,7 +34,7 @@ export async function writePodFiles(
   }))
   const files = clientFiles(pod, mounts, store).set('mounts.json', mountList(pod, mounted))
 
-  // Keys go first, so that no later failure leaves them.
+  // Credentials go first, so that no later failure leaves them.
   await mkdir(join(directory, 'aws'), { recursive: true })
   for (const name of await readdir(join(directory, 'aws'))) {
     if (!files.has(`aws/${name}`)) await rm(join(directory, 'aws', name))

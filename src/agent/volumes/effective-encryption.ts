@@ -1,11 +1,11 @@
 import type { Encryption } from '../../api/encryption.ts'
 import { stopsWrites } from '../../api/problem.ts'
-import { findingsOf } from '../../plan/check-summary.ts'
-import type { PlannedMount, Writing } from '../../protocol/messages.ts'
-import type { Clearance } from '../credentials/node-access.ts'
+import { summariseCheck } from '../../plan/check-summary.ts'
+import type { PlannedMount, PlannedEncryption } from '../../protocol/messages.ts'
+import type { NodeAccess } from '../credentials/node-access.ts'
 
 /** How an engine writes through a mount. */
-export interface Writes {
+export interface EffectiveEncryption {
   encryption: Encryption | undefined
   enforced: boolean
   refused: boolean
@@ -17,13 +17,13 @@ export interface Writes {
  */
 export function writesFor(
   mount: PlannedMount,
-  { encryption, enforced, refusal }: Writing,
-  tryKey: (encryption: Encryption) => Clearance,
-  before: Writes | undefined,
-): Writes | undefined {
+  { encryption, enforced, refusal }: PlannedEncryption,
+  tryKey: (encryption: Encryption) => NodeAccess,
+  before: EffectiveEncryption | undefined,
+): EffectiveEncryption | undefined {
   const planned = { encryption, enforced, refused: refusal !== undefined }
   if (!mount.nodeCheck || mount.encryption || !encryption || refusal) return planned
-  const { usable, passed, problem, pending } = findingsOf(tryKey(encryption))
+  const { usable, passed, problem, pending } = summariseCheck(tryKey(encryption))
   if (usable) return planned
   const fault = problem ?? passed?.limitation
   if (enforced) return { ...planned, refused: fault !== undefined && stopsWrites(fault) }
@@ -33,11 +33,11 @@ export function writesFor(
 
 /** For a mount that stays on older settings. No enforced policy may be escaped by that. */
 export function heldWrites(
-  held: Writes,
-  planned: Writing,
+  held: EffectiveEncryption,
+  planned: PlannedEncryption,
   sameBucket: boolean,
   podIsUnderEnforcement: boolean,
-): Writes {
+): EffectiveEncryption {
   // The plan has judged only the planned bucket.
   if (!sameBucket && podIsUnderEnforcement) return { ...held, enforced: true, refused: true }
   if (planned.enforced)

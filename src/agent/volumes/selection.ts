@@ -1,11 +1,19 @@
 import { overlap } from '../../api/paths.ts'
 import { isAllowedBucket } from '../../plan/allowed-buckets.ts'
-import { policyVariant } from '../../plan/encryption.ts'
+import { policyProbe } from '../../plan/encryption.ts'
 import { checkId } from '../../plan/check-summary.ts'
-import type { CheckReport, Keys, NodePlan, PlannedMount, PodPlan, Trial, Variant } from '../../protocol/messages.ts'
-import type { Clearance, Pass } from '../credentials/node-access.ts'
+import type {
+  CheckReport,
+  Credentials,
+  NodePlan,
+  PlannedMount,
+  PodPlan,
+  RequiredProbes,
+  Probe,
+} from '../../protocol/messages.ts'
+import type { NodeAccess, Pass } from '../credentials/node-access.ts'
 import { directKeys, type Direct } from '../credentials/direct-access.ts'
-import { heldWrites, writesFor, type Writes } from './effective-encryption.ts'
+import { heldWrites, writesFor, type EffectiveEncryption } from './effective-encryption.ts'
 
 /** One pod's share of a plan. */
 export interface Desired {
@@ -19,8 +27,8 @@ export interface ActiveMount {
   mount: PlannedMount
   /** The pod's plan when it last got these settings. */
   as: PodPlan
-  keys: Keys | undefined
-  writes: Writes
+  keys: Credentials | undefined
+  writes: EffectiveEncryption
   direct?: Direct | undefined
 }
 
@@ -52,7 +60,7 @@ export function shareOf(plan: NodePlan, podUid: string): Desired | undefined {
 export function select(desired: Desired, earlier: readonly ActiveMount[], pass: Pass): Selection {
   const { pod } = desired
   const selection: Selection = { active: [], missing: [], checks: [] }
-  const clear = (mount: PlannedMount, variant: Variant): Clearance => {
+  const clear = (mount: PlannedMount, variant: Probe): NodeAccess => {
     const clearance = pass.clear(mount, pod, variant)
     const { access, problem } = clearance
     const id = checkId(mount.stamp, variant.encryption)
@@ -61,7 +69,7 @@ export function select(desired: Desired, earlier: readonly ActiveMount[], pass: 
     return clearance
   }
   /** Returns the clearance for the mount's own encryption. */
-  const tryAll = (mount: PlannedMount, { variants: [own, ...others] }: Trial): Clearance => {
+  const tryAll = (mount: PlannedMount, { variants: [own, ...others] }: RequiredProbes): NodeAccess => {
     if (mount.nodeCheck) for (const variant of others) clear(mount, variant)
     return clear(mount, own)
   }
@@ -95,7 +103,7 @@ export function select(desired: Desired, earlier: readonly ActiveMount[], pass: 
     )
     const sameBucket = held?.mount.location.bucket === mount.location.bucket
     const before = sameBucket && !held.mount.encryption && !held.mount.readOnly ? held.writes : undefined
-    const writes = writesFor(mount, entry.writing, (encryption) => clear(mount, policyVariant(encryption)), before)
+    const writes = writesFor(mount, entry.writing, (encryption) => clear(mount, policyProbe(encryption)), before)
     if (session && writes && (access || !mount.nodeCheck)) {
       const location = { ...mount.location, region: access?.region ?? mount.location.region }
       activate({ mount: { ...mount, location }, as: pod, keys: session.keys, writes }, held)

@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events'
 import { isDeepStrictEqual } from 'node:util'
 import { messageOf } from '../../api/problem.ts'
 import type { MountReport, NodePlan, PlannedMount, PodPlan, PodReport } from '../../protocol/messages.ts'
-import type { Clearances } from '../credentials/node-access.ts'
+import type { NodeAccessCache } from '../credentials/node-access.ts'
 import { tableEntry, type Network } from '../mounter/engine-settings.ts'
 import type { Mounter, Table, VolumeState } from '../mounter/client.ts'
 import { select, shareOf, type ActiveMount, type Desired, type Selection } from './selection.ts'
@@ -13,7 +13,7 @@ const MESSAGE_LIMIT = 2048
 export interface VolumeParts {
   mounter: Mounter
   store: RecordStore
-  clearances: Clearances
+  clearances: NodeAccessCache
   writePodFiles: (target: string, pod: PodPlan, mounted: ActiveMount[]) => Promise<void>
   removeKeysExcept: (target: string, kept: PlannedMount[]) => Promise<void>
   network: Network

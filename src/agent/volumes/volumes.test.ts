@@ -2,7 +2,7 @@ import { afterEach, beforeEach, expect, test, vi } from 'vitest'
 import { anAppliedMount, aPod, clusterConfig, edited, grantSources, silentLog } from '../../../test/support/objects.ts'
 import { ProblemError } from '../../api/problem.ts'
 import { assign } from '../../plan/assignment.ts'
-import { grantOf } from '../../plan/resolved-mount.ts'
+import { resolveMount } from '../../plan/resolved-mount.ts'
 import { nodePlan } from '../../plan/node-plan.ts'
 import { Volumes } from './volumes.ts'
 
@@ -71,7 +71,7 @@ function node() {
     silentLog,
   )
   async function plan(mounts, { sources = grantSources, policies = [], pods = [aPod('a'), aPod('b')] } = {}) {
-    const grants = mounts.map((mount) => grantOf(mount, sources))
+    const grants = mounts.map((mount) => resolveMount(mount, sources))
     volumes.adopt(nodePlan(pods.map((pod) => assign(pod, { grants, policies }))))
     await vi.advanceTimersByTimeAsync(1)
     return tables.a

@@ -4,10 +4,10 @@ import type { Logger } from 'pino'
 import { CLUSTER_LABEL, CSI_DRIVER } from '../../api/names.ts'
 import type { Aws } from '../../aws/aws.ts'
 import { KeyedQueue, type QueueObserver } from '../../kube/queue.ts'
-import type { NodePlan, NodeReport, Notice } from '../../protocol/messages.ts'
-import { Clearances } from '../credentials/node-access.ts'
+import type { NodePlan, NodeReport, PodEvent } from '../../protocol/messages.ts'
+import { NodeAccessCache } from '../credentials/node-access.ts'
 import type { MounterEvent } from '../mounter/client.ts'
-import { Orphans, type OrphanParts } from '../kubelet/leaked-volumes.ts'
+import { LeakedVolumes, type LeakedVolumesOptions } from '../kubelet/leaked-volumes.ts'
 import { Refusal } from './refusal.ts'
 import type { VolumeIdentity, VolumeRecord } from './record.ts'
 import { Volume, type VolumeParts } from './volume.ts'
@@ -26,25 +26,25 @@ const NOT_SERVED =
   `Remove it, and give the pod the label ${CLUSTER_LABEL}: each S3Mount of its namespace then appears at /mnt/NAME.`
 
 /** The volumes of this node. */
-export class Volumes extends EventEmitter<{ change: []; notice: [Notice] }> {
+export class Volumes extends EventEmitter<{ change: []; notice: [PodEvent] }> {
   readonly #parts: VolumeParts
   readonly #volumes = new Map<string, Volume>()
   /** Those whose removal failed. */
   readonly #unremoved = new Map<string, VolumeIdentity>()
   readonly #firstAsked = new WeakMap<Volume, number>()
   readonly #queue: KeyedQueue
-  readonly #orphans: Orphans
+  readonly #orphans: LeakedVolumes
   #plan: NodePlan | undefined
   #mounterAbsence: NodeJS.Timeout | undefined
 
   constructor(
     records: readonly VolumeRecord[],
     parts: Omit<VolumeParts, 'clearances'> &
-      Pick<OrphanParts, 'kubeletRemembers'> & { aws: Aws; observe?: QueueObserver },
+      Pick<LeakedVolumesOptions, 'kubeletRemembers'> & { aws: Aws; observe?: QueueObserver },
     log: Logger,
   ) {
     super()
-    this.#parts = { ...parts, clearances: new Clearances(parts.aws, (id) => this.#queue.add(id), log) }
+    this.#parts = { ...parts, clearances: new NodeAccessCache(parts.aws, (id) => this.#queue.add(id), log) }
     const sync = async (id: string): Promise<'done'> => {
       await this.#volumes.get(id)?.sync()
       return 'done'
@@ -56,7 +56,7 @@ export class Volumes extends EventEmitter<{ change: []; notice: [Notice] }> {
       observe: parts.observe,
     })
     const unpublish = (id: string, target: string): Promise<void> => this.unpublish(id, target)
-    this.#orphans = new Orphans({ kubeletRemembers: parts.kubeletRemembers, unpublish }, log)
+    this.#orphans = new LeakedVolumes({ kubeletRemembers: parts.kubeletRemembers, unpublish }, log)
     for (const record of records) this.#add(record)
   }
 

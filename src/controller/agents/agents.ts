@@ -2,8 +2,8 @@ import { EventEmitter } from 'node:events'
 import { isDeepStrictEqual } from 'node:util'
 import type { Pod } from '../../api/pod.ts'
 import { restore } from '../../protocol/delta.ts'
-import type { AgentMessage, MountReport, NodePlan, NodeReport, Notice, PodReport } from '../../protocol/messages.ts'
-import type { Reach } from '../../plan/rollout.ts'
+import type { AgentMessage, MountReport, NodePlan, NodeReport, PodEvent, PodReport } from '../../protocol/messages.ts'
+import type { AgentState } from '../../plan/rollout.ts'
 
 // Long enough for an agent to be rolled, or to find a new leader.
 const PATIENCE_MS = 20_000
@@ -34,11 +34,11 @@ interface Changes {
   policies: []
   /** The nodes that never connected now count as unreachable. */
   overdue: []
-  notice: [node: string, notice: Notice]
+  notice: [node: string, notice: PodEvent]
 }
 
 /** The agents: who is connected, and what each last reported. */
-export class Fleet extends EventEmitter<Changes> {
+export class Agents extends EventEmitter<Changes> {
   readonly #members = new Map<string, Member>()
   /** By the uid of an S3Mount. */
   readonly #holders = new Map<string, Set<PodReport>>()
@@ -138,7 +138,7 @@ export class Fleet extends EventEmitter<Changes> {
     return this.#members.get(node)?.link !== undefined
   }
 
-  reach(node: string | undefined): Reach {
+  reach(node: string | undefined): AgentState {
     const member = this.#members.get(node ?? '')
     if (member?.reports) return 'connected'
     return member || this.#starting ? 'awaited' : 'unreachable'

@@ -2,19 +2,19 @@ import { Server, ServerCredentials, status, type ServerDuplexStream } from '@grp
 import type { Duplex } from 'node:stream'
 import type { Logger } from 'pino'
 import { messageOf } from '../../api/problem.ts'
-import { planAbridger } from '../../protocol/delta.ts'
+import { planDeltaEncoder } from '../../protocol/delta.ts'
 import { agentMessageSchema, CHANNEL_OPTIONS, PROTOCOL_VERSION, syncMethod } from '../../protocol/messages.ts'
-import type { AbridgedPlan, NodePlan } from '../../protocol/messages.ts'
-import type { Fleet, Link } from './agents.ts'
+import type { PlanDelta, NodePlan } from '../../protocol/messages.ts'
+import type { Agents, Link } from './agents.ts'
 
 // A stream is authenticated once, so it must not outlast a token by much.
 const STREAM_LIFE_MS = 60 * 60_000
 
-type Call = ServerDuplexStream<unknown, AbridgedPlan>
+type Call = ServerDuplexStream<unknown, PlanDelta>
 
 export interface PlanServerOptions {
   /** Undefined unless this replica leads. */
-  fleet: () => Fleet | undefined
+  fleet: () => Agents | undefined
   nodeOfToken: (token: string) => Promise<string | undefined>
   log: Logger
 }
@@ -64,7 +64,7 @@ async function serve(call: Call, options: PlanServerOptions): Promise<void> {
 
 /** Each plan is whole, so a slow agent gets only the latest. */
 function openLink(call: Call): Link {
-  const abridge = planAbridger()
+  const abridge = planDeltaEncoder()
   let held: NodePlan | undefined
   let writing = false
   const send = (plan: NodePlan): void => {

@@ -7,10 +7,10 @@ import type { ClusterEncryptionPolicy } from '../../api/policy.ts'
 import type { Applied, S3Mount, SecretVersion } from '../../api/s3mount.ts'
 import type { Cache } from '../../kube/informer.ts'
 import type { Assignment } from '../../plan/assignment.ts'
-import { grantOf, type Grant, type GrantSources } from '../../plan/resolved-mount.ts'
+import { resolveMount, type ResolvedMount, type ResolveInputs } from '../../plan/resolved-mount.ts'
 import { secretNamesOf } from '../../plan/settings.ts'
 import { Index } from './index-by.ts'
-import { Materials } from '../checks/secret-data.ts'
+import { SecretDataCache } from '../checks/secret-data.ts'
 import { PodIndex } from './pod-index.ts'
 import { Policies, type NamespaceMeta } from './policies.ts'
 
@@ -49,10 +49,10 @@ interface Changes {
 }
 
 /** The watched objects, indexed, and what follows from them. It announces a change after its indexes have it. */
-export class Inventory extends EventEmitter<Changes> {
-  readonly materials = new Materials((mount) => this.#regrant(mount))
+export class ClusterCache extends EventEmitter<Changes> {
+  readonly materials = new SecretDataCache((mount) => this.#regrant(mount))
   readonly policies: Policies
-  readonly sources: GrantSources
+  readonly sources: ResolveInputs
   readonly #caches: Caches
   readonly #mountsByNamespace = new Index<S3Mount>(({ metadata }) => [metadata.namespace, metadata.uid])
   readonly #mountsByUid = new Map<string, S3Mount>()
@@ -136,7 +136,7 @@ export class Inventory extends EventEmitter<Changes> {
   }
 
   /** The oldest claim first. */
-  grantsIn(namespace: string): readonly Grant[] {
+  grantsIn(namespace: string): readonly ResolvedMount[] {
     return this.#namespaces.get(namespace)?.grants() ?? []
   }
 
@@ -181,12 +181,12 @@ export class Inventory extends EventEmitter<Changes> {
   #regrant(known: S3Mount): void {
     const mount = this.mount(keyOf(known.metadata))
     if (!mount) return
-    const grant = grantOf(mount, this.sources)
+    const grant = resolveMount(mount, this.sources)
     if (!isDeepStrictEqual(grant, this.#namespaces.get(mount.metadata.namespace)?.grant(grant.uid)))
       this.#setGrant(mount, grant)
   }
 
-  #setGrant({ metadata: { namespace, uid } }: S3Mount, grant: Grant | undefined): void {
+  #setGrant({ metadata: { namespace, uid } }: S3Mount, grant: ResolvedMount | undefined): void {
     this.emit(
       'grants',
       namespace,

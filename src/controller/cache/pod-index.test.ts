@@ -2,7 +2,7 @@ import * as fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { anAppliedMount, aPod, grantSources } from '../../../test/support/objects.ts'
 import { assign } from '../../plan/assignment.ts'
-import { byAge, grantOf } from '../../plan/resolved-mount.ts'
+import { byAge, resolveMount } from '../../plan/resolved-mount.ts'
 import { PodIndex } from './pod-index.ts'
 
 const labels = fc.dictionary(fc.constantFrom('team', 'tier'), fc.constantFrom('a', 'b'), { noNullPrototype: true })
@@ -28,7 +28,7 @@ test('after any changes, the index gives what working everything out anew does, 
         if (change.labels) index.addPod((named = [aPod(change.pod, { labels: change.labels })])[0])
         for (const pod of named) pods.set(change.pod, pod)
       } else {
-        const grant = change.spec ? grantOf(anAppliedMount(change.mount, change.spec), grantSources) : undefined
+        const grant = change.spec ? resolveMount(anAppliedMount(change.mount, change.spec), grantSources) : undefined
         if (grant) grants.set(change.mount, grant)
         else grants.delete(change.mount)
         named = index.setGrant(`uid-${change.mount}`, grant)

@@ -3,7 +3,7 @@ import type { Pod } from '../../api/pod.ts'
 import type { Policy } from '../../api/policy.ts'
 import { assign, isMeantFor, type Assignment } from '../../plan/assignment.ts'
 import { selectorKeysOf } from '../../plan/executors.ts'
-import { byAge, type Grant } from '../../plan/resolved-mount.ts'
+import { byAge, type ResolvedMount } from '../../plan/resolved-mount.ts'
 
 interface Member {
   pod: Pod
@@ -18,8 +18,8 @@ interface Member {
  */
 export class PodIndex {
   readonly #members = new Map<string, Member>()
-  readonly #grants = new Map<string, { grant: Grant; members: Set<Member> }>()
-  #sorted: Grant[] | undefined
+  readonly #grants = new Map<string, { grant: ResolvedMount; members: Set<Member> }>()
+  #sorted: ResolvedMount[] | undefined
   #selectorKeys = new Set<string>()
 
   get isEmpty(): boolean {
@@ -43,12 +43,12 @@ export class PodIndex {
     return this.#members.get(pod.uid)?.meant ?? []
   }
 
-  grant(uid: string): Grant | undefined {
+  grant(uid: string): ResolvedMount | undefined {
     return this.#grants.get(uid)?.grant
   }
 
   /** The oldest claim first. */
-  grants(): readonly Grant[] {
+  grants(): readonly ResolvedMount[] {
     return (this.#sorted ??= Array.from(this.#grants.values(), ({ grant }) => grant).toSorted(byAge))
   }
 
@@ -87,7 +87,7 @@ export class PodIndex {
   }
 
   /** Sets a grant or removes it, and returns the pods that this may concern. */
-  setGrant(uid: string, grant: Grant | undefined): Pod[] {
+  setGrant(uid: string, grant: ResolvedMount | undefined): Pod[] {
     const before = this.#grants.get(uid)
     const sameSelectors = isDeepStrictEqual(before?.grant.selectors, grant?.selectors)
     let members = before?.members ?? new Set<Member>()

@@ -3,19 +3,19 @@ import { summarisePod, type Pod, type RawPod } from '../../api/pod.ts'
 import { getIfExists, type Kube } from '../../kube/client.ts'
 import { pathOf } from '../../kube/paths.ts'
 import type { PodReport } from '../../protocol/messages.ts'
-import type { Inventory } from './cluster-cache.ts'
+import type { ClusterCache } from './cluster-cache.ts'
 
 /**
  * Pods that have our volume but are not in the watch of labelled pods. The watch cannot tell a pod that lost its label,
  * or never had one, from one that was force-deleted and is still shutting down. Only the first must lose its mounts.
  */
-export class Strays {
+export class UnwatchedPods {
   readonly #kube: Kube
-  readonly #inventory: Inventory
+  readonly #inventory: ClusterCache
   /** By node and pod uid. Null for a pod that is gone. */
   readonly #known = new Map<string, Map<string, Pod | null>>()
 
-  constructor(kube: Kube, inventory: Inventory) {
+  constructor(kube: Kube, inventory: ClusterCache) {
     this.#kube = kube
     this.#inventory = inventory
   }

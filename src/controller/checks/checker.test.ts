@@ -4,11 +4,11 @@ import { clusterConfig, edited } from '../../../test/support/objects.ts'
 import { findCondition } from '../../api/conditions.ts'
 import { keyOf } from '../../api/object.ts'
 import { ProblemError } from '../../api/problem.ts'
-import { Fleet } from '../agents/agents.ts'
-import { Inventory } from '../cache/cluster-cache.ts'
+import { Agents } from '../agents/agents.ts'
+import { ClusterCache } from '../cache/cluster-cache.ts'
 import { reconcileMount } from '../s3mount/reconcile.ts'
 import { Restorer } from './restorer.ts'
-import { Verifier } from './checker.ts'
+import { Checker } from './checker.ts'
 
 const KEY = 'ns/m'
 const NOW = '2026-01-01T00:00:00.000Z'
@@ -58,14 +58,14 @@ async function cluster(keyId, spec = {}, policies = []) {
   function newLeader(config = clusterConfig) {
     const kinds = ['serviceAccounts', 'mounts', 'namespaces', 'policies', 'pods', 'secrets']
     caches = Object.fromEntries(kinds.map((kind) => [kind, cache()]))
-    const inventory = new Inventory(caches, config)
+    const inventory = new ClusterCache(caches, config)
     for (const policy of policies) caches.policies.set(policy.metadata.name, policy)
     caches.secrets.set(keyOf(secret.metadata), secret.metadata)
     store(mount)
     const restorer = new Restorer(kube, inventory, undefined)
     const now = () => new Date(NOW)
-    const verifier = new Verifier({ kube, inventory, restorer, aws, now, onVerdict: () => undefined })
-    parts = { kube, inventory, verifier, restorer, now, fleet: new Fleet(), events: { record: () => undefined } }
+    const verifier = new Checker({ kube, inventory, restorer, aws, now, onVerdict: () => undefined })
+    parts = { kube, inventory, verifier, restorer, now, fleet: new Agents(), events: { record: () => undefined } }
     return settle()
   }
 

@@ -12,13 +12,13 @@ import type { Aws } from '../../aws/aws.ts'
 import { principalOf, sessionName } from '../../aws/identity.ts'
 import type { Kube } from '../../kube/client.ts'
 import type { Next } from '../../kube/queue.ts'
-import { currentCheck, policiesToCheck, subjectOf, variantsOf } from '../../plan/encryption.ts'
+import { currentCheck, policiesToCheck, mountEncryptionOf, probesOf } from '../../plan/encryption.ts'
 import { locationOf, statedRegion, unsupportedSource } from '../../plan/location.ts'
-import type { Material, Variant } from '../../protocol/messages.ts'
-import { Pace } from '../../aws/recheck-backoff.ts'
+import type { SecretData, Probe } from '../../protocol/messages.ts'
+import { RecheckBackoff } from '../../aws/recheck-backoff.ts'
 import {
   forbidden,
-  materialKey,
+  secretDataId,
   needsConditionProbe,
   probeTarget,
   refreshOf,
@@ -26,8 +26,8 @@ import {
   wantedSettings,
   writeOptionsOf,
 } from '../../plan/settings.ts'
-import { fatalProblem, type Attempt } from './probe-results.ts'
-import type { Inventory } from '../cache/cluster-cache.ts'
+import { fatalProblem, type ProbeResult } from './probe-results.ts'
+import type { ClusterCache } from '../cache/cluster-cache.ts'
 import type { Restorer } from './restorer.ts'
 import { lostWrites, writingInUse } from './rotation.ts'
 import { readSecrets } from './secret-reader.ts'
@@ -37,7 +37,7 @@ export type CheckResult =
   | {
       passed: Applied
       /** By the fingerprint of their encryption. None where the check is the nodes', or was a predecessor's. */
-      attempts?: Map<string, Attempt>
+      attempts?: Map<string, ProbeResult>
       problem?: undefined
       probe?: undefined
     }
@@ -54,7 +54,7 @@ export type Verdict = CheckResult & {
   generation: number | undefined
   /** A digest of the checks that the policies of that time called for. */
   variants: string
-  pace: Pace
+  pace: RecheckBackoff
   /** The applied settings with newer Secrets, for when the spec itself cannot be applied. */
   renewed?: Applied | undefined
   /** Why newer Secrets failed with the applied settings. */
@@ -67,9 +67,9 @@ export type Verdict = CheckResult & {
 
 type Judgement = CheckResult & Pick<Verdict, 'renewed' | 'renewalFailure' | 'ofAppliedSettings'>
 
-export interface VerifierOptions {
+export interface CheckerOptions {
   kube: Kube
-  inventory: Inventory
+  inventory: ClusterCache
   restorer: Restorer
   aws: Aws
   now: () => Date
@@ -77,12 +77,12 @@ export interface VerifierOptions {
 }
 
 /** Checks S3Mounts against their buckets. It writes nothing: the status reconciler acts on its verdicts. */
-export class Verifier {
-  readonly #options: VerifierOptions
+export class Checker {
+  readonly #options: CheckerOptions
   readonly #verdicts = new Map<string, Verdict>()
   readonly #running = new Map<string, AbortController>()
 
-  constructor(options: VerifierOptions) {
+  constructor(options: CheckerOptions) {
     this.#options = options
   }
 
@@ -124,7 +124,7 @@ export class Verifier {
       if (running.signal.aborted) return 'done'
 
       const { uid, generation } = mount.metadata
-      const pace = this.verdictOn(mount)?.pace ?? new Pace()
+      const pace = this.verdictOn(mount)?.pace ?? new RecheckBackoff()
       const verdict: Verdict = { ...result, uid, generation, variants, pace, refresh: refreshOf(mount) }
       this.#dropUnusedMaterial(mount, verdict)
       this.#verdicts.set(key, verdict)
@@ -152,7 +152,7 @@ export class Verifier {
     const { applied } = mount.status
     const edited = applied !== undefined && !sameSettings(applied.settings, wanted)
     const unrotated = applied !== undefined && this.#hasCurrentSecrets(mount, applied)
-    // Keys go on rotating while an edit is stuck, or the working mount would die with its old ones.
+    // Credentials go on rotating while an edit is stuck, or the working mount would die with its old ones.
     const renew =
       applied &&
       (refusal !== undefined || edited) &&
@@ -203,7 +203,7 @@ export class Verifier {
         (settings.endpoint !== undefined && settings.endpoint === config.aws.endpoints.s3?.replace(/\/$/, '')) ||
         undefined
       const passed = { settings, region, secrets, refresh: refreshOf(mount), defaultEndpoint, claimedAt }
-      if (!signal.aborted) inventory.materials.add(mount, materialKey(passed), material)
+      if (!signal.aborted) inventory.materials.add(mount, secretDataId(passed), material)
       return { passed, attempts }
     } catch (error) {
       if (error instanceof ProblemError) return { problem: error.problem }
@@ -215,15 +215,15 @@ export class Verifier {
   async #compareWithKeysInUse(
     mount: S3Mount,
     { settings, secrets, region }: Pick<Applied, 'settings' | 'secrets' | 'region'>,
-    material: Material,
-    attempts: ReadonlyMap<string, Attempt>,
+    material: SecretData,
+    attempts: ReadonlyMap<string, ProbeResult>,
     signal: AbortSignal,
   ): Promise<Problem | undefined> {
     const { sources, materials } = this.#options.inventory
     const applied = writingInUse(mount, settings, sources)
     if (!applied) return undefined
     const { auth } = applied.settings
-    const held = materials.get(mount.metadata.uid, materialKey(applied))
+    const held = materials.get(mount.metadata.uid, secretDataId(applied))
     const sameKeys = held
       ? fingerprint(held.keys) === fingerprint(material.keys)
       : fingerprint(applied.secrets) === fingerprint(secrets)
@@ -243,10 +243,10 @@ export class Verifier {
   async #ask(
     mount: S3Mount,
     settings: Settings,
-    material: Material,
+    material: SecretData,
     { region, probeConditions }: { region: string; probeConditions?: boolean },
     signal: AbortSignal,
-  ): Promise<Map<string, Attempt>> {
+  ): Promise<Map<string, ProbeResult>> {
     const { aws } = this.#options
     const actor = {
       auth: settings.auth,
@@ -263,7 +263,7 @@ export class Verifier {
       principal: principalOf(actor),
       probeConditions,
     }
-    const attempts = this.#variants(mount, settings).map(async (variant): Promise<[string, Attempt]> => {
+    const attempts = this.#variants(mount, settings).map(async (variant): Promise<[string, ProbeResult]> => {
       const id = fingerprint(variant.encryption)
       try {
         return [id, { access: await aws.checkBucket({ ...check, ...variant }, signal) }]
@@ -275,8 +275,8 @@ export class Verifier {
     return new Map(await Promise.all(attempts))
   }
 
-  #variants({ metadata }: S3Mount, settings: Settings): Variant[] {
-    return variantsOf(subjectOf(settings), this.#options.inventory.policies.in(metadata.namespace), 'any pod')
+  #variants({ metadata }: S3Mount, settings: Settings): Probe[] {
+    return probesOf(mountEncryptionOf(settings), this.#options.inventory.policies.in(metadata.namespace), 'any pod')
   }
 
   #variantsDigest(mount: S3Mount): string {
@@ -289,7 +289,11 @@ export class Verifier {
   }
 
   #policiesToCheck({ metadata }: S3Mount, settings: Settings): Policy[] {
-    return policiesToCheck(subjectOf(settings), this.#options.inventory.policies.in(metadata.namespace), 'any pod')
+    return policiesToCheck(
+      mountEncryptionOf(settings),
+      this.#options.inventory.policies.in(metadata.namespace),
+      'any pod',
+    )
   }
 
   /** A new leader takes its predecessor's word for a mount where nothing has changed since. */
@@ -327,6 +331,6 @@ export class Verifier {
       earlier?.passed,
       earlier?.renewed,
     ]
-    inventory.materials.keepOnly(metadata.uid, uses.filter((use) => use !== undefined).map(materialKey))
+    inventory.materials.keepOnly(metadata.uid, uses.filter((use) => use !== undefined).map(secretDataId))
   }
 }

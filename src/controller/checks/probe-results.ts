@@ -4,15 +4,15 @@ import type { Applied, S3MountStatus } from '../../api/s3mount.ts'
 import type { Access } from '../../aws/bucket-check.ts'
 
 /** What one check gave. */
-export type Attempt = { access: Access; problem?: undefined } | { access?: undefined; problem: Problem }
+export type ProbeResult = { access: Access; problem?: undefined } | { access?: undefined; problem: Problem }
 
 /** Why settings must not reach pods, if they must not. `attempts` go by the fingerprint of their encryption. */
 export function fatalProblem(
-  attempts: ReadonlyMap<string, Attempt>,
+  attempts: ReadonlyMap<string, ProbeResult>,
   { settings, secrets }: Pick<Applied, 'settings' | 'secrets'>,
   { applied, keyChecks = [] }: S3MountStatus,
 ): Problem | undefined {
-  const keyFaultOf = (attempt: Attempt | undefined): Problem | undefined =>
+  const keyFaultOf = (attempt: ProbeResult | undefined): Problem | undefined =>
     [attempt?.problem, attempt?.access?.limitation].find((fault) => fault && isKeyFault(fault))
 
   const own = attempts.get(fingerprint(settings.encryption))?.problem

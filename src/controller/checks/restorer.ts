@@ -3,9 +3,9 @@ import { keyOf } from '../../api/object.ts'
 import { ProblemError } from '../../api/problem.ts'
 import type { Applied, S3Mount } from '../../api/s3mount.ts'
 import type { Kube } from '../../kube/client.ts'
-import type { Material } from '../../protocol/messages.ts'
-import { materialKey } from '../../plan/settings.ts'
-import type { Inventory } from '../cache/cluster-cache.ts'
+import type { SecretData } from '../../protocol/messages.ts'
+import { secretDataId } from '../../plan/settings.ts'
+import type { ClusterCache } from '../cache/cluster-cache.ts'
 import { readSecrets, type SecretContents } from './secret-reader.ts'
 
 /**
@@ -14,14 +14,14 @@ import { readSecrets, type SecretContents } from './secret-reader.ts'
  */
 export class Restorer {
   readonly #kube: Kube
-  readonly #inventory: Inventory
+  readonly #inventory: ClusterCache
   readonly #digestKey: Buffer | undefined
   /** Reads that are under way. A hundred mounts may wait for one Secret. */
   readonly #reads = new Map<string, Promise<SecretContents>>()
-  /** The `materialKey` that was not found again, by the key of its S3Mount. */
+  /** The `secretDataId` that was not found again, by the key of its S3Mount. */
   readonly #lost = new Map<string, string>()
 
-  constructor(kube: Kube, inventory: Inventory, digestKey: Buffer | undefined) {
+  constructor(kube: Kube, inventory: ClusterCache, digestKey: Buffer | undefined) {
     this.#kube = kube
     this.#inventory = inventory
     this.#digestKey = digestKey
@@ -30,12 +30,12 @@ export class Restorer {
   async restore(mount: S3Mount, signal: AbortSignal): Promise<void> {
     const { applied, secretDigest } = mount.status
     if (!applied || this.#held(mount, applied)) return
-    const key = materialKey(applied)
+    const key = secretDataId(applied)
     const found = await this.#read(mount, applied)
     if (signal.aborted) return
     const unchanged =
       found &&
-      (materialKey({ settings: applied.settings, secrets: found.secrets }) === key ||
+      (secretDataId({ settings: applied.settings, secrets: found.secrets }) === key ||
         (secretDigest !== undefined && this.#digest(mount, applied, found.material) === secretDigest))
     if (unchanged) this.#inventory.materials.add(mount, key, found.material)
     else this.#lost.set(keyOf(mount.metadata), key)
@@ -43,7 +43,7 @@ export class Restorer {
 
   /** Whether this leader lacks what these settings took from Secrets, and has found that they no longer hold it. */
   hasLost(mount: S3Mount, applied: Applied): boolean {
-    return this.#lost.get(keyOf(mount.metadata)) === materialKey(applied) && !this.#held(mount, applied)
+    return this.#lost.get(keyOf(mount.metadata)) === secretDataId(applied) && !this.#held(mount, applied)
   }
 
   /** `status.secretDigest` for these settings, if this leader has their material. */
@@ -56,14 +56,14 @@ export class Restorer {
     this.#lost.delete(key)
   }
 
-  #held({ metadata }: S3Mount, applied: Applied): Material | undefined {
-    return this.#inventory.materials.get(metadata.uid, materialKey(applied))
+  #held({ metadata }: S3Mount, applied: Applied): SecretData | undefined {
+    return this.#inventory.materials.get(metadata.uid, secretDataId(applied))
   }
 
   async #read({ metadata: { namespace } }: S3Mount, applied: Applied): Promise<SecretContents | undefined> {
     // With the versions, so that a change does not get the answer to a read from before it.
     const versions = applied.secrets.map(({ name }) => this.#inventory.secret(namespace, name)?.resourceVersion)
-    const id = [namespace, materialKey(applied), ...versions].join(' ')
+    const id = [namespace, secretDataId(applied), ...versions].join(' ')
     const read =
       this.#reads.get(id) ?? readSecrets(this.#kube, namespace, applied.settings).finally(() => this.#reads.delete(id))
     this.#reads.set(id, read)
@@ -74,9 +74,9 @@ export class Restorer {
   }
 
   /** The uid is in it, so that nobody can test a guess by comparing with the digest of an S3Mount of their own. */
-  #digest({ metadata }: S3Mount, applied: Applied, { keys, caBundle }: Material): string | undefined {
+  #digest({ metadata }: S3Mount, applied: Applied, { keys, caBundle }: SecretData): string | undefined {
     const entries = [keys?.accessKeyId, keys?.secretAccessKey, keys?.sessionToken, caBundle]
-    const text = JSON.stringify([metadata.uid, materialKey(applied), entries])
+    const text = JSON.stringify([metadata.uid, secretDataId(applied), entries])
     return this.#digestKey && createHmac('sha256', this.#digestKey).update(text).digest('hex').slice(0, 32)
   }
 }

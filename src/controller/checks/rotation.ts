@@ -6,20 +6,20 @@ import { stopsWrites, type Problem } from '../../api/problem.ts'
 import type { Applied, S3Mount, S3MountStatus, Settings } from '../../api/s3mount.ts'
 import { parseSource } from '../../api/source.ts'
 import { checkId } from '../../plan/check-summary.ts'
-import { stampOf, withdrawal, type GrantSources } from '../../plan/resolved-mount.ts'
+import { settingsHashOf, revocation, type ResolveInputs } from '../../plan/resolved-mount.ts'
 import type { CheckReport } from '../../protocol/messages.ts'
-import { isWaitedFor, type Sighting } from '../../plan/rollout.ts'
-import type { Attempt } from './probe-results.ts'
+import { isWaitedFor, type PodObservation } from '../../plan/rollout.ts'
+import type { ProbeResult } from './probe-results.ts'
 
-type Attempts = ReadonlyMap<string, Attempt>
+type Attempts = ReadonlyMap<string, ProbeResult>
 
 /** The applied settings, if pods write to this bucket by them and are meant to go on writing. */
-export function writingInUse(mount: S3Mount, settings: Settings, sources: GrantSources): Applied | undefined {
+export function writingInUse(mount: S3Mount, settings: Settings, sources: ResolveInputs): Applied | undefined {
   const { applied, untried } = mount.status
   if (!applied || untried || applied.settings.readOnly || mount.spec.readOnly) return undefined
   const { endpoint, source } = applied.settings
   const samePlace = endpoint === settings.endpoint && parseSource(source).bucket === parseSource(settings.source).bucket
-  return samePlace && !withdrawal(mount, applied, sources) ? applied : undefined
+  return samePlace && !revocation(mount, applied, sources) ? applied : undefined
 }
 
 /**
@@ -45,11 +45,11 @@ export async function lostWrites(
 export function lostWritesOnNode(
   mount: S3Mount,
   { from, to }: { from: Applied; to: Applied },
-  sighting: Sighting,
+  sighting: PodObservation,
 ): Problem | 'pending' | undefined {
   if (!isWaitedFor(sighting) || sighting.reach === 'unreachable') return undefined
   const resultOf = (version: Applied, encryption: Encryption | undefined): CheckReport | 'pending' | undefined => {
-    const id = checkId(stampOf(mount, version), encryption)
+    const id = checkId(settingsHashOf(mount, version), encryption)
     if (!isCheckedOnNodes(version.settings.auth) || !sighting.checks.includes(id)) return undefined
     return sighting.report?.checks.find((check) => check.id === id) ?? 'pending'
   }

@@ -1,22 +1,22 @@
 import type { S3Mount } from '../../api/s3mount.ts'
-import type { Material } from '../../protocol/messages.ts'
+import type { SecretData } from '../../protocol/messages.ts'
 
-/** Checked keys and certificates, in memory only, by S3Mount and `materialKey`. */
-export class Materials {
-  readonly #byMount = new Map<string, Map<string, Material>>()
+/** Checked keys and certificates, in memory only, by S3Mount and `secretDataId`. */
+export class SecretDataCache {
+  readonly #byMount = new Map<string, Map<string, SecretData>>()
   readonly #changed: (mount: S3Mount) => void
 
   constructor(changed: (mount: S3Mount) => void) {
     this.#changed = changed
   }
 
-  get(mountUid: string, key: string): Material | undefined {
+  get(mountUid: string, key: string): SecretData | undefined {
     return this.#byMount.get(mountUid)?.get(key)
   }
 
-  add(mount: S3Mount, key: string, material: Material): void {
+  add(mount: S3Mount, key: string, material: SecretData): void {
     const { uid } = mount.metadata
-    this.#byMount.set(uid, (this.#byMount.get(uid) ?? new Map<string, Material>()).set(key, material))
+    this.#byMount.set(uid, (this.#byMount.get(uid) ?? new Map<string, SecretData>()).set(key, material))
     this.#changed(mount)
   }
 

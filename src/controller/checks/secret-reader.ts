@@ -2,22 +2,22 @@ import type { KubeObject } from '../../api/object.ts'
 import { ProblemError } from '../../api/problem.ts'
 import type { SecretVersion, Settings } from '../../api/s3mount.ts'
 import { readCaBundle } from '../../aws/ca-bundle.ts'
-import { readKeys } from '../../aws/secret-credentials.ts'
+import { readCredentials } from '../../aws/secret-credentials.ts'
 import type { SecretEntries } from '../../aws/secret-entries.ts'
 import { getIfExists, type Kube } from '../../kube/client.ts'
 import { pathOf } from '../../kube/paths.ts'
-import type { Material } from '../../protocol/messages.ts'
+import type { SecretData } from '../../protocol/messages.ts'
 import { secretNamesOf } from '../../plan/settings.ts'
 
 export interface SecretContents {
   secrets: SecretVersion[]
-  material: Material
+  material: SecretData
 }
 
 /** Reads the Secrets that the settings name. They are never cached. */
 export async function readSecrets(kube: Kube, namespace: string, settings: Settings): Promise<SecretContents> {
   const secrets: SecretVersion[] = []
-  const material: Material = {}
+  const material: SecretData = {}
   for (const name of secretNamesOf(settings)) {
     const secret = await getIfExists<KubeObject & { data?: SecretEntries }>(
       kube,
@@ -29,7 +29,7 @@ export async function readSecrets(kube: Kube, namespace: string, settings: Setti
     }
     const { auth, caSecretRef } = settings
     secrets.push({ name, uid: secret.metadata.uid, resourceVersion: secret.metadata.resourceVersion })
-    if (auth.secretRef?.name === name) material.keys = readKeys(auth.secretRef, secret.data ?? {})
+    if (auth.secretRef?.name === name) material.keys = readCredentials(auth.secretRef, secret.data ?? {})
     if (caSecretRef?.name === name) material.caBundle = readCaBundle(caSecretRef, secret.data ?? {})
   }
   return { secrets, material }

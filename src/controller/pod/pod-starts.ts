@@ -2,8 +2,8 @@ import { keyOf } from '../../api/object.ts'
 import type { Pod } from '../../api/pod.ts'
 import type { EventRecorder, Subject } from '../../kube/events.ts'
 import type { PodReport } from '../../protocol/messages.ts'
-import type { Fleet } from '../agents/agents.ts'
-import type { Inventory } from '../cache/cluster-cache.ts'
+import type { Agents } from '../agents/agents.ts'
+import type { ClusterCache } from '../cache/cluster-cache.ts'
 import { podStatus, type PodStatus } from './status.ts'
 
 // With one more for the rest, as many as the recorder lets through for one reason.
@@ -14,15 +14,15 @@ const NAMED = 9
  * may have ended and left its node's report. A start is seen once, so a new leader repeats nothing.
  */
 export class PodStarts {
-  readonly #inventory: Inventory
-  readonly #fleet: Fleet
+  readonly #inventory: ClusterCache
+  readonly #fleet: Agents
   readonly #events: EventRecorder
   /** By pod uid, like the others: the last report on each pod that has not started. */
   readonly #reports = new Map<string, PodReport>()
   readonly #unwritten = new Map<string, PodStatus>()
   readonly #lacked = new Map<string, Set<string>>()
 
-  constructor(inventory: Inventory, fleet: Fleet, events: EventRecorder) {
+  constructor(inventory: ClusterCache, fleet: Agents, events: EventRecorder) {
     this.#inventory = inventory
     this.#fleet = fleet
     this.#events = events

@@ -3,8 +3,8 @@ import { anAppliedMount, clusterConfig, rawPod } from '../../../test/support/obj
 import { mountsStatusOf } from '../../api/mounts-status.ts'
 import { summarisePod } from '../../api/pod.ts'
 import { KubeError } from '../../kube/client.ts'
-import { Fleet } from '../agents/agents.ts'
-import { Inventory } from '../cache/cluster-cache.ts'
+import { Agents } from '../agents/agents.ts'
+import { ClusterCache } from '../cache/cluster-cache.ts'
 import { reconcilePod } from './reconcile.ts'
 import { PodStarts } from './pod-starts.ts'
 
@@ -32,7 +32,7 @@ const broken = (name, message = 'bucket b does not exist.') => ({
 function controller(mounts, options) {
   const kinds = ['mounts', 'namespaces', 'pods', 'policies', 'secrets', 'serviceAccounts']
   const caches = Object.fromEntries(kinds.map((kind) => [kind, cache()]))
-  const inventory = new Inventory(caches, clusterConfig)
+  const inventory = new ClusterCache(caches, clusterConfig)
   const raw = { ...rawPod('p', options), status: { phase: 'Pending' } }
   const link = { send() {}, close() {} }
   let parts
@@ -45,7 +45,7 @@ function controller(mounts, options) {
     apply: (mount) => caches.mounts.set(`ns/${mount.metadata.name}`, mount),
     lead() {
       inventory.removeAllListeners()
-      const fleet = new Fleet()
+      const fleet = new Agents()
       fleet.join('node', link)
       onTestFinished(() => fleet.close())
       const events = { record: (_subject, { reason, message }) => it.events.push(`${reason}: ${message}`) }

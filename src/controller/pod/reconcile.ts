@@ -7,18 +7,18 @@ import { hasCode, METADATA_ONLY, type Kube } from '../../kube/client.ts'
 import type { EventRecorder } from '../../kube/events.ts'
 import { pathOf } from '../../kube/paths.ts'
 import type { Next } from '../../kube/queue.ts'
-import type { Fleet } from '../agents/agents.ts'
-import type { Inventory } from '../cache/cluster-cache.ts'
+import type { Agents } from '../agents/agents.ts'
+import type { ClusterCache } from '../cache/cluster-cache.ts'
 import { podSubject, type PodStarts } from './pod-starts.ts'
 import { podStatus, type PodStatus } from './status.ts'
-import type { Strays } from '../cache/unwatched-pods.ts'
+import type { UnwatchedPods } from '../cache/unwatched-pods.ts'
 
 export interface PodReconcilerParts {
   kube: Kube
-  inventory: Inventory
-  fleet: Fleet
+  inventory: ClusterCache
+  fleet: Agents
   starts: PodStarts
-  strays: Strays
+  strays: UnwatchedPods
   events: EventRecorder
 }
 

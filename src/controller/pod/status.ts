@@ -1,4 +1,4 @@
-import type { Finding } from '../../api/conditions.ts'
+import type { ConditionValue } from '../../api/conditions.ts'
 import type { MountsStatus, PodMount } from '../../api/mounts-status.ts'
 import { annotation, CLUSTER_LABEL } from '../../api/names.ts'
 import { TOO_MANY_LABELS, type Pod } from '../../api/pod.ts'
@@ -10,7 +10,7 @@ const OLDER_ENGINE = 'it runs an older engine until it is created anew'
 
 export interface PodStatus extends MountsStatus {
   /** The `MountsReady` condition, or undefined to leave it. */
-  finding: Finding | undefined
+  finding: ConditionValue | undefined
   /** False while news is on its way, which a write now would only precede. */
   settled: boolean
 }
@@ -58,7 +58,7 @@ function stateOf(placement: Placement, reported: MountReport | undefined): Omit<
   return { state, reason: state === 'failed' ? 'MountFailed' : 'Checking', message }
 }
 
-function faultOfSpec(pod: Pod, { plan }: Assignment): Finding | undefined {
+function faultOfSpec(pod: Pod, { plan }: Assignment): ConditionValue | undefined {
   if (pod.skipped) return no('NoContainers', `${annotation.skipContainers} names every container, so none has mounts.`)
   if (!pod.injected) {
     return no(
@@ -71,14 +71,14 @@ function faultOfSpec(pod: Pod, { plan }: Assignment): Finding | undefined {
   return blocked && no('RequiredMountMissing', `${pod.root}/${blocked.path} is required, but ${blocked.obstacle}`)
 }
 
-function faultOnNode(mounts: readonly PodMount[], required: ReadonlySet<string>): Finding | undefined {
+function faultOnNode(mounts: readonly PodMount[], required: ReadonlySet<string>): ConditionValue | undefined {
   const failed = mounts.find(({ state }) => state === 'failed')
   if (failed) return no('MountFailed', `cannot mount ${failed.path}: ${failed.message}`)
   const refused = mounts.find(({ reason, path }) => reason === 'Refused' && required.has(path))
   return refused && no('RequiredMountMissing', `${refused.path} is required, but ${refused.message}`)
 }
 
-function summary({ mounts, olderEngine }: MountsStatus): Finding {
+function summary({ mounts, olderEngine }: MountsStatus): ConditionValue {
   const paths = mounts.filter(({ state }) => state === 'mounted').map(({ path }) => path)
   const remarks = mounts
     .filter(({ state }) => state !== 'mounted')
@@ -89,6 +89,6 @@ function summary({ mounts, olderEngine }: MountsStatus): Finding {
   return { status: 'True', reason: 'Mounted', message }
 }
 
-function no(reason: string, message: string): Finding {
+function no(reason: string, message: string): ConditionValue {
   return { status: 'False', reason, message }
 }

@@ -4,17 +4,17 @@ import { toPolicy, versionOf, type ClusterEncryptionPolicy, type Policy } from '
 import type { S3Mount } from '../../api/s3mount.ts'
 import { selects } from '../../api/selector.ts'
 import type { Next } from '../../kube/queue.ts'
-import { currentCheck, needsCheck, subjectOf } from '../../plan/encryption.ts'
-import { checkId, findingsOf } from '../../plan/check-summary.ts'
-import { handsOutKeys, isUndecided, stampOf } from '../../plan/resolved-mount.ts'
-import type { Fleet } from '../agents/agents.ts'
-import type { Inventory } from '../cache/cluster-cache.ts'
+import { currentCheck, needsCheck, mountEncryptionOf } from '../../plan/encryption.ts'
+import { checkId, summariseCheck } from '../../plan/check-summary.ts'
+import { handsOutKeys, isUndecided, settingsHashOf } from '../../plan/resolved-mount.ts'
+import type { Agents } from '../agents/agents.ts'
+import type { ClusterCache } from '../cache/cluster-cache.ts'
 import { nextPolicyStatus, type MountInReach, type PolicyFacts } from './status.ts'
 import { writeStatus, type StatusWriter } from '../status/status-writer.ts'
 
 export interface PolicyReconcilerParts extends StatusWriter {
-  inventory: Inventory
-  fleet: Fleet
+  inventory: ClusterCache
+  fleet: Agents
   now: () => Date
 }
 
@@ -51,16 +51,16 @@ function inReach(
   const { namespace, name, uid } = mount.metadata
   const { applied, keyChecks } = mount.status
   if (!applied) return undefined
-  const subject = subjectOf(applied.settings, keyChecks)
+  const subject = mountEncryptionOf(applied.settings, keyChecks)
   const onNodes = isCheckedOnNodes(applied.settings.auth)
-  const id = checkId(stampOf(mount, applied), policy.encryption)
+  const id = checkId(settingsHashOf(mount, applied), policy.encryption)
   const having = placed.get(uid) ?? []
   const pods = having.map((pod) => {
     const report = onNodes && selects(policy.podSelector, pod.labels) ? fleet.reportOn(pod) : undefined
     return {
       uid: pod.uid,
       labels: pod.labels,
-      findings: report && findingsOf(report.checks.find((check) => check.id === id)),
+      findings: report && summariseCheck(report.checks.find((check) => check.id === id)),
     }
   })
   const untried = currentCheck(subject, policy)?.usable === undefined

@@ -1,34 +1,41 @@
-import type { Finding } from '../../api/conditions.ts'
+import type { ConditionValue } from '../../api/conditions.ts'
 import { keyOf } from '../../api/object.ts'
 import { LISTED, toPolicy, type ClusterEncryptionPolicy, type Policy, type PolicyStatus } from '../../api/policy.ts'
 import type { Problem } from '../../api/problem.ts'
 import type { Labels } from '../../api/selector.ts'
-import { compareRank, contenders, covering, currentCheck, underEnforcement, unverified } from '../../plan/encryption.ts'
-import type { Audience, Subject } from '../../plan/encryption.ts'
-import type { Findings } from '../../plan/check-summary.ts'
+import {
+  compareRank,
+  rankedPolicies,
+  covering,
+  currentCheck,
+  underEnforcement,
+  unverified,
+} from '../../plan/encryption.ts'
+import type { PodLabels, MountEncryption } from '../../plan/encryption.ts'
+import type { CheckSummary } from '../../plan/check-summary.ts'
 import { audienceKey } from '../../plan/mount-entry.ts'
-import type { Reach } from '../../plan/rollout.ts'
+import type { AgentState } from '../../plan/rollout.ts'
 import { conditionsFor, wasReady, type Outcome } from '../status/outcome.ts'
 
 /** An applied S3Mount in a namespace that the policy covers. */
 export interface MountInReach {
   namespace: string
   name: string
-  subject: Subject
+  subject: MountEncryption
   directAccess: boolean
   /** All that cover its namespace. */
   policies: readonly Policy[]
   /** Whether the policy's encryption is being tried with it now. */
   checking: boolean
   /** Those that have it, each with what its own identity found, where nodes check. */
-  pods: { uid: string; labels: Labels; findings: Findings | undefined }[]
+  pods: { uid: string; labels: Labels; findings: CheckSummary | undefined }[]
 }
 
 export interface PolicyFacts {
   object: ClusterEncryptionPolicy
   mounts: readonly MountInReach[]
   /** Nodes that do not act on this generation yet. The unreachable ones are not waited for. */
-  lagging: Partial<Record<Reach, string[]>>
+  lagging: Partial<Record<AgentState, string[]>>
   now: Date
 }
 
@@ -47,7 +54,7 @@ export function nextPolicyStatus({ object, mounts, lagging, now }: PolicyFacts):
   let checking = 0
 
   for (const mount of mounts) {
-    const governed = (audience: Audience): boolean => governs(policy, mount, audience, ties)
+    const governed = (audience: PodLabels): boolean => governs(policy, mount, audience, ties)
     const verdicts = new Map<string, boolean>()
     const its = mount.pods.filter(({ labels }) => {
       const key = audienceKey(mount.policies, labels)
@@ -103,17 +110,17 @@ function firstOf<Entry extends { namespace: string; name: string }>(entries: Ent
 }
 
 /** Whether the policy is the one that counts here. An audit always does. Notes the policies that it ties with. */
-function governs(policy: Policy, { subject, policies }: MountInReach, audience: Audience, ties: Set<string>): boolean {
+function governs(policy: Policy, { subject, policies }: MountInReach, audience: PodLabels, ties: Set<string>): boolean {
   if (covering([policy], subject.bucket, audience).length === 0) return false
   if (policy.enforcement === 'Audit') return true
-  const ranked = contenders(policies, subject.bucket, audience)
+  const ranked = rankedPolicies(policies, subject.bucket, audience)
   const [winner] = ranked
   if (!winner || compareRank(winner, policy) !== 0) return false
   for (const other of ranked) if (other.name !== policy.name && compareRank(other, policy) === 0) ties.add(other.name)
   return winner.name === policy.name
 }
 
-function problemOf(policy: Policy, subject: Subject): Problem | undefined {
+function problemOf(policy: Policy, subject: MountEncryption): Problem | undefined {
   if (subject.readOnly) return undefined
   const { refusal, pending } = underEnforcement(subject, policy)
   // Also a fault of only some of the identities, which refuses nothing to the others.
@@ -121,7 +128,7 @@ function problemOf(policy: Policy, subject: Subject): Problem | undefined {
   return refusal ?? fault ?? (pending ? unverified(policy) : undefined)
 }
 
-function tieFinding(ties: ReadonlySet<string>): Finding | undefined {
+function tieFinding(ties: ReadonlySet<string>): ConditionValue | undefined {
   if (ties.size === 0) return undefined
   const names = [...ties].toSorted().slice(0, LISTED).join(', ')
   const message = `it covers the same pods and buckets as ${names} at the same priority, so the first name wins. Give one a higher priority.`

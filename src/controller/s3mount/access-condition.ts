@@ -1,20 +1,20 @@
 import { isCheckedOnNodes } from '../../api/auth.ts'
-import { findCondition, type Finding } from '../../api/conditions.ts'
+import { findCondition, type ConditionValue } from '../../api/conditions.ts'
 import type { Problem } from '../../api/problem.ts'
 import type { S3Mount } from '../../api/s3mount.ts'
 import { formatSource, parseSource } from '../../api/source.ts'
-import type { Findings } from '../../plan/check-summary.ts'
+import type { CheckSummary } from '../../plan/check-summary.ts'
 import type { Verdict } from '../checks/checker.ts'
 
-const CHECKING: Finding = { status: 'Unknown', reason: 'Checking', message: 'checking access to the bucket' }
+const CHECKING: ConditionValue = { status: 'Unknown', reason: 'Checking', message: 'checking access to the bucket' }
 
 /** The condition `AccessVerified`. */
 export function accessFinding(
   mount: S3Mount,
   verdict: Verdict | undefined,
-  own: Findings,
+  own: CheckSummary,
   limitation: Problem | undefined,
-): Finding {
+): ConditionValue {
   const { spec, metadata, status } = mount
   if (spec.suspend) return { status: 'Unknown', reason: 'Suspended', message: 'checks are suspended' }
   if (!verdict) return CHECKING

@@ -4,7 +4,7 @@ import type { Problem } from '../../api/problem.ts'
 import type { S3Mount } from '../../api/s3mount.ts'
 import type { EventRecorder } from '../../kube/events.ts'
 import type { PodReport } from '../../protocol/messages.ts'
-import { stampOf } from '../../plan/resolved-mount.ts'
+import { settingsHashOf } from '../../plan/resolved-mount.ts'
 import { pendingMove } from '../../plan/settings.ts'
 import { podSubject } from '../pod/pod-starts.ts'
 
@@ -22,7 +22,9 @@ export class EditNotices {
   failed(pod: Pod, mount: S3Mount, stamp: string, problem: Problem): void {
     const { applied } = mount.status
     const source =
-      applied && stampOf(mount, applied) === stamp ? (pendingMove(mount)?.from ?? applied.settings.source) : undefined
+      applied && settingsHashOf(mount, applied) === stamp
+        ? (pendingMove(mount)?.from ?? applied.settings.source)
+        : undefined
     this.#tell(pod, mount, source, `The edit failed for this pod: ${problem.message}`)
   }
 

@@ -1,11 +1,18 @@
-import type { Finding } from '../../api/conditions.ts'
+import type { ConditionValue } from '../../api/conditions.ts'
 import { describeEncryption, usesKms, type Encryption } from '../../api/encryption.ts'
 import { fingerprint } from '../../api/fingerprint.ts'
 import { byName } from '../../api/object.ts'
 import { LISTED, type Policy } from '../../api/policy.ts'
 import { isKeyFault, type Problem } from '../../api/problem.ts'
-import type { KeyCheck, S3MountStatus } from '../../api/s3mount.ts'
-import { contenders, currentCheck, decideEncryption, same, type Audience, type Subject } from '../../plan/encryption.ts'
+import type { KmsKeyCheck, S3MountStatus } from '../../api/s3mount.ts'
+import {
+  rankedPolicies,
+  currentCheck,
+  decideEncryption,
+  same,
+  type PodLabels,
+  type MountEncryption,
+} from '../../plan/encryption.ts'
 
 /** How a mount's encryption stands, over the pods that it selects. */
 export interface EncryptionStatus {
@@ -17,20 +24,22 @@ export interface EncryptionStatus {
   problem: Problem | undefined
   /** Why writes with an encryption that a policy asks for fail, where the key is not the cause. */
   limitation: Problem | undefined
-  keyVerified: Finding | undefined
+  keyVerified: ConditionValue | undefined
 }
 
 export function encryptionStatus(
-  subject: Subject,
+  subject: MountEncryption,
   policies: readonly Policy[],
-  pods: readonly Audience[],
+  pods: readonly PodLabels[],
 ): EncryptionStatus {
   const audiences = pods.length > 0 ? pods : [null]
   const decisions = audiences.map((audience) => decideEncryption(subject, policies, audience))
   const uniform = new Set(decisions.map(({ encryption, policy }) => fingerprint([encryption, policy]))).size === 1
   const shown = (uniform ? decisions[0] : undefined) ?? decideEncryption(subject, policies, null)
 
-  const winners = new Set(audiences.flatMap((audience) => contenders(policies, subject.bucket, audience).slice(0, 1)))
+  const winners = new Set(
+    audiences.flatMap((audience) => rankedPolicies(policies, subject.bucket, audience).slice(0, 1)),
+  )
   const fillers = subject.own || subject.readOnly ? [] : [...winners].toSorted(byName)
   const asked = fillers.map((policy) => ({ encryption: policy.encryption, check: currentCheck(subject, policy) }))
   const own = subject.own && {
@@ -63,14 +72,14 @@ export function encryptionStatus(
 }
 
 /** What pods do about a policy's key that fails, where their writes are not refused. */
-function effectOf({ encryption, usable, lastGood }: KeyCheck): string {
+function effectOf({ encryption, usable, lastGood }: KmsKeyCheck): string {
   if (usable) return 'Pods with that identity write as they did before, which may be unencrypted, or not at all.'
   if (same(lastGood, encryption)) return 'Pods go on asking for that key, so their writes fail.'
   if (lastGood) return `Pods go on writing with ${describeEncryption(lastGood)}.`
   return "Pods, new ones too, go on writing without that key: as another policy asks or else by the bucket's default, which may be unencrypted."
 }
 
-function keyFinding(keys: { encryption: Encryption; check: KeyCheck | undefined }[]): Finding | undefined {
+function keyFinding(keys: { encryption: Encryption; check: KmsKeyCheck | undefined }[]): ConditionValue | undefined {
   if (keys.length === 0) return undefined
   const fault = keys.map(({ check }) => check?.problem).find((problem) => problem && isKeyFault(problem))
   if (fault) return { status: 'False', ...fault }

@@ -1,11 +1,11 @@
-import type { Finding } from '../../api/conditions.ts'
+import type { ConditionValue } from '../../api/conditions.ts'
 import type { Encryption } from '../../api/encryption.ts'
 import type { Pod } from '../../api/pod.ts'
 import type { Policy } from '../../api/policy.ts'
 import type { Applied, S3Mount } from '../../api/s3mount.ts'
-import { subjectOf, variantsOf } from '../../plan/encryption.ts'
-import type { Findings } from '../../plan/check-summary.ts'
-import type { Grant, GrantSources } from '../../plan/resolved-mount.ts'
+import { mountEncryptionOf, probesOf } from '../../plan/encryption.ts'
+import type { CheckSummary } from '../../plan/check-summary.ts'
+import type { ResolvedMount, ResolveInputs } from '../../plan/resolved-mount.ts'
 import type { Rollout } from '../../plan/rollout.ts'
 import type { Verdict } from '../checks/checker.ts'
 
@@ -16,7 +16,7 @@ export interface MountFacts {
   /** Of the settings in `mount.status.applied`. */
   rollout: Rollout
   /** Of the settings in the verdict, under an encryption. */
-  findings: (encryption: Encryption | undefined) => Findings
+  findings: (encryption: Encryption | undefined) => CheckSummary
   /** Whether new pods cannot get these settings, for want of the Secrets as they were when checked. */
   hasLostSecrets: (applied: Applied) => boolean
   /** Of what these settings took from Secrets, if this leader has that. */
@@ -24,17 +24,17 @@ export interface MountFacts {
   /** Those that cover the namespace. */
   policies: readonly Policy[]
   /** Those of the namespace, the oldest claim first. */
-  grants: readonly Grant[]
+  grants: readonly ResolvedMount[]
   /** Those that its live selector picks. */
   pods: readonly Pod[]
-  s3aOverridden: Finding | undefined
-  sources: GrantSources
+  s3aOverridden: ConditionValue | undefined
+  sources: ResolveInputs
   now: Date
 }
 
 /** The findings of each check that the verdict's settings need. */
-export function allFindings({ verdict, findings, policies }: MountFacts): Findings[] {
-  const variants = verdict?.passed ? variantsOf(subjectOf(verdict.passed.settings), policies, 'any pod') : []
+export function allFindings({ verdict, findings, policies }: MountFacts): CheckSummary[] {
+  const variants = verdict?.passed ? probesOf(mountEncryptionOf(verdict.passed.settings), policies, 'any pod') : []
   return variants.map(({ encryption }) => findings(encryption))
 }
 

@@ -2,26 +2,26 @@ import { isCheckedOnNodes } from '../../api/auth.ts'
 import { usesKms, type Encryption } from '../../api/encryption.ts'
 import type { Policy } from '../../api/policy.ts'
 import { stopsWrites, withoutPrincipal } from '../../api/problem.ts'
-import type { KeyCheck, S3MountStatus, Settings } from '../../api/s3mount.ts'
-import { policiesToCheck, same, subjectOf } from '../../plan/encryption.ts'
-import type { Findings } from '../../plan/check-summary.ts'
+import type { KmsKeyCheck, S3MountStatus, Settings } from '../../api/s3mount.ts'
+import { policiesToCheck, same, mountEncryptionOf } from '../../plan/encryption.ts'
+import type { CheckSummary } from '../../plan/check-summary.ts'
 
-type Result = Pick<KeyCheck, 'usable' | 'problem' | 'key'>
+type Result = Pick<KmsKeyCheck, 'usable' | 'problem' | 'key'>
 
 /** `status.keyChecks` for the settings that are applied from now on. */
 export function nextKeyChecks(
   settings: Settings,
   previous: S3MountStatus,
   policies: readonly Policy[],
-  findingsFor: (encryption: Encryption) => Findings,
-): KeyCheck[] {
-  const subject = subjectOf(settings)
-  const before = previous.applied && subjectOf(previous.applied.settings)
+  findingsFor: (encryption: Encryption) => CheckSummary,
+): KmsKeyCheck[] {
+  const subject = mountEncryptionOf(settings)
+  const before = previous.applied && mountEncryptionOf(previous.applied.settings)
   // What the mount wrote with so far is no fallback if it was another bucket's, its own choice, or nothing.
   const isNew =
     before?.bucket !== subject.bucket || before.readOnly !== subject.readOnly || !same(before.own, subject.own)
 
-  const entryFor = (encryption: Encryption, policy?: Policy): KeyCheck => {
+  const entryFor = (encryption: Encryption, policy?: Policy): KmsKeyCheck => {
     const earlier = isNew ? undefined : previous.keyChecks?.find((entry) => entry.policy === policy?.name)
     const known = same(earlier?.encryption, encryption) ? earlier : undefined
     const result = resultOf(findingsFor(encryption), known, isCheckedOnNodes(settings.auth))
@@ -37,7 +37,7 @@ export function nextKeyChecks(
   ]
 }
 
-function resultOf({ passed, problem, usable }: Findings, known: Result | undefined, onNodes: boolean): Result {
+function resultOf({ passed, problem, usable }: CheckSummary, known: Result | undefined, onNodes: boolean): Result {
   const kept = { usable: known?.usable, problem: known?.problem, key: known?.key }
   // A fault of pods that have gone could never clear, and says nothing of the next.
   if (!passed && !problem) return !onNodes ? kept : known?.usable ? { usable: true, key: known.key } : {}

@@ -1,7 +1,7 @@
 import type { Encryption } from '../../api/encryption.ts'
 import { stopsWrites, type Problem } from '../../api/problem.ts'
 import type { Applied, S3MountStatus } from '../../api/s3mount.ts'
-import { materialKey, needsConditionProbe, probeTarget } from '../../plan/settings.ts'
+import { secretDataId, needsConditionProbe, probeTarget } from '../../plan/settings.ts'
 import { allFindings, type MountFacts } from './facts.ts'
 import { isApplied } from './promotion.ts'
 
@@ -20,10 +20,10 @@ export function nextObservations(
   const { source, endpoint, encryption, readOnly } = applied.settings
   const before = status.applied
   const kept = before?.settings.source === source && before.settings.endpoint === endpoint ? status : undefined
-  const sameSecrets = before && materialKey(before) === materialKey(applied)
+  const sameSecrets = before && secretDataId(before) === secretDataId(applied)
   const secretDigest = facts.secretDigest(applied) ?? (sameSecrets ? status.secretDigest : undefined)
 
-  // Findings about an edit that is not applied say nothing of the settings that are.
+  // CheckSummary about an edit that is not applied say nothing of the settings that are.
   const [own, writing] = isApplied(verdict?.passed, applied)
     ? [findings(encryption), findings(encryption ?? writesWith)]
     : []

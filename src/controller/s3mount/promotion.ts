@@ -4,9 +4,9 @@ import { fingerprint } from '../../api/fingerprint.ts'
 import type { Problem } from '../../api/problem.ts'
 import type { Applied, S3MountStatus } from '../../api/s3mount.ts'
 import { pathConflict } from '../../plan/assignment.ts'
-import { withdrawal } from '../../plan/resolved-mount.ts'
-import { findDisplaced, findRival } from '../../plan/path-conflicts.ts'
-import { materialKey, sameSettings } from '../../plan/settings.ts'
+import { revocation } from '../../plan/resolved-mount.ts'
+import { findDisplaced, findPathConflict } from '../../plan/path-conflicts.ts'
+import { secretDataId, sameSettings } from '../../plan/settings.ts'
 import type { MountFacts } from './facts.ts'
 
 /** Which settings pods get from now on, and what stands in the way of the spec. */
@@ -33,7 +33,7 @@ export function isApplied(settings: Applied | undefined, applied: Applied | unde
 export function changesNothing({ mount, verdict, sources }: MountFacts): boolean {
   const [before, after] = [mount.status.applied, verdict?.passed]
   if (!before || !after || !sameSettings(before.settings, after.settings)) return false
-  const materials = [before, after].map((each) => sources.material(mount.metadata.uid, materialKey(each)))
+  const materials = [before, after].map((each) => sources.material(mount.metadata.uid, secretDataId(each)))
   return isDeepStrictEqual(materials[0], materials[1])
 }
 
@@ -49,7 +49,7 @@ function isUntried({ mount, verdict, findings }: MountFacts, applied: Applied | 
 function awaitsNodes(facts: MountFacts): boolean {
   const { mount, findings, sources } = facts
   const { applied, untried } = mount.status
-  const working = applied !== undefined && !untried && !withdrawal(mount, applied, sources)
+  const working = applied !== undefined && !untried && !revocation(mount, applied, sources)
   const { passed, pending, problem } = findings(mount.spec.encryption)
   if (!working || !isCheckedOnNodes(mount.spec.auth) || passed) return false
   return pending || problem !== undefined || !changesNothing(facts)
@@ -64,7 +64,7 @@ function blockedMove({ mount, verdict, grants, pods }: MountFacts): Problem | un
   const rival =
     wanted.mountName === current.mountName
       ? findDisplaced(wanted, current, others, pods)
-      : findRival(wanted, others, pods)
+      : findPathConflict(wanted, others, pods)
   return rival && pathConflict(wanted.mountName, rival)
 }
 

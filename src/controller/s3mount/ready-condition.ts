@@ -2,8 +2,8 @@ import { fingerprint } from '../../api/fingerprint.ts'
 import { isKeyFault, needsEdit, type Problem } from '../../api/problem.ts'
 import type { Applied, S3MountStatus } from '../../api/s3mount.ts'
 import { same } from '../../plan/encryption.ts'
-import { withdrawal } from '../../plan/resolved-mount.ts'
-import { findRival } from '../../plan/path-conflicts.ts'
+import { revocation } from '../../plan/resolved-mount.ts'
+import { findPathConflict } from '../../plan/path-conflicts.ts'
 import { pathConflict } from '../../plan/assignment.ts'
 import { pendingMove, probeTarget, sameSettings, wantedSettings } from '../../plan/settings.ts'
 import { parseSource } from '../../api/source.ts'
@@ -68,7 +68,7 @@ function stillGet({ mount }: MountFacts): string {
 
 function checking({ mount, sources }: MountFacts): Outcome {
   const { applied, untried } = mount.status
-  const source = applied && !untried && !withdrawal(mount, applied, sources) ? pendingMove(mount)?.from : undefined
+  const source = applied && !untried && !revocation(mount, applied, sources) ? pendingMove(mount)?.from : undefined
   const meanwhile = source === undefined ? '' : `; pods still have ${source}`
   return { kind: 'progressing', reason: 'Checking', message: `checking access to the bucket${meanwhile}` }
 }
@@ -76,7 +76,7 @@ function checking({ mount, sources }: MountFacts): Outcome {
 function suspended(facts: MountFacts, next: Next): Outcome {
   const { mount, sources } = facts
   const { applied } = next
-  const withdrawn = applied && withdrawal(mount, applied, sources)
+  const withdrawn = applied && revocation(mount, applied, sources)
   if (withdrawn) return { kind: 'paused', reason: withdrawn.reason, message: `${withdrawn.message} ${RESUME}` }
   if (applied && facts.hasLostSecrets(applied))
     return { kind: 'paused', reason: 'Suspended', message: `checks are suspended. ${LOST} ${RESUME}` }
@@ -87,7 +87,7 @@ function suspended(facts: MountFacts, next: Next): Outcome {
 
 function keepingLastGood(problem: Problem, applied: Applied | undefined, facts: MountFacts): Outcome {
   const { mount, verdict, sources } = facts
-  if (!applied || withdrawal(mount, applied, sources)) return failed(problem)
+  if (!applied || revocation(mount, applied, sources)) return failed(problem)
   const remarks = [
     problem.message,
     effectOnPods(problem, applied, facts),
@@ -121,7 +121,7 @@ function spread(facts: MountFacts, next: Next, applied: Applied): Outcome {
 
   if (next.encryption?.problem) return failed(next.encryption.problem)
   if (planned) {
-    const rival = findRival(settings, grants.slice(0, position), pods)
+    const rival = findPathConflict(settings, grants.slice(0, position), pods)
     const problem = rival ? pathConflict(settings.mountName, rival) : rollout.problem
     if (problem) return failed(problem)
   }

@@ -7,31 +7,31 @@ import type { Problem } from '../../api/problem.ts'
 import type { Applied, S3Mount } from '../../api/s3mount.ts'
 import type { Next } from '../../kube/queue.ts'
 import { same } from '../../plan/encryption.ts'
-import { checkId, findingsOf, forPod, gatherFindings, type Findings } from '../../plan/check-summary.ts'
-import { stampOf } from '../../plan/resolved-mount.ts'
-import { measureRollout, type Sighting } from '../../plan/rollout.ts'
+import { checkId, summariseCheck, forPod, summariseNodeChecks, type CheckSummary } from '../../plan/check-summary.ts'
+import { settingsHashOf } from '../../plan/resolved-mount.ts'
+import { measureRollout, type PodObservation } from '../../plan/rollout.ts'
 import { sameSettings } from '../../plan/settings.ts'
 import type { EditNotices } from './edit-notices.ts'
-import type { Fleet } from '../agents/agents.ts'
-import type { Inventory } from '../cache/cluster-cache.ts'
+import type { Agents } from '../agents/agents.ts'
+import type { ClusterCache } from '../cache/cluster-cache.ts'
 import { nextStatus } from './status.ts'
 import type { Restorer } from '../checks/restorer.ts'
 import { lostWritesOnNode, writingInUse } from '../checks/rotation.ts'
 import { s3aFinding } from './s3a-condition.ts'
 import { writeStatus, type StatusWriter } from '../status/status-writer.ts'
-import type { Verifier } from '../checks/checker.ts'
+import type { Checker } from '../checks/checker.ts'
 
 export interface MountReconcilerParts extends StatusWriter {
-  inventory: Inventory
-  fleet: Fleet
-  verifier: Verifier
+  inventory: ClusterCache
+  fleet: Agents
+  verifier: Checker
   restorer: Restorer
   notices: EditNotices
   now: () => Date
 }
 
 /** For each pod that a new identity would take writing from, or may yet be found to. */
-type Losses = Map<Sighting, Problem | 'pending'>
+type Losses = Map<PodObservation, Problem | 'pending'>
 
 export async function reconcileMount(key: string, parts: MountReconcilerParts): Promise<Next> {
   const { inventory, verifier, restorer } = parts
@@ -46,20 +46,20 @@ export async function reconcileMount(key: string, parts: MountReconcilerParts): 
   const losses: Losses = verdict?.passed ? lossesOf(mount, verdict.passed, sightings, inventory) : new Map()
   if (verdict?.passed) noticeFailures(mount, verdict.passed, sightings, losses, parts.notices)
 
-  const gather = (encryption: Encryption | undefined): Findings => {
-    if (!verdict?.passed) return findingsOf(undefined)
-    const onNodes = gatherFindings(checkId(stampOf(mount, verdict.passed), encryption), sightings)
+  const gather = (encryption: Encryption | undefined): CheckSummary => {
+    if (!verdict?.passed) return summariseCheck(undefined)
+    const onNodes = summariseNodeChecks(checkId(settingsHashOf(mount, verdict.passed), encryption), sightings)
     if (losses.size > 0 && same(encryption, mount.spec.encryption)) {
       const problem = onNodes.problem ?? firstLoss(losses)
       return { problem, usable: false, pending: !problem }
     }
     if (isCheckedOnNodes(mount.spec.auth)) return onNodes
     // A node may still fail to get the session that the controller got.
-    const ours = findingsOf(verdict.attempts?.get(fingerprint(encryption)))
+    const ours = summariseCheck(verdict.attempts?.get(fingerprint(encryption)))
     return { ...ours, problem: ours.problem ?? onNodes.problem, pending: ours.pending && verifier.isOutdated(mount) }
   }
-  const gathered = new Map<string, Findings>()
-  const findings = (encryption: Encryption | undefined): Findings => {
+  const gathered = new Map<string, CheckSummary>()
+  const findings = (encryption: Encryption | undefined): CheckSummary => {
     const id = fingerprint(encryption)
     const found = gathered.get(id) ?? gather(encryption)
     gathered.set(id, found)
@@ -86,7 +86,12 @@ export async function reconcileMount(key: string, parts: MountReconcilerParts): 
   return 'done'
 }
 
-function lossesOf(mount: S3Mount, to: Applied, sightings: readonly Sighting[], { sources }: Inventory): Losses {
+function lossesOf(
+  mount: S3Mount,
+  to: Applied,
+  sightings: readonly PodObservation[],
+  { sources }: ClusterCache,
+): Losses {
   const from = isCheckedOnNodes(to.settings.auth) ? writingInUse(mount, to.settings, sources) : undefined
   const losses: Losses = new Map()
   if (!from || fingerprint(from.settings.auth) === fingerprint(to.settings.auth)) return losses
@@ -106,14 +111,14 @@ function firstLoss(losses: Losses): Problem | undefined {
 function noticeFailures(
   mount: S3Mount,
   edit: Applied,
-  sightings: readonly Sighting[],
+  sightings: readonly PodObservation[],
   losses: Losses,
   notices: EditNotices,
 ): void {
   const { applied } = mount.status
-  const stamp = stampOf(mount, edit)
+  const stamp = settingsHashOf(mount, edit)
   // A refresh changes the stamp too, and is no edit.
-  const current = [stamp, applied && sameSettings(applied.settings, edit.settings) && stampOf(mount, applied)]
+  const current = [stamp, applied && sameSettings(applied.settings, edit.settings) && settingsHashOf(mount, applied)]
   const id = checkId(stamp, edit.settings.encryption)
   for (const sighting of sightings) {
     const { pod, report } = sighting
@@ -124,7 +129,7 @@ function noticeFailures(
   }
 }
 
-function sight(pod: Pod, uid: string, { inventory, fleet }: MountReconcilerParts): Sighting {
+function sight(pod: Pod, uid: string, { inventory, fleet }: MountReconcilerParts): PodObservation {
   const { placements, entries } = inventory.assignment(pod)
   const own = entries.filter(({ planned }) => planned.uid === uid)
   return {

@@ -1,10 +1,10 @@
-import type { Finding } from '../../api/conditions.ts'
+import type { ConditionValue } from '../../api/conditions.ts'
 import type { Assignment } from '../../plan/assignment.ts'
 import type { PlannedMount } from '../../protocol/messages.ts'
 import { s3aHost, s3aOverride } from '../../plan/s3a.ts'
 
 /** The condition `S3AOverridden`, if one of these pods takes another mount's options for this one's bucket. */
-export function s3aFinding(uid: string, assignments: Iterable<Assignment>): Finding | undefined {
+export function s3aFinding(uid: string, assignments: Iterable<Assignment>): ConditionValue | undefined {
   const groups = new Map<string, PlannedMount[]>()
   let own: PlannedMount | undefined
   for (const { mounts } of assignments) {

@@ -2,15 +2,15 @@ import { describe, expect, test } from 'vitest'
 import { anAppliedMount, aPod, edited, grantSources } from '../../../test/support/objects.ts'
 import { isCheckedOnNodes } from '../../api/auth.ts'
 import { assign } from '../../plan/assignment.ts'
-import { findingsOf, gatherFindings } from '../../plan/check-summary.ts'
-import { grantOf } from '../../plan/resolved-mount.ts'
+import { summariseCheck, summariseNodeChecks } from '../../plan/check-summary.ts'
+import { resolveMount } from '../../plan/resolved-mount.ts'
 import { mountEntry } from '../../plan/mount-entry.ts'
 import { measureRollout } from '../../plan/rollout.ts'
 import { nextStatus } from './status.ts'
 
 /** Each pod is described by the mount that its agent reports (a key of `reports`), and by its `check`. */
 function reconciled(mount, described = [], verdict = { passed: mount.status.applied }, others = []) {
-  const grants = [mount, ...others].map((each) => grantOf(each, grantSources))
+  const grants = [mount, ...others].map((each) => resolveMount(each, grantSources))
   const { uid, stamp } = grants[0].mount
   const { writingId } = mountEntry(grants[0], grants[0].mount, [], {}).planned
   const reports = {
@@ -33,8 +33,8 @@ function reconciled(mount, described = [], verdict = { passed: mount.status.appl
   })
   const findings = () =>
     isCheckedOnNodes(mount.spec.auth)
-      ? gatherFindings('check', sightings)
-      : findingsOf(verdict?.passed && { access: { readProved: true } })
+      ? summariseNodeChecks('check', sightings)
+      : summariseCheck(verdict?.passed && { access: { readProved: true } })
   const facts = { mount, verdict, grants, findings, policies: [], sources: grantSources, now: new Date() }
   const seen = { rollout: measureRollout(uid, sightings), pods: sightings.map(({ pod }) => pod) }
   return {

@@ -1,9 +1,9 @@
 import { isCheckedOnNodes } from '../../api/auth.ts'
 import { isKeyFault, withoutPrincipal } from '../../api/problem.ts'
-import { NO_REFRESH, type Applied, type KeyCheck, type S3MountStatus } from '../../api/s3mount.ts'
+import { NO_REFRESH, type Applied, type KmsKeyCheck, type S3MountStatus } from '../../api/s3mount.ts'
 import { selects } from '../../api/selector.ts'
-import { subjectOf } from '../../plan/encryption.ts'
-import { withdrawal } from '../../plan/resolved-mount.ts'
+import { mountEncryptionOf } from '../../plan/encryption.ts'
+import { revocation } from '../../plan/resolved-mount.ts'
 import { audienceKey } from '../../plan/mount-entry.ts'
 import { sameSettings, wantedSettings } from '../../plan/settings.ts'
 import { accessFinding } from './access-condition.ts'
@@ -17,7 +17,7 @@ import { isApplied, promote } from './promotion.ts'
 
 export function nextStatus(given: MountFacts): S3MountStatus {
   // A check reads Secrets directly, and can be ahead of the watch that plans go by, or behind it.
-  const unusable = given.verdict?.passed && withdrawal(given.mount, given.verdict.passed, given.sources)
+  const unusable = given.verdict?.passed && revocation(given.mount, given.verdict.passed, given.sources)
   const facts = unusable ? { ...given, verdict: undefined } : given
   const { mount, verdict, rollout, now } = facts
   const previous = mount.status
@@ -73,12 +73,12 @@ function withEncryption(
   const { mount, verdict, findings, policies, pods } = facts
   if (!applied) return { keyChecks: undefined, encryption: undefined, limitation: undefined }
   const { settings } = applied
-  // Findings about an edit that is not applied say nothing of the settings that are.
+  // CheckSummary about an edit that is not applied say nothing of the settings that are.
   const checks = isApplied(verdict?.passed, applied)
     ? nextKeyChecks(settings, mount.status, policies, findings)
     : keptKeyChecks(facts, applied)
   const selected = pods.filter(({ labels, phase }) => phase !== 'finished' && selects(settings.podSelector, labels))
-  const encryption = encryptionStatus(subjectOf(settings, checks), policies, [
+  const encryption = encryptionStatus(mountEncryptionOf(settings, checks), policies, [
     ...new Map(selected.map(({ labels }) => [audienceKey(policies, labels), labels])).values(),
   ])
   const limitation = findings(mount.spec.encryption).passed?.limitation ?? encryption.limitation
@@ -86,7 +86,7 @@ function withEncryption(
 }
 
 /** The last results stand, unless it is the applied settings whose own key has just failed. */
-function keptKeyChecks({ mount, verdict, policies, sources }: MountFacts, applied: Applied): KeyCheck[] | undefined {
+function keptKeyChecks({ mount, verdict, policies, sources }: MountFacts, applied: Applied): KmsKeyCheck[] | undefined {
   const problem = withoutPrincipal(verdict?.problem)
   const keyFailed =
     problem && isKeyFault(problem) && sameSettings(applied.settings, wantedSettings(mount, sources.config))

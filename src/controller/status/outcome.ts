@@ -1,4 +1,4 @@
-import { findCondition, toCondition, type Condition, type Finding } from '../../api/conditions.ts'
+import { findCondition, toCondition, type Condition, type ConditionValue } from '../../api/conditions.ts'
 import type { KubeObject } from '../../api/object.ts'
 import { needsEdit, type Problem } from '../../api/problem.ts'
 import { WARNING, type Warning } from '../../api/warnings.ts'
@@ -31,12 +31,12 @@ export function failed(problem: Problem): Outcome {
 /** The conditions that kstatus reads, and any others. It takes the first of Reconciling and Stalled, so never both. */
 export function conditionsFor(
   outcome: Outcome,
-  others: Record<string, Finding | undefined>,
+  others: Record<string, ConditionValue | undefined>,
   context: { previous: Condition[] | undefined; generation: number; now: Date },
 ): Condition[] {
   const { kind, reason, message } = outcome
   const status = kind === 'ready' ? 'True' : kind === 'progressing' ? 'Unknown' : 'False'
-  const findings: Record<string, Finding | undefined> = {
+  const findings: Record<string, ConditionValue | undefined> = {
     Ready: { status, reason, message },
     Reconciling: kind === 'progressing' || kind === 'retry' ? { status: 'True', reason, message } : undefined,
     Stalled: kind === 'stalled' ? { status: 'True', reason, message } : undefined,

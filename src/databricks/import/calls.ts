@@ -1,6 +1,6 @@
 // What the calls of a notebook mean for mounts and settings.
 import type { SecretRef } from '../../api/auth.ts'
-import { SpellingError, splitSource, type Keys } from '../mount-options.ts'
+import { SpellingError, splitSource, type Credentials } from '../mount-options.ts'
 import { SECRET_PROPERTY } from '../../api/hadoop-properties.ts'
 import { mentionsBehind } from './call-mentions.ts'
 import { Evaluator, firstGap, isOneGap, pathOf, textOf, withoutGaps, type Value } from './evaluate.ts'
@@ -186,7 +186,7 @@ function knownConfigs(configs: Value): Record<string, string> {
   )
 }
 
-function secretScope({ accessKeyId, secretAccessKey, sessionToken }: Keys): SecretRef | undefined {
+function secretScope({ accessKeyId, secretAccessKey, sessionToken }: Credentials): SecretRef | undefined {
   const texts = [accessKeyId, secretAccessKey, ...(sessionToken ? [sessionToken] : [])]
   const secrets = texts.map((text) => (isOneGap(text) ? firstGap(text)?.secret : undefined))
   const [id, secret, token] = secrets

@@ -1,5 +1,5 @@
 import type { SecretRef } from '../../api/auth.ts'
-import { SpellingError, type ConfiguredSpec, type Keys } from '../mount-options.ts'
+import { SpellingError, type ConfiguredSpec, type Credentials } from '../mount-options.ts'
 
 export const LIST_INSTEAD = 'import the output of dbutils.fs.mounts()'
 export const TOO_DEEP = 'this is nested too deep to read: copy the mounts and settings to a file of their own'
@@ -29,7 +29,7 @@ export interface Mount {
   mountName: string
   spec: ConfiguredSpec & { source: string }
   /** Only to tell two mounts apart. */
-  keys?: Keys
+  keys?: Credentials
   /** Where Databricks has the keys, if in one secret scope. */
   scope?: SecretRef
 }

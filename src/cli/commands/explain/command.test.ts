@@ -6,7 +6,7 @@ import { summarisePod } from '../../../api/pod.ts'
 import { podStatus } from '../../../controller/pod/status.ts'
 import { KubeError } from '../../../kube/client.ts'
 import { assign } from '../../../plan/assignment.ts'
-import { grantOf } from '../../../plan/resolved-mount.ts'
+import { resolveMount } from '../../../plan/resolved-mount.ts'
 import { explainIn } from './command.ts'
 
 function working(name, { ready, spec, ...status } = {}) {
@@ -21,7 +21,7 @@ const broken = (name) => working(name, { ready: FAILED, applied: undefined })
 function reported(mounts, states, options) {
   const raw = rawPod('p', options)
   const pod = summarisePod(raw)
-  const assignment = assign(pod, { grants: mounts.map((mount) => grantOf(mount, grantSources)), policies: [] })
+  const assignment = assign(pod, { grants: mounts.map((mount) => resolveMount(mount, grantSources)), policies: [] })
   const reports = Object.entries(states).map(([name, state]) => ({ uid: `uid-${name}`, state, message: `${name}!` }))
   const status = podStatus(pod, assignment, { mounts: reports }, () => true)
   const condition = toCondition('s3mount.dev/MountsReady', status.finding, undefined, new Date())

@@ -7,8 +7,8 @@ import type { S3Mount } from '../../../api/s3mount.ts'
 import { selects } from '../../../api/selector.ts'
 import { WARNING } from '../../../api/warnings.ts'
 import { assign, type Placement } from '../../../plan/assignment.ts'
-import { decideEncryption, subjectOf } from '../../../plan/encryption.ts'
-import { byAge, grantOf, type Grant } from '../../../plan/resolved-mount.ts'
+import { decideEncryption, mountEncryptionOf } from '../../../plan/encryption.ts'
+import { byAge, resolveMount, type ResolvedMount } from '../../../plan/resolved-mount.ts'
 import { inForce, isReadOnly, pathInPods } from '../../lookup.ts'
 import { spelt, troublesOf } from './troubles.ts'
 
@@ -103,7 +103,7 @@ function useOf(
   const { policy: usualPolicy, ...usual } = status.encryption ?? {}
   const { encryption, policy, refusal } =
     policies && settings
-      ? decideEncryption({ ...subjectOf(settings, status.keyChecks), readOnly }, policies, pod.labels)
+      ? decideEncryption({ ...mountEncryptionOf(settings, status.keyChecks), readOnly }, policies, pod.labels)
       : { encryption: status.encryption && (usual as Encryption), policy: usualPolicy, refusal: undefined }
   // That other pods lack it says nothing of this one.
   const troubles = troublesOf(mount).filter(({ reason }) => reason !== WARNING.podsWithoutMount)
@@ -145,10 +145,10 @@ function whyUnselected(pod: Pod, { metadata, spec, status }: S3Mount): string {
 }
 
 /** We see neither Secrets nor the chart's values, so we take both to be as they were at the check. */
-function grantAsChecked(mount: S3Mount): Grant {
+function grantAsChecked(mount: S3Mount): ResolvedMount {
   const { applied } = mount.status
   const allowedEndpoints = applied?.settings.endpoint ? [applied.settings.endpoint] : []
-  return grantOf(mount, {
+  return resolveMount(mount, {
     config: {
       aws: { region: '', endpoints: {}, extraCAs: '' },
       trust: { allowedEndpoints, instanceProfileNamespaces: ['*'], directAccess: true },

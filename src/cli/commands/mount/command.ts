@@ -1,5 +1,5 @@
 import { findCondition } from '../../../api/conditions.ts'
-import { parseMountPoint, type Keys } from '../../../databricks/mount-options.ts'
+import { parseMountPoint, type Credentials } from '../../../databricks/mount-options.ts'
 import { API_VERSION, CLUSTER_LABEL } from '../../../api/names.ts'
 import type { KubeObject } from '../../../api/object.ts'
 import { mountNameOf, type S3Mount } from '../../../api/s3mount.ts'
@@ -92,7 +92,7 @@ function showCaveats(stored: S3Mount, messageShown: boolean): void {
 
 async function showDryRun(
   manifest: Pick<Manifest, 'metadata' | 'spec'>,
-  keys: Keys | undefined,
+  keys: Credentials | undefined,
   verb: string,
   options: CommonOptions,
 ): Promise<void> {
@@ -135,7 +135,7 @@ async function storeWithKeys(
   session: Session,
   manifest: Manifest,
   existing: S3Mount | undefined,
-  keys: Keys,
+  keys: Credentials,
 ): Promise<S3Mount> {
   const { kube, namespace } = session
   const { metadata } = await kube.create<KubeObject>(pathOf('secrets', { namespace }), {

@@ -4,7 +4,7 @@ import {
   splitSource,
   translateConfigs,
   type ConfiguredSpec,
-  type Keys,
+  type Credentials,
 } from '../../../databricks/mount-options.ts'
 import { fingerprint } from '../../../api/fingerprint.ts'
 import type { S3Mount } from '../../../api/s3mount.ts'
@@ -49,7 +49,7 @@ export function specFrom(
   uri: string,
   mountName: string,
   flags: MountFlags,
-): { spec: Spec; keys: Keys | undefined; warnings: string[] } {
+): { spec: Spec; keys: Credentials | undefined; warnings: string[] } {
   const { source, keys: inUri } = splitSource(uri)
   const configured = translateConfigs(Object.fromEntries((flags.hadoopProperty ?? []).map(splitProperty)))
   const keys = inUri ?? configured.keys
