@@ -7,7 +7,7 @@ import type { S3Mount } from '../api/s3mount.ts'
 import type { Aws } from '../aws/aws.ts'
 import type { Kube } from '../kube/client.ts'
 import { EventRecorder } from '../kube/events.ts'
-import { KeyedQueue, type Next, type QueueOptions } from '../kube/queue.ts'
+import { KeyedQueue, type Requeue, type QueueOptions } from '../kube/queue.ts'
 import type { ControllerMetrics, ControllerState } from '../metrics/controller.ts'
 import { nodePlan } from '../plan/node-plan.ts'
 import { RECHECK_MS } from '../aws/recheck-backoff.ts'
@@ -196,7 +196,7 @@ export class Leader {
       if (known?.uid !== pod.uid || known.node !== node) return
       this.#events.record(podSubject(pod), { type: 'Warning', reason, message })
       const failing = this.#inventory.mountsIn(pod.namespace).find(({ metadata }) => metadata.uid === mount)
-      if (failing) this.#queues.checks.hurry(keyOf(failing.metadata), RECHECK_MS)
+      if (failing) this.#queues.checks.addAfter(keyOf(failing.metadata), RECHECK_MS)
     })
   }
 
@@ -262,13 +262,13 @@ export class Leader {
       if (!mount) continue
       const waitMs = Math.max(leastWaitMs, this.#inventory.podCount(mount) * WAIT_PER_POD_MS)
       if (waitMs < 2) this.#queues.mounts.add(keyOf(mount.metadata))
-      else this.#queues.mounts.hurry(keyOf(mount.metadata), waitMs)
+      else this.#queues.mounts.addAfter(keyOf(mount.metadata), waitMs)
     }
     this.#wakePolicies(this.#recountMs)
   }
 
   #wakePolicies(withinMs = 0): void {
-    for (const { metadata } of this.#inventory.policies.all()) this.#queues.policies.hurry(metadata.name, withinMs)
+    for (const { metadata } of this.#inventory.policies.all()) this.#queues.policies.addAfter(metadata.name, withinMs)
   }
 
   #sendPlan(node: string): void {
@@ -278,7 +278,7 @@ export class Leader {
     this.fleet.send(node, nodePlan(assignments, this.#inventory.policies.all().map(versionOf)))
   }
 
-  async #lookUpStrays(node: string): Promise<Next> {
+  async #lookUpStrays(node: string): Promise<Requeue> {
     const settled = await this.#strays.lookUp(node, this.fleet.reportsFrom(node))
     this.#plans.add(node)
     for (const pod of this.#strays.on(node)) this.#queues.pods.add(keyOf(pod))

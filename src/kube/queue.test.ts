@@ -58,7 +58,7 @@ test('a key that fails waits longer each time, up to the limit, and runs at once
   expect(times).toHaveLength(count)
 })
 
-test('hurrying a key brings its run forward, once, and never puts it off', async () => {
+test('addAfter brings the run of a key forward, once, and never puts it off', async () => {
   const start = Date.now()
   const times = []
   const queue = new KeyedQueue(async () => {
@@ -68,7 +68,7 @@ test('hurrying a key brings its run forward, once, and never puts it off', async
   queue.add('a')
   for (let step = 0; step < 3; step++) {
     await vi.advanceTimersByTimeAsync(100)
-    queue.hurry('a', 1000)
+    queue.addAfter('a', 1000)
   }
   await vi.advanceTimersByTimeAsync(70_000)
   expect(times).toEqual([0, 1100, 61_100])

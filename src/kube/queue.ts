@@ -5,7 +5,7 @@ import { delayAfter, type Backoff } from './backoff.ts'
 const TURN_MS = 5
 
 /** When to run a key again of the queue's own accord: never, after a growing delay, or after a given one. */
-export type Next = 'done' | 'retry' | { afterMs: number }
+export type Requeue = 'done' | 'retry' | { afterMs: number }
 
 export type QueueObserver = (result: 'done' | 'retry' | 'error', seconds: number) => void
 
@@ -21,7 +21,7 @@ export interface QueueOptions {
  * Work that throws is retried.
  */
 export class KeyedQueue {
-  readonly #work: (key: string) => Promise<Next>
+  readonly #work: (key: string) => Promise<Requeue>
   readonly #options: QueueOptions
   readonly #waiting = new Set<string>()
   readonly #running = new Set<string>()
@@ -31,7 +31,7 @@ export class KeyedQueue {
   #stopped = false
   #turnStarted: number | undefined
 
-  constructor(work: (key: string) => Promise<Next>, options: QueueOptions) {
+  constructor(work: (key: string) => Promise<Requeue>, options: QueueOptions) {
     this.#work = work
     this.#options = options
   }
@@ -43,7 +43,7 @@ export class KeyedQueue {
   }
 
   /** Runs the key within the given time, however often it is asked for meanwhile. */
-  hurry(key: string, withinMs: number): void {
+  addAfter(key: string, withinMs: number): void {
     const dueAt = performance.now() + withinMs
     if (this.#stopped || this.#waiting.has(key) || (this.#timers.get(key)?.dueAt ?? Infinity) <= dueAt) return
     clearTimeout(this.#timers.get(key)?.timer)
@@ -87,28 +87,28 @@ export class KeyedQueue {
 
   async #run(key: string): Promise<void> {
     const started = performance.now()
-    let next: Next | undefined
+    let requeue: Requeue | undefined
     try {
-      next = await this.#work(key)
+      requeue = await this.#work(key)
     } catch (error) {
       this.#options.log.warn({ key, error: messageOf(error) }, 'failed; trying again')
     }
     this.#options.observe?.(
-      next ? (next === 'retry' ? 'retry' : 'done') : 'error',
+      requeue ? (requeue === 'retry' ? 'retry' : 'done') : 'error',
       (performance.now() - started) / 1000,
     )
     this.#running.delete(key)
     if (this.#again.delete(key)) this.#waiting.add(key)
-    else this.#schedule(key, next ?? 'retry')
+    else this.#schedule(key, requeue ?? 'retry')
     this.#fill()
   }
 
-  #schedule(key: string, next: Next): void {
+  #schedule(key: string, requeue: Requeue): void {
     const failures = (this.#failures.get(key) ?? 0) + 1
-    if (next === 'retry') this.#failures.set(key, failures)
+    if (requeue === 'retry') this.#failures.set(key, failures)
     else this.#failures.delete(key)
-    if (next === 'done') return
-    const delay = next === 'retry' ? delayAfter(failures, this.#options.backoff) : next.afterMs
-    this.hurry(key, delay)
+    if (requeue === 'done') return
+    const delay = requeue === 'retry' ? delayAfter(failures, this.#options.backoff) : requeue.afterMs
+    this.addAfter(key, delay)
   }
 }

@@ -1,6 +1,6 @@
 import type { Logger } from 'pino'
 import { ProblemError, type Problem } from '../../api/problem.ts'
-import { KeyedQueue, type Next } from '../../kube/queue.ts'
+import { KeyedQueue, type Requeue } from '../../kube/queue.ts'
 import { RecheckBackoff } from '../../aws/recheck-backoff.ts'
 
 const BACKOFF = { firstMs: 1000, longestMs: 30_000 }
@@ -12,7 +12,7 @@ export interface Latest<T> {
   problem?: Problem
 }
 
-export type Job<T> = (pace: RecheckBackoff) => Promise<{ value: T; next: Next }>
+export type Job<T> = (pace: RecheckBackoff) => Promise<{ value: T; next: Requeue }>
 
 interface Entry<T> {
   /** By user. Any one of them does the work for all. */
@@ -54,7 +54,7 @@ export class SharedWork<T> {
 
   /** Repeats the user's work soon. */
   hurry(user: string, withinMs: number): void {
-    for (const [key, { jobs }] of this.#entries) if (jobs.has(user)) this.#queue.hurry(key, withinMs)
+    for (const [key, { jobs }] of this.#entries) if (jobs.has(user)) this.#queue.addAfter(key, withinMs)
   }
 
   values(): T[] {
@@ -65,11 +65,11 @@ export class SharedWork<T> {
     this.#queue.stop()
   }
 
-  async #run(key: string): Promise<Next> {
+  async #run(key: string): Promise<Requeue> {
     const entry = this.#entries.get(key)
     const job = entry?.jobs.values().next().value
     if (!entry || !job) return 'done'
-    let next: Next = 'retry'
+    let next: Requeue = 'retry'
     try {
       const result = await job(entry.pace)
       entry.latest = { value: result.value }

@@ -1,7 +1,7 @@
 import { readdir } from 'node:fs/promises'
 import { basename, dirname } from 'node:path'
 import type { Logger } from 'pino'
-import { KeyedQueue, type Next } from '../../kube/queue.ts'
+import { KeyedQueue, type Requeue } from '../../kube/queue.ts'
 import type { NodePlan } from '../../protocol/messages.ts'
 import type { VolumeIdentity } from '../volumes/record.ts'
 
@@ -59,7 +59,7 @@ export class LeakedVolumes {
     this.#queue.stop()
   }
 
-  async #examine(id: string): Promise<Next> {
+  async #examine(id: string): Promise<Requeue> {
     const volume = this.#unlisted.get(id)
     const remembered = volume && (await this.#parts.kubeletRemembers(volume.target))
     if (!volume || !this.#unlisted.has(id) || this.#listed.has(volume.pod.uid)) {

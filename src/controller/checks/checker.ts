@@ -11,7 +11,7 @@ import type { Applied, S3Mount, S3MountStatus, Settings } from '../../api/s3moun
 import type { Aws } from '../../aws/aws.ts'
 import { principalOf, sessionName } from '../../aws/identity.ts'
 import type { Kube } from '../../kube/client.ts'
-import type { Next } from '../../kube/queue.ts'
+import type { Requeue } from '../../kube/queue.ts'
 import { currentCheck, policiesToCheck, mountEncryptionOf, probesOf } from '../../plan/encryption.ts'
 import { locationOf, statedRegion, unsupportedSource } from '../../plan/location.ts'
 import type { SecretData, Probe } from '../../protocol/messages.ts'
@@ -102,7 +102,7 @@ export class Checker {
     this.#running.get(key)?.abort()
   }
 
-  async reconcile(key: string): Promise<Next> {
+  async reconcile(key: string): Promise<Requeue> {
     const { inventory, restorer, onVerdict } = this.#options
     const mount = inventory.mount(key)
     if (!mount) {

@@ -6,7 +6,7 @@ import type { Pod } from '../../api/pod.ts'
 import { hasCode, METADATA_ONLY, type Kube } from '../../kube/client.ts'
 import type { EventRecorder } from '../../kube/events.ts'
 import { pathOf } from '../../kube/paths.ts'
-import type { Next } from '../../kube/queue.ts'
+import type { Requeue } from '../../kube/queue.ts'
 import type { Agents } from '../agents/agents.ts'
 import type { ClusterCache } from '../cache/cluster-cache.ts'
 import { podSubject, type PodStarts } from './pod-starts.ts'
@@ -22,7 +22,7 @@ export interface PodReconcilerParts {
   events: EventRecorder
 }
 
-export async function reconcilePod(key: string, parts: PodReconcilerParts): Promise<Next> {
+export async function reconcilePod(key: string, parts: PodReconcilerParts): Promise<Requeue> {
   const { inventory, fleet, starts, strays } = parts
   const pod = inventory.pod(key) ?? strays.get(key)
   if (!pod || pod.phase === 'terminating') return 'done'

@@ -3,7 +3,7 @@ import type { Pod } from '../../api/pod.ts'
 import { toPolicy, versionOf, type ClusterEncryptionPolicy, type Policy } from '../../api/policy.ts'
 import type { S3Mount } from '../../api/s3mount.ts'
 import { selects } from '../../api/selector.ts'
-import type { Next } from '../../kube/queue.ts'
+import type { Requeue } from '../../kube/queue.ts'
 import { currentCheck, needsCheck, mountEncryptionOf } from '../../plan/encryption.ts'
 import { checkId, summariseCheck } from '../../plan/check-summary.ts'
 import { handsOutKeys, isUndecided, settingsHashOf } from '../../plan/resolved-mount.ts'
@@ -18,7 +18,7 @@ export interface PolicyReconcilerParts extends StatusWriter {
   now: () => Date
 }
 
-export async function reconcilePolicy(name: string, parts: PolicyReconcilerParts): Promise<Next> {
+export async function reconcilePolicy(name: string, parts: PolicyReconcilerParts): Promise<Requeue> {
   const { inventory } = parts
   const object = inventory.policies.get(name)
   if (!object) return 'done'

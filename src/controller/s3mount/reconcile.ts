@@ -5,7 +5,7 @@ import { keyOf } from '../../api/object.ts'
 import type { Pod } from '../../api/pod.ts'
 import type { Problem } from '../../api/problem.ts'
 import type { Applied, S3Mount } from '../../api/s3mount.ts'
-import type { Next } from '../../kube/queue.ts'
+import type { Requeue } from '../../kube/queue.ts'
 import { same } from '../../plan/encryption.ts'
 import { checkId, summariseCheck, forPod, summariseNodeChecks, type CheckSummary } from '../../plan/check-summary.ts'
 import { settingsHashOf } from '../../plan/resolved-mount.ts'
@@ -33,7 +33,7 @@ export interface MountReconcilerParts extends StatusWriter {
 /** For each pod that a new identity would take writing from, or may yet be found to. */
 type Losses = Map<PodObservation, Problem | 'pending'>
 
-export async function reconcileMount(key: string, parts: MountReconcilerParts): Promise<Next> {
+export async function reconcileMount(key: string, parts: MountReconcilerParts): Promise<Requeue> {
   const { inventory, verifier, restorer } = parts
   const mount = inventory.mount(key)
   if (!mount) return 'done'

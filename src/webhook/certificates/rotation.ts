@@ -5,7 +5,7 @@ import type { KubeObject } from '../../api/object.ts'
 import { getIfExists, type Kube } from '../../kube/client.ts'
 import { Informer } from '../../kube/informer.ts'
 import { pathOf } from '../../kube/paths.ts'
-import { KeyedQueue, type Next } from '../../kube/queue.ts'
+import { KeyedQueue, type Requeue } from '../../kube/queue.ts'
 import { currentAuthorities, currentLeaf, isUsable, type KeyPair } from './ca.ts'
 import { isInjected, ISSUED_NAME, readIssued } from './cert-manager.ts'
 
@@ -124,7 +124,7 @@ export async function keepCertificates(
   log: Logger,
   signal: AbortSignal,
 ): Promise<void> {
-  const reconcile = async (): Promise<Next> => {
+  const reconcile = async (): Promise<Requeue> => {
     await certificates.reconcile(new Date())
     return { afterMs: RECHECK_MS }
   }
