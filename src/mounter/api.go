@@ -24,42 +24,42 @@ func (n *Node) Handler() http.Handler {
 }
 
 func (n *Node) handlePut(w http.ResponseWriter, r *http.Request) {
-	table, where, err := n.readRequest(w, r)
+	spec, target, err := n.readRequest(w, r)
 	if err == nil {
-		err = table.check(where)
+		err = spec.check(target)
 	}
 	if err != nil {
 		refuse(w, http.StatusBadRequest, err)
 		return
 	}
-	state, err := n.put(r.PathValue("id"), where, table)
+	state, err := n.put(r.PathValue("id"), target, spec)
 	answer(w, state, err)
 }
 
 func (n *Node) handleDelete(w http.ResponseWriter, r *http.Request) {
-	_, where, err := n.readRequest(w, r)
+	_, target, err := n.readRequest(w, r)
 	if err != nil {
 		refuse(w, http.StatusBadRequest, err)
 		return
 	}
-	answer(w, struct{}{}, n.delete(r.PathValue("id"), where))
+	answer(w, struct{}{}, n.delete(r.PathValue("id"), target))
 }
 
 // readRequest ignores unknown fields, so that an older mounter serves a newer agent.
-func (n *Node) readRequest(w http.ResponseWriter, r *http.Request) (Table, target, error) {
-	table := Table{GraceSeconds: defaultGraceSeconds}
+func (n *Node) readRequest(w http.ResponseWriter, r *http.Request) (VolumeSpec, targetPath, error) {
+	spec := VolumeSpec{GraceSeconds: defaultGraceSeconds}
 	if err := checkName("volume id", r.PathValue("id")); err != nil {
-		return table, target{}, err
+		return spec, targetPath{}, err
 	}
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBodyBytes))
 	if err == nil {
-		err = json.Unmarshal(body, &table)
+		err = json.Unmarshal(body, &spec)
 	}
 	if err != nil {
-		return table, target{}, fmt.Errorf("the body must be a JSON object of at most %d MiB: %w", maxBodyBytes>>20, err)
+		return spec, targetPath{}, fmt.Errorf("the body must be a JSON object of at most %d MiB: %w", maxBodyBytes>>20, err)
 	}
-	where, err := parseTarget(n.config.PodsDir, table.Target)
-	return table, where, err
+	target, err := parseTarget(n.config.PodsDir, spec.Target)
+	return spec, target, err
 }
 
 func (n *Node) handleEvents(w http.ResponseWriter, r *http.Request) {

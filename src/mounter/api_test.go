@@ -23,19 +23,19 @@ func (n *node) refuses(method, url string, body any, wantStatus int, wantText st
 	}
 }
 
-func TestBadTablesAreRefusedAndChangeNothing(t *testing.T) {
+func TestBadSpecsAreRefusedAndChangeNothing(t *testing.T) {
 	p, b := running(t)
-	refused := func(want string, edit func(*mounter.Table)) {
+	refused := func(want string, edit func(*mounter.VolumeSpec)) {
 		t.Helper()
-		table := p.table
-		edit(&table)
-		p.node.refuses("PUT", p.url(), table, http.StatusBadRequest, want)
+		spec := p.spec
+		edit(&spec)
+		p.node.refuses("PUT", p.url(), spec, http.StatusBadRequest, want)
 	}
-	paths := func(names ...string) func(*mounter.Table) {
-		return func(table *mounter.Table) {
-			table.Mounts = nil
+	paths := func(names ...string) func(*mounter.VolumeSpec) {
+		return func(spec *mounter.VolumeSpec) {
+			spec.Mounts = nil
 			for _, name := range names {
-				table.Mounts = append(table.Mounts, b.mount(name, "one/"))
+				spec.Mounts = append(spec.Mounts, b.mount(name, "one/"))
 			}
 		}
 	}
@@ -48,25 +48,25 @@ func TestBadTablesAreRefusedAndChangeNothing(t *testing.T) {
 	refused("inside", paths("a/b/c", "a"))
 	refused("at most 256", paths(make([]string, 257)...))
 	refused("mounts is missing", paths())
-	refused("needs an id", func(table *mounter.Table) { table.Mounts = []mounter.Mount{{Path: "a"}} })
-	refused("settings", func(table *mounter.Table) { table.Mounts = []mounter.Mount{{Path: "a", ID: "1"}} })
-	refused("podUid", func(table *mounter.Table) { table.PodUID = "other" })
-	refused("graceSeconds", func(table *mounter.Table) { table.GraceSeconds = -1 })
+	refused("needs an id", func(spec *mounter.VolumeSpec) { spec.Mounts = []mounter.MountSpec{{Path: "a"}} })
+	refused("settings", func(spec *mounter.VolumeSpec) { spec.Mounts = []mounter.MountSpec{{Path: "a", ID: "1"}} })
+	refused("podUid", func(spec *mounter.VolumeSpec) { spec.PodUID = "other" })
+	refused("graceSeconds", func(spec *mounter.VolumeSpec) { spec.GraceSeconds = -1 })
 	for _, name := range []string{"", "..", "../engines/s3mount-fs-1"} {
-		refused("engine", func(table *mounter.Table) { table.Engine = name })
+		refused("engine", func(spec *mounter.VolumeSpec) { spec.Engine = name })
 	}
 	for _, target := range []string{
-		"", p.node.dir, p.table.Target + "/data", strings.TrimPrefix(p.table.Target, p.node.path("pods")+"/"),
-		strings.Replace(p.table.Target, "/pod/", "/../", 1), strings.Replace(p.table.Target, "~csi", "~empty-dir", 1),
+		"", p.node.dir, p.spec.Target + "/data", strings.TrimPrefix(p.spec.Target, p.node.path("pods")+"/"),
+		strings.Replace(p.spec.Target, "/pod/", "/../", 1), strings.Replace(p.spec.Target, "~csi", "~empty-dir", 1),
 	} {
-		refused("target", func(table *mounter.Table) { table.Target = target })
+		refused("target", func(spec *mounter.VolumeSpec) { spec.Target = target })
 		p.node.refuses("DELETE", p.url(), map[string]string{"target": target}, http.StatusBadRequest, "target")
 	}
-	p.node.refuses("PUT", "/v1/volumes/a%2Fb", p.table, http.StatusBadRequest, "volume id")
+	p.node.refuses("PUT", "/v1/volumes/a%2Fb", p.spec, http.StatusBadRequest, "volume id")
 	p.node.refuses("PUT", p.url(), []byte("{"), http.StatusBadRequest, "JSON")
-	p.node.refuses("PUT", "/v1/volumes/second", p.table, http.StatusConflict, "csi-pod")
-	p.node.refuses("PUT", p.url(), p.node.newPod("other").table, http.StatusConflict, "csi-pod")
-	p.node.refuses("POST", p.url(), p.table, http.StatusNotFound, "no call")
+	p.node.refuses("PUT", "/v1/volumes/second", p.spec, http.StatusConflict, "csi-pod")
+	p.node.refuses("PUT", p.url(), p.node.newPod("other").spec, http.StatusConflict, "csi-pod")
+	p.node.refuses("POST", p.url(), p.spec, http.StatusNotFound, "no call")
 	equal(t, "a", p.read("data/a"), "first")
 	equal(t, "the volume", list(t, p.path("")), "data")
 }
@@ -74,9 +74,9 @@ func TestBadTablesAreRefusedAndChangeNothing(t *testing.T) {
 func TestFieldsOfANewerAgentAreIgnored(t *testing.T) {
 	p := newNode(t).newPod("pod")
 	status, body := p.node.call("PUT", p.url(), struct {
-		mounter.Table
+		mounter.VolumeSpec
 		Novelty bool
-	}{p.table, true})
+	}{p.spec, true})
 	equal(t, string(body), status, http.StatusOK)
 }
 
@@ -85,23 +85,23 @@ func TestSymlinksAreNotFollowed(t *testing.T) {
 	outside := p.node.path("outside")
 	check(t, os.Mkdir(outside, 0o755))
 	for _, name := range []string{"point", "parent"} {
-		check(t, os.Symlink(outside, filepath.Join(p.table.Target, name)))
+		check(t, os.Symlink(outside, filepath.Join(p.spec.Target, name)))
 	}
 	for _, m := range p.put(b.mount("point", "one/"), b.mount("parent/x", "one/")).Mounts {
 		equal(t, m.Path, m.State, "failed")
 	}
 	linked := p.node.newPod("linked")
-	check(t, os.Symlink(outside, linked.table.Target))
-	p.node.refuses("PUT", linked.url(), linked.table, http.StatusInternalServerError, "target")
+	check(t, os.Symlink(outside, linked.spec.Target))
+	p.node.refuses("PUT", linked.url(), linked.spec, http.StatusInternalServerError, "target")
 	equal(t, "mounts outside", len(mountsUnder(t, os.Getpid(), outside)), 0)
 	p.delete()
 	equal(t, "outside", list(t, outside), "")
 }
 
-func TestATableForAPodThatIsGoneMakesNothing(t *testing.T) {
+func TestASpecForAPodThatIsGoneMakesNothing(t *testing.T) {
 	p := newNode(t).newPod("pod")
 	check(t, os.RemoveAll(p.node.path("pods", "pod")))
-	p.node.refuses("PUT", p.url(), p.table, http.StatusInternalServerError, "kubelet")
+	p.node.refuses("PUT", p.url(), p.spec, http.StatusInternalServerError, "kubelet")
 	equal(t, "pods", list(t, p.node.path("pods")), "")
 }
 

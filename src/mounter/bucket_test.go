@@ -23,7 +23,7 @@ func (b *bucket) get(key string) string {
 }
 
 // mount gives a mount of prefix, with an id that follows the prefix. more holds names and values of settings.
-func (b *bucket) mount(path, prefix string, more ...any) mounter.Mount {
+func (b *bucket) mount(path, prefix string, more ...any) mounter.MountSpec {
 	encoded, err := json.Marshal(b.Settings())
 	check(b.t, err)
 	var settings map[string]any
@@ -34,5 +34,5 @@ func (b *bucket) mount(path, prefix string, more ...any) mounter.Mount {
 	}
 	encoded, err = json.Marshal(settings)
 	check(b.t, err)
-	return mounter.Mount{Path: path, ID: "id-" + prefix, Settings: encoded}
+	return mounter.MountSpec{Path: path, ID: "id-" + prefix, Settings: encoded}
 }

@@ -10,23 +10,19 @@ import (
 // A thread in exec may hide its descriptors until the very close that we are asked about has returned.
 const searchTimeout = time.Second
 
-// answerQuestions tells an engine, until its link ends, the little that it may know of its callers.
-func (p *process) answerQuestions(conn *link.Conn) {
-	defer conn.Close()
-	// The link ends with the engine, whose end is reported elsewhere.
-	_ = conn.AnswerQuestions(func(q link.Question) bool {
-		if q.Writes != nil {
-			return p.stillWrites(q.Thread, *q.Writes)
-		}
-		dying, _ := caller.Dying("/proc", q.Thread)
-		return q.Dying && dying
-	})
+// answer tells an engine the little that it may know of its callers.
+func (e *engine) answer(q link.Question) link.Answer {
+	if q.Writes != nil {
+		return link.Answer{Yes: e.stillWrites(q.Thread, *q.Writes)}
+	}
+	dying, _ := caller.Dying("/proc", q.Thread)
+	return link.Answer{Yes: q.Dying && dying}
 }
 
-func (p *process) stillWrites(thread uint32, file link.File) bool {
-	p.mu.Lock()
-	c := p.connections[file.Key]
-	p.mu.Unlock()
+func (e *engine) stillWrites(thread uint32, file link.File) bool {
+	e.mu.Lock()
+	c := e.connections[file.Key]
+	e.mu.Unlock()
 	if c == nil {
 		return false
 	}

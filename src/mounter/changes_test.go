@@ -32,7 +32,7 @@ func TestMountsComeAndGoInARunningContainer(t *testing.T) {
 	p.mount()
 	equal(t, "engines with no mounts", len(p.node.engines("pod")), 0)
 	p.startContainer()
-	check(t, os.Mkdir(p.table.Target+"/.s3mount", 0o755))
+	check(t, os.Mkdir(p.spec.Target+"/.s3mount", 0o755))
 
 	sales, other := b.mount("raw/eu/Sales 2026", "one/"), b.mount("raw/other", "two/")
 	p.mount(sales, other)
@@ -67,9 +67,9 @@ func TestAnyUserOfTheContainerCanUseAMount(t *testing.T) {
 	equal(t, "the copy", b.get("one/b"), "first")
 }
 
-func TestTheLargestTableIsServedByOneEngine(t *testing.T) {
+func TestTheLargestSpecIsServedByOneEngine(t *testing.T) {
 	p, b := running(t)
-	var mounts []mounter.Mount
+	var mounts []mounter.MountSpec
 	for i := range 256 {
 		mounts = append(mounts, b.mount(fmt.Sprint("m", i), "two/"))
 	}
@@ -197,7 +197,7 @@ func TestAWriterFinishesAfterRemovalAndThenReadersLoseAccess(t *testing.T) {
 func TestTheGracePeriodEnds(t *testing.T) {
 	p, b := running(t)
 	writer := p.beginWriting("data/b", "x")
-	p.table.GraceSeconds = 1
+	p.spec.GraceSeconds = 1
 	p.mount(b.mount("other", "two/"))
 	eventually(t, "the connection is aborted", func() bool {
 		_, err := writer.WriteString("x")

@@ -10,9 +10,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// newEngineView makes the mount namespace of the engines. The mounter may see all the node's
+// newEngineNamespace makes the mount namespace of the engines. The mounter may see all the node's
 // processes, but there each uid sees only its own.
-func newEngineView(podsDir string) (namespace, error) {
+func newEngineNamespace(podsDir string) (namespace, error) {
 	return newNamespace(func() error {
 		// Copies of every pod's mounts would be of no use. EINVAL means that it is no mount point.
 		if err := unix.Unmount(podsDir, unix.MNT_DETACH); err != nil && !errors.Is(err, unix.EINVAL) {
@@ -22,10 +22,10 @@ func newEngineView(podsDir string) (namespace, error) {
 	})
 }
 
-// startConfined starts cmd in view as uid, alone in a PID namespace, with no privileges, no way to
+// startConfined starts cmd in ns as uid, alone in a PID namespace, with no privileges, no way to
 // gain any and no environment.
 // The process dies with the mounter. The channel gives the result of cmd.Wait.
-func startConfined(cmd *exec.Cmd, uid int, view namespace) (<-chan error, error) {
+func startConfined(cmd *exec.Cmd, uid int, ns namespace) (<-chan error, error) {
 	cmd.Env = []string{}
 	cmd.SysProcAttr = &syscall.SysProcAttr{
 		Credential: &syscall.Credential{Uid: uint32(uid), Gid: uint32(uid), Groups: []uint32{}},
@@ -38,7 +38,7 @@ func startConfined(cmd *exec.Cmd, uid int, view namespace) (<-chan error, error)
 		// The child inherits this thread's restrictions, and gets Pdeathsig when this thread ends.
 		// So the thread waits for the child, and is never unlocked: Go then discards it.
 		runtime.LockOSThread()
-		err := view.enter()
+		err := ns.enter()
 		if err == nil {
 			err = restrictThread()
 		}

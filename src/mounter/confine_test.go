@@ -39,7 +39,7 @@ func TestEnginesAreConfined(t *testing.T) {
 		file, _ := os.Readlink(descriptor)
 		equal(t, "the mounter holds /dev/fuse", file == "/dev/fuse", false)
 	}
-	for _, m := range mountsUnder(t, os.Getpid(), p.table.Target) {
+	for _, m := range mountsUnder(t, os.Getpid(), p.spec.Target) {
 		equal(t, m.Options, strings.HasPrefix(m.Options, "rw,nosuid,nodev"), true)
 	}
 }
@@ -65,14 +65,14 @@ func TestAnEnginesUserCannotReadAnothersSpoolOrKeys(t *testing.T) {
 		equal(t, "the owner opens "+path, canOpen(p, path), true)
 		equal(t, "the other opens "+path, canOpen(other, path), false)
 	}
-	for _, path := range []string{proc + "/mem", fmt.Sprint("/proc/", p.node.process.Process.Pid, "/mem"), p.table.Target + "/data/a"} {
+	for _, path := range []string{proc + "/mem", fmt.Sprint("/proc/", p.node.process.Process.Pid, "/mem"), p.spec.Target + "/data/a"} {
 		equal(t, "the other opens "+path, canOpen(other, path), false)
 	}
 }
 
 func TestAnEnginesOutputIsLoggedWithItsPod(t *testing.T) {
 	p := newNode(t).newPod("pod")
-	p.table.Engine = "broken"
+	p.spec.Engine = "broken"
 	check(t, os.WriteFile(p.node.path("engines", "broken"), []byte("#!/bin/sh\necho '{\"msg\":\"json\"}'; echo plain >&2; exit 3"), 0o755))
 	got := p.put(newBucket(t).mount("data", "")).Mounts[0]
 	equal(t, "the answer", got.State+": "+got.Message, "failed: the engine ended (exit status 3)")

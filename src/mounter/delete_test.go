@@ -14,7 +14,7 @@ func TestDeleteSucceedsWhateverIsLeft(t *testing.T) {
 	p.delete()
 	equal(t, "mounts in the container", p.mountsAt("data"), 0)
 	p.delete()
-	check(t, os.Mkdir(p.table.Target, 0o755))
+	check(t, os.Mkdir(p.spec.Target, 0o755))
 	p.delete()
 	check(t, os.RemoveAll(p.node.path("pods", "pod")))
 	p.delete()
@@ -23,10 +23,10 @@ func TestDeleteSucceedsWhateverIsLeft(t *testing.T) {
 
 func TestDeleteIsNeverRecursive(t *testing.T) {
 	p := newNode(t).newPod("pod")
-	check(t, os.MkdirAll(p.table.Target+"/stray", 0o755))
-	status, _ := p.node.call("DELETE", p.url(), p.table)
+	check(t, os.MkdirAll(p.spec.Target+"/stray", 0o755))
+	status, _ := p.node.call("DELETE", p.url(), p.spec)
 	equal(t, "status", status, http.StatusInternalServerError)
-	equal(t, "the target", list(t, p.table.Target), "stray")
+	equal(t, "the target", list(t, p.spec.Target), "stray")
 }
 
 // beginDelete returns once the volume is detached, with a function that waits for the answer.
@@ -56,7 +56,7 @@ func TestDeleteWaitsForUploadsAndOtherVolumesDoNot(t *testing.T) {
 
 func TestDeleteEndsAHungEngineAndFreesItsCallers(t *testing.T) {
 	p, b := running(t)
-	p.table.GraceSeconds = 0
+	p.spec.GraceSeconds = 0
 	p.mount(b.mount("data", "one/"))
 	file := p.beginWriting("data/b", "x")
 	engine := p.signalEngine(syscall.SIGSTOP)

@@ -14,7 +14,7 @@ const (
 
 type stateEvent struct {
 	Type string `json:"type"`
-	State
+	VolumeState
 }
 
 type noticeEvent struct {
@@ -23,15 +23,15 @@ type noticeEvent struct {
 	link.Notice
 }
 
-// events passes news to the agents that listen, and never waits for them.
+// events is the stream of states and notices to the agents that listen. It never waits for them.
 type events struct {
 	mu        sync.Mutex
 	listeners map[chan any]bool
 	kept      []any
 }
 
-// state is dropped while nobody listens: an agent that connects sends every table, and so learns it.
-func (e *events) state(s State) {
+// state is dropped while nobody listens: an agent that connects sends every spec, and so learns it.
+func (e *events) state(s VolumeState) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	for listener := range e.listeners {

@@ -47,7 +47,7 @@ func (v *volume) heal() {
 		if !v.healing.needed {
 			return
 		}
-		if err := v.apply(v.table); err != nil {
+		if err := v.apply(v.spec); err != nil {
 			v.log.Error("cannot heal the volume", "error", err)
 		}
 	})
@@ -85,7 +85,7 @@ func (v *volume) noteLosses() {
 	}
 }
 
-// noteEarlierMounter knows by the mounts that the first table finds that they died with another mounter.
+// noteEarlierMounter records a restart of the mounter, which shows as mounts that exist before the first spec is applied.
 func (v *volume) noteEarlierMounter(stacks map[string][]uint64) {
 	if v.slots == nil && len(stacks) > 0 {
 		v.healing.cause = "the s3mount-mounter on this node was restarted"

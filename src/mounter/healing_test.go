@@ -43,7 +43,7 @@ func TestAnAbortedConnectionHeals(t *testing.T) {
 	p.node.listen()
 	file := p.beginWriting("other/b", "unharmed")
 	// MNT_FORCE aborts the connection, though the mount is busy and stays.
-	equal(t, "unmounting", unix.Unmount(p.table.Target+"/data", unix.MNT_FORCE), error(unix.EBUSY))
+	equal(t, "unmounting", unix.Unmount(p.spec.Target+"/data", unix.MNT_FORCE), error(unix.EBUSY))
 	eventually(t, "the recovery is told", func() bool { return len(p.node.heard(stateIs("mounted"))) > 0 })
 	equal(t, "a", p.read("data/a"), "first")
 	check(t, file.Close())
@@ -53,7 +53,7 @@ func TestMountsFailUntilTheirEngineIsInstalled(t *testing.T) {
 	b := newBucket(t)
 	b.put("one/a", "first")
 	p := newNode(t).newPod("pod")
-	p.table.Engine = "s3mount-fs-2"
+	p.spec.Engine = "s3mount-fs-2"
 	got := p.put(b.mount("data", "one/")).Mounts[0]
 	equal(t, got.Message, got.State == "failed" && strings.Contains(got.Message, "s3mount-fs-2"), true)
 	p.startContainer()
@@ -64,7 +64,7 @@ func TestMountsFailUntilTheirEngineIsInstalled(t *testing.T) {
 
 func TestARestartedMounterAdoptsWhatItFinds(t *testing.T) {
 	p, b := running(t)
-	check(t, os.WriteFile(p.table.Target+"/.agent", []byte("kept"), 0o644))
+	check(t, os.WriteFile(p.spec.Target+"/.agent", []byte("kept"), 0o644))
 	defer p.watchForBareDirectory("data")()
 	for range 3 {
 		p.mount(b.mount("data", "one/"), b.mount("old/stale", "two/"))
@@ -102,10 +102,10 @@ func TestAReadOnlyVolumeKeepsItsFilesAndTakesNoMore(t *testing.T) {
 	p := newNode(t).newPod("pod")
 	p.mount()
 	p.startContainer()
-	check(t, os.WriteFile(p.table.Target+"/early", []byte("kept"), 0o644))
-	p.table.ReadOnly = true
+	check(t, os.WriteFile(p.spec.Target+"/early", []byte("kept"), 0o644))
+	p.spec.ReadOnly = true
 	p.mount()
-	equal(t, "a write fails", errors.Is(os.WriteFile(p.table.Target+"/late", nil, 0o644), syscall.EROFS), true)
+	equal(t, "a write fails", errors.Is(os.WriteFile(p.spec.Target+"/late", nil, 0o644), syscall.EROFS), true)
 	equal(t, "early", p.read("early"), "kept")
 	p.delete()
 }
@@ -135,5 +135,5 @@ func TestAnEngineThatDoesNotAnswerIsReplaced(t *testing.T) {
 	eventually(t, "the engine stops", func() bool { return procStatus(engine, "State")[0] == 'T' })
 	got := p.put(b.mount("data", "two/")).Mounts[0]
 	equal(t, got.Message, got.State == "failed" && strings.Contains(got.Message, "did not answer"), true)
-	eventually(t, "the new table is in force", func() bool { return p.read("data/a") == "second" })
+	eventually(t, "the new spec is in force", func() bool { return p.read("data/a") == "second" })
 }

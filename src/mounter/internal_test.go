@@ -13,7 +13,7 @@ import (
 
 func TestSeriesAreBoundedAndGoWithTheirMount(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		m, mount := newMetrics(&budget{}), s3Mount{"team", "sales"}
+		m, mount := newMetrics(&diskBudget{}), s3Mount{"team", "sales"}
 		expect := func(want int) {
 			t.Helper()
 			families, err := m.registry.Gather()
@@ -43,27 +43,27 @@ func TestSeriesAreBoundedAndGoWithTheirMount(t *testing.T) {
 	})
 }
 
-func FuzzAnAcceptedTableStaysInItsVolume(f *testing.F) {
+func FuzzAnAcceptedSpecStaysInItsVolume(f *testing.F) {
 	const target = "/pods/p/volumes/kubernetes.io~csi/v/mount"
 	for _, name := range []string{"a", "a/b", "../a", "a/../../b", "/a", ".s3mount", "a//b", "a\x00", ""} {
-		table, _ := json.Marshal(Table{PodUID: "p", Target: target, Engine: "e", Mounts: []Mount{{Path: name, ID: "1", Settings: []byte("{}")}}})
-		f.Add(table)
-		f.Add([]byte(strings.Replace(string(table), "/v/", "/"+name+"/", 1)))
-		f.Add([]byte(strings.Replace(string(table), `"e"`, `"`+name+`"`, 1)))
+		spec, _ := json.Marshal(VolumeSpec{PodUID: "p", Target: target, Engine: "e", Mounts: []MountSpec{{Path: name, ID: "1", Settings: []byte("{}")}}})
+		f.Add(spec)
+		f.Add([]byte(strings.Replace(string(spec), "/v/", "/"+name+"/", 1)))
+		f.Add([]byte(strings.Replace(string(spec), `"e"`, `"`+name+`"`, 1)))
 	}
 	f.Fuzz(func(t *testing.T, body []byte) {
-		var table Table
-		if json.Unmarshal(body, &table) != nil {
+		var spec VolumeSpec
+		if json.Unmarshal(body, &spec) != nil {
 			return
 		}
-		where, err := parseTarget("/pods", table.Target)
-		if err != nil || table.check(where) != nil {
+		where, err := parseTarget("/pods", spec.Target)
+		if err != nil || spec.check(where) != nil {
 			return
 		}
-		if !strings.HasPrefix(path.Clean(table.Target), "/pods/"+table.PodUID+"/volumes/") || path.Dir(path.Join("/engines", table.Engine)) != "/engines" {
-			t.Fatalf("accepted the target %q and the engine %q", table.Target, table.Engine)
+		if !strings.HasPrefix(path.Clean(spec.Target), "/pods/"+spec.PodUID+"/volumes/") || path.Dir(path.Join("/engines", spec.Engine)) != "/engines" {
+			t.Fatalf("accepted the target %q and the engine %q", spec.Target, spec.Engine)
 		}
-		for _, m := range table.Mounts {
+		for _, m := range spec.Mounts {
 			if path.Join("/v", m.Path) != "/v/"+m.Path || strings.HasPrefix(m.Path, ".") || strings.Contains(m.Path, "\x00") {
 				t.Fatalf("accepted the path %q", m.Path)
 			}

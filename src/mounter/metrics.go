@@ -31,7 +31,7 @@ var (
 // s3Mount names the resource that a connection serves.
 type s3Mount struct{ namespace, name string }
 
-// metrics sums up what the node's engines do. docs/operations.md lists them.
+// metrics sums up what the node's engines do. docs/reference/metrics.md lists them.
 type metrics struct {
 	registry                               *prometheus.Registry
 	requests, errors, bytes, failedUploads *prometheus.CounterVec
@@ -42,7 +42,7 @@ type metrics struct {
 	engines map[int]bool
 }
 
-func newMetrics(spools *budget) *metrics {
+func newMetrics(spools *diskBudget) *metrics {
 	m := &metrics{registry: prometheus.NewRegistry(), users: map[s3Mount]int{}, engines: map[int]bool{}}
 	m.registry.MustRegister(collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	with := promauto.With(m.registry)

@@ -52,9 +52,9 @@ func (n metered) reaches(series string, want float64) {
 	eventually(n.t, fmt.Sprint(series, " is ", want), func() bool { return n.value(series) == want })
 }
 
-func (n metered) startPod(uid, limits string, mount mounter.Mount) *pod {
+func (n metered) startPod(uid, limits string, mount mounter.MountSpec) *pod {
 	p := n.newPod(uid)
-	p.table.Limits = json.RawMessage(limits)
+	p.spec.Limits = json.RawMessage(limits)
 	mount.Namespace, mount.Name = "team", "sales"
 	p.mount(mount)
 	p.startContainer()

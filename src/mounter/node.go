@@ -1,5 +1,3 @@
-// Package mounter makes every mount on a node, and starts and heals the engines behind them.
-// docs/node-protocol.md describes its API.
 package mounter
 
 import (
@@ -26,11 +24,11 @@ type Node struct {
 	fuse    *fuseControl
 	spools  *spools
 	events  *events
-	budget  *budget
+	disk    *diskBudget
 	memory  *memoryBudget
 	metrics *metrics
-	// engineView is the mount namespace of the engines, and elsewhere one with no volume in it.
-	engineView, elsewhere namespace
+	// engineNS is the mount namespace of the engines, and emptyNS one with no volume in it.
+	engineNS, emptyNS namespace
 
 	mu       sync.Mutex
 	stopping bool
@@ -50,9 +48,9 @@ func New(config Config) (*Node, error) {
 	// Directories get exactly the modes that this package names.
 	unix.Umask(0o022)
 	n := &Node{config: config, events: &events{listeners: map[chan any]bool{}}, volumes: map[string]*volume{}}
-	n.budget = &budget{dir: config.SpoolDir}
+	n.disk = &diskBudget{dir: config.SpoolDir}
 	n.memory = &memoryBudget{held: map[int]int64{}}
-	n.metrics = newMetrics(n.budget)
+	n.metrics = newMetrics(n.disk)
 	var err error
 	if n.podsFD, err = unix.Open(config.PodsDir, unix.O_PATH|unix.O_DIRECTORY|unix.O_CLOEXEC, 0); err != nil {
 		return nil, fmt.Errorf("open kubelet's pods directory %s: %w", config.PodsDir, err)
@@ -66,10 +64,10 @@ func New(config Config) (*Node, error) {
 	if n.spools, err = openSpools(config.SpoolDir); err != nil {
 		return nil, err
 	}
-	if n.engineView, err = newEngineView(config.PodsDir); err != nil {
+	if n.engineNS, err = newEngineNamespace(config.PodsDir); err != nil {
 		return nil, err
 	}
-	if n.elsewhere, err = newEmptyNamespace(); err != nil {
+	if n.emptyNS, err = newEmptyNamespace(); err != nil {
 		return nil, err
 	}
 	warnOfMemoryLimit()
@@ -79,22 +77,22 @@ func New(config Config) (*Node, error) {
 	return n, nil
 }
 
-func (n *Node) put(id string, where target, table Table) (State, error) {
-	v, err := n.lockVolume(id, where)
+func (n *Node) put(id string, target targetPath, spec VolumeSpec) (VolumeState, error) {
+	v, err := n.lockVolume(id, target)
 	if err != nil {
-		return State{}, err
+		return VolumeState{}, err
 	}
 	defer v.mu.Unlock()
-	if limits, err := table.nodeLimits(); err == nil {
-		n.budget.setLimits(limits)
+	if limits, err := spec.nodeLimits(); err == nil {
+		n.disk.setLimits(limits)
 		n.memory.setLimit(limits.NodeMemoryBytes)
 	}
 	wasHealing := v.healing.needed
-	err = v.apply(table)
+	err = v.apply(spec)
 	if v.slots == nil {
-		// It never got as far as a table, so there is nothing to keep.
+		// It never got as far as applying a spec, so there is nothing to keep.
 		n.forget(v)
-		return State{}, err
+		return VolumeState{}, err
 	}
 	state := v.state()
 	if wasHealing && !v.healing.needed {
@@ -105,8 +103,8 @@ func (n *Node) put(id string, where target, table Table) (State, error) {
 	return state, err
 }
 
-func (n *Node) delete(id string, where target) error {
-	v, err := n.lockVolume(id, where)
+func (n *Node) delete(id string, target targetPath) error {
+	v, err := n.lockVolume(id, target)
 	if err != nil {
 		return err
 	}
@@ -116,9 +114,9 @@ func (n *Node) delete(id string, where target) error {
 }
 
 // lockVolume finds or makes the volume, and returns it locked. It waits for that volume alone.
-func (n *Node) lockVolume(id string, where target) (*volume, error) {
+func (n *Node) lockVolume(id string, target targetPath) (*volume, error) {
 	for {
-		v, err := n.findVolume(id, where)
+		v, err := n.findVolume(id, target)
 		if err != nil {
 			return nil, err
 		}
@@ -130,19 +128,19 @@ func (n *Node) lockVolume(id string, where target) (*volume, error) {
 	}
 }
 
-func (n *Node) findVolume(id string, where target) (*volume, error) {
+func (n *Node) findVolume(id string, target targetPath) (*volume, error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if n.stopping {
 		return nil, errStopping
 	}
 	for _, v := range n.volumes {
-		if (v.id == id) != (v.where == where) {
-			return nil, fmt.Errorf("volume %s is published in %s, and %w", v.id, v.where.parent(), errConflict)
+		if (v.id == id) != (v.target == target) {
+			return nil, fmt.Errorf("volume %s is published in %s, and %w", v.id, v.target.parent(), errConflict)
 		}
 	}
 	if n.volumes[id] == nil {
-		n.volumes[id] = &volume{node: n, id: id, where: where, log: slog.With("volume", id, "podUid", where.podUID)}
+		n.volumes[id] = &volume{node: n, id: id, target: target, log: slog.With("volume", id, "podUid", target.podUID)}
 	}
 	return n.volumes[id], nil
 }

@@ -37,7 +37,7 @@ type node struct {
 
 type event struct {
 	Type, Version, Path, Reason, Code, Message string
-	mounter.State
+	mounter.VolumeState
 }
 
 func newNode(t *testing.T) *node {

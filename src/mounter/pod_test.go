@@ -24,7 +24,7 @@ import (
 type pod struct {
 	t         *testing.T
 	node      *node
-	table     mounter.Table
+	spec      mounter.VolumeSpec
 	puts      int
 	container int
 }
@@ -32,26 +32,26 @@ type pod struct {
 func (n *node) newPod(uid string) *pod {
 	target := n.path("pods", uid, "volumes/kubernetes.io~csi/s3mount/mount")
 	check(n.t, os.MkdirAll(filepath.Dir(target), 0o750))
-	return &pod{t: n.t, node: n, table: mounter.Table{
-		PodUID: uid, Target: target, Engine: "s3mount-fs-1", GraceSeconds: 600, Mounts: []mounter.Mount{},
+	return &pod{t: n.t, node: n, spec: mounter.VolumeSpec{
+		PodUID: uid, Target: target, Engine: "s3mount-fs-1", GraceSeconds: 600, Mounts: []mounter.MountSpec{},
 	}}
 }
 
-func (p *pod) url() string { return "/v1/volumes/csi-" + p.table.PodUID }
+func (p *pod) url() string { return "/v1/volumes/csi-" + p.spec.PodUID }
 
-func (p *pod) put(mounts ...mounter.Mount) (state mounter.State) {
+func (p *pod) put(mounts ...mounter.MountSpec) (state mounter.VolumeState) {
 	p.t.Helper()
 	p.puts++
-	p.table.Revision, p.table.Mounts = strconv.Itoa(p.puts), append([]mounter.Mount{}, mounts...)
-	status, body := p.node.call("PUT", p.url(), p.table)
+	p.spec.Revision, p.spec.Mounts = strconv.Itoa(p.puts), append([]mounter.MountSpec{}, mounts...)
+	status, body := p.node.call("PUT", p.url(), p.spec)
 	equal(p.t, string(body), status, http.StatusOK)
 	check(p.t, json.Unmarshal(body, &state))
-	equal(p.t, "revision", state.Revision, p.table.Revision)
+	equal(p.t, "revision", state.Revision, p.spec.Revision)
 	equal(p.t, "mounts in the answer", len(state.Mounts), len(mounts))
 	return state
 }
 
-func (p *pod) mount(mounts ...mounter.Mount) {
+func (p *pod) mount(mounts ...mounter.MountSpec) {
 	p.t.Helper()
 	for i, got := range p.put(mounts...).Mounts {
 		equal(p.t, "state", got, mounter.MountState{Path: mounts[i].Path, ID: mounts[i].ID, State: "mounted"})
@@ -61,12 +61,12 @@ func (p *pod) mount(mounts ...mounter.Mount) {
 // delete also checks that nothing of the volume is left.
 func (p *pod) delete() {
 	p.t.Helper()
-	status, body := p.node.call("DELETE", p.url(), map[string]string{"target": p.table.Target})
+	status, body := p.node.call("DELETE", p.url(), map[string]string{"target": p.spec.Target})
 	equal(p.t, string(body), status, http.StatusOK)
-	_, err := os.Lstat(p.table.Target)
+	_, err := os.Lstat(p.spec.Target)
 	equal(p.t, "the target is gone", errors.Is(err, fs.ErrNotExist), true)
-	equal(p.t, "mounts", len(mountsUnder(p.t, os.Getpid(), p.table.Target)), 0)
-	equal(p.t, "engines", len(p.node.engines(p.table.PodUID)), 0)
+	equal(p.t, "mounts", len(mountsUnder(p.t, os.Getpid(), p.spec.Target)), 0)
+	equal(p.t, "engines", len(p.node.engines(p.spec.PodUID)), 0)
 }
 
 // startContainer holds the volume as a runtime does: read-only, in another namespace, as a slave.
@@ -74,7 +74,7 @@ func (p *pod) startContainer() {
 	check(p.t, os.MkdirAll(p.node.path("mnt"), 0o755))
 	cmd := exec.Command("unshare", "--mount", "--propagation=slave", "sh", "-c",
 		`mount --rbind "$1" "$2" && mount -o remount,bind,ro "$2" && echo started && exec cat`,
-		"sh", p.table.Target, p.node.path("mnt"))
+		"sh", p.spec.Target, p.node.path("mnt"))
 	cmd.Stderr = os.Stderr
 	stdin, err := cmd.StdinPipe()
 	check(p.t, err)
@@ -120,7 +120,7 @@ func (p *pod) beginWriting(name, content string) *os.File {
 
 func (p *pod) engine() int {
 	p.t.Helper()
-	pids := p.node.engines(p.table.PodUID)
+	pids := p.node.engines(p.spec.PodUID)
 	equal(p.t, "engines", len(pids), 1)
 	return pids[0]
 }

@@ -14,7 +14,7 @@ import (
 // The kernel cannot make or remove a mount together with its mount point, and root would take the
 // bare point for an empty bucket. So both happen under a hidden name, and a rename does the rest.
 
-// No path of a table starts with a dot.
+// No path of a spec starts with a dot.
 const stagingPrefix = ".staging-"
 
 var stagingSeed = maphash.MakeSeed()
@@ -41,7 +41,7 @@ func (t tmpfs) rename(from, to string, flags uint) error {
 	}
 	defer unix.Close(toDir)
 	return onSpareThread(func() error {
-		if err := t.elsewhere.enter(); err != nil {
+		if err := t.emptyNS.enter(); err != nil {
 			return err
 		}
 		if err := unix.Renameat2(fromDir, path.Base(from), toDir, path.Base(to), flags); err != nil {

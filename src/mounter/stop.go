@@ -96,7 +96,7 @@ func (v *volume) idleTime() (idle time.Duration, hasEngine bool) {
 	if v.engine == nil {
 		return 0, false
 	}
-	reply, _ := v.engine.ask(link.Request{CheckOnly: true, Limits: v.table.Limits, GraceSeconds: v.table.GraceSeconds})
+	reply, _ := v.engine.ask(link.Request{CheckOnly: true, Limits: v.spec.Limits, GraceSeconds: v.spec.GraceSeconds})
 	return time.Duration(reply.IdleMs) * time.Millisecond, true
 }
 
@@ -113,7 +113,7 @@ func (v *volume) stopEngine(cutOff time.Time) {
 	}
 	grace := max(time.Until(cutOff), 0)
 	v.engine.stopping.Store(true)
-	if _, err := v.engine.ask(link.Request{Limits: v.table.Limits, GraceSeconds: int(grace.Seconds())}); err == nil {
+	if _, err := v.engine.ask(link.Request{Limits: v.spec.Limits, GraceSeconds: int(grace.Seconds())}); err == nil {
 		v.engine.stop(grace)
 	}
 }

@@ -88,7 +88,7 @@ func TestFilesThatAreStillOpenAtTheDeadlineAreNotStored(t *testing.T) {
 func TestAnEngineThatCannotTellIsServedUntilTheLastCall(t *testing.T) {
 	t.Parallel()
 	p := newNode(t).restart(12).newPod("pod")
-	// It accepts every table, as an engine from before idleMs would, and ends with its requests.
+	// It accepts every spec, as an engine from before idleMs would, and ends with its requests.
 	const older = `#!/usr/bin/env python3
 import json, socket, struct
 link = socket.socket(fileno=3)
@@ -100,7 +100,7 @@ while size := link.recv(4, socket.MSG_WAITALL):
     link.sendall(struct.pack(">I", 12) + b'{"reply":{}}')
 `
 	check(t, os.WriteFile(p.node.path("engines", "older"), []byte(older), 0o755))
-	p.table.Engine = "older"
+	p.spec.Engine = "older"
 	p.mount(newBucket(t).mount("data", ""))
 	p.node.terminate()()
 	equal(t, "it waited", strings.Contains(p.node.log(), "waiting for writes"), true)

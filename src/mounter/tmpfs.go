@@ -14,18 +14,18 @@ import (
 // Nothing here may ask a FUSE mount anything, since its engine may be dead or hung. Opening a
 // mount's root with O_PATH, statx with AT_STATX_DONT_SYNC, mountinfo and MNT_DETACH do not.
 
-// tmpfs is a volume's open root.
+// tmpfs is the open root of a volume's tmpfs, in which its FUSE mounts lie.
 type tmpfs struct {
 	fd int
-	// elsewhere is a mount namespace that lacks the volume.
-	elsewhere namespace
+	// emptyNS is a mount namespace that lacks the volume.
+	emptyNS namespace
 }
 
 // openTmpfs opens the volume's tmpfs, after mounting it if it is not there.
-func openTmpfs(podsDir int, where target, elsewhere namespace) (tmpfs, error) {
-	parent, err := openDir(podsDir, where.parent(), 0)
+func openTmpfs(podsDir int, target targetPath, emptyNS namespace) (tmpfs, error) {
+	parent, err := openDir(podsDir, target.parent(), 0)
 	if err != nil {
-		return tmpfs{}, fmt.Errorf("open %s, which kubelet makes for a pod's volume: %w", where.parent(), err)
+		return tmpfs{}, fmt.Errorf("open %s, which kubelet makes for a pod's volume: %w", target.parent(), err)
 	}
 	defer unix.Close(parent)
 	if err := makeDir(parent, targetName, 0); err != nil {
@@ -44,17 +44,17 @@ func openTmpfs(podsDir int, where target, elsewhere namespace) (tmpfs, error) {
 	if err != nil {
 		return tmpfs{}, fmt.Errorf("open the target: %w", err)
 	}
-	return tmpfs{root, elsewhere}, nil
+	return tmpfs{root, emptyNS}, nil
 }
 
 // removeTmpfs detaches the volume with all that is mounted in it, and removes the bare directory.
-func removeTmpfs(podsDir int, where target) error {
-	parent, err := openDir(podsDir, where.parent(), 0)
+func removeTmpfs(podsDir int, target targetPath) error {
+	parent, err := openDir(podsDir, target.parent(), 0)
 	if errors.Is(err, unix.ENOENT) {
 		return nil
 	}
 	if err != nil {
-		return fmt.Errorf("open %s: %w", where.parent(), err)
+		return fmt.Errorf("open %s: %w", target.parent(), err)
 	}
 	defer unix.Close(parent)
 	return removeMountPoint(parent, targetName)

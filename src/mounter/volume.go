@@ -15,36 +15,36 @@ import (
 
 // volume is one pod's tmpfs, mounts and engine. Its lock is held for the whole of a change.
 type volume struct {
-	node  *Node
-	id    string
-	where target
-	log   *slog.Logger
+	node   *Node
+	id     string
+	target targetPath
+	log    *slog.Logger
 
 	mu      sync.Mutex
 	deleted bool
-	table   Table
+	spec    VolumeSpec
 	slots   map[string]*slot
-	engine  *process
+	engine  *engine
 	healing healing
 }
 
-// slot is what the volume has at one path of its table.
+// slot is the state of one mount path of a volume.
 type slot struct {
-	// accepted is the last form of the mount that an engine took. It outlives a refused edit.
-	accepted *Mount
+	// accepted is the last spec of the mount that an engine took. It outlives a refused edit.
+	accepted *MountSpec
 	conn     *connection
-	// problem says why the table's form of the mount is not in force.
+	// problem says why the mount's latest spec is not in force.
 	problem string
 }
 
-func (v *volume) grace() time.Duration { return time.Duration(v.table.GraceSeconds) * time.Second }
+func (v *volume) grace() time.Duration { return time.Duration(v.spec.GraceSeconds) * time.Second }
 
-func (v *volume) state() State {
-	state := State{ID: v.id, Revision: v.table.Revision, Mounts: []MountState{}}
+func (v *volume) state() VolumeState {
+	state := VolumeState{ID: v.id, Revision: v.spec.Revision, Mounts: []MountState{}}
 	if v.engine != nil {
 		state.Engine = filepath.Base(v.engine.cmd.Path)
 	}
-	for _, m := range v.table.Mounts {
+	for _, m := range v.spec.Mounts {
 		entry := MountState{Path: m.Path, ID: m.ID, State: "mounted"}
 		if problem := v.slots[m.Path].problem; problem != "" {
 			entry.State, entry.Message = "failed", problem
@@ -54,11 +54,11 @@ func (v *volume) state() State {
 	return state
 }
 
-// apply brings the volume to table. An error concerns the whole volume; what fails for one mount
+// apply brings the volume to spec. An error concerns the whole volume; what fails for one mount
 // is that slot's problem.
-func (v *volume) apply(table Table) error {
+func (v *volume) apply(spec VolumeSpec) error {
 	v.noteLosses()
-	root, err := openTmpfs(v.node.podsFD, v.where, v.node.elsewhere)
+	root, err := openTmpfs(v.node.podsFD, v.target, v.node.emptyNS)
 	if err != nil {
 		return err
 	}
@@ -67,13 +67,13 @@ func (v *volume) apply(table Table) error {
 	if err != nil {
 		return err
 	}
-	if table.ReadOnly {
+	if spec.ReadOnly {
 		if err := root.makeReadOnly(); err != nil {
 			return err
 		}
 	}
 	v.noteEarlierMounter(stacks)
-	v.table = table
+	v.spec = spec
 
 	// Removals come first: they free paths for new mounts, and must not wait for the engine.
 	err = v.removeUnwanted(root, stacks)
@@ -104,7 +104,7 @@ func (v *volume) apply(table Table) error {
 
 func (v *volume) removeUnwanted(root tmpfs, stacks map[string][]uint64) error {
 	wanted := map[string]*slot{}
-	for _, m := range v.table.Mounts {
+	for _, m := range v.spec.Mounts {
 		wanted[m.Path] = cmp.Or(v.slots[m.Path], &slot{})
 	}
 	for name, s := range v.slots {
@@ -124,7 +124,7 @@ func (v *volume) removeUnwanted(root tmpfs, stacks map[string][]uint64) error {
 	return err
 }
 
-// retire leaves the slot's connection out of the engine's next table, which makes the engine drain
+// retire leaves the slot's connection out of the engine's next request, which makes the engine drain
 // it. The timer takes access away even if the engine never reports back.
 func (v *volume) retire(s *slot) {
 	engine, key := v.engine, s.conn.key
@@ -132,15 +132,15 @@ func (v *volume) retire(s *slot) {
 	s.conn = nil
 }
 
-// serveWanted has the engine serve the table. An error means that there is no engine.
+// serveWanted has the engine serve the spec. An error means that there is no engine.
 func (v *volume) serveWanted(root tmpfs, stacks map[string][]uint64) (err error) {
 	v.healing.needed = false
 	if v.engine == nil {
-		if len(v.table.Mounts) == 0 {
+		if len(v.spec.Mounts) == 0 {
 			return nil
 		}
-		binary := filepath.Join(v.node.config.EngineDir, v.table.Engine)
-		if v.engine, err = v.node.startProcess(binary, v.where.podUID, v); err != nil {
+		binary := filepath.Join(v.node.config.EngineDir, v.spec.Engine)
+		if v.engine, err = v.node.startEngine(binary, v.target.podUID, v); err != nil {
 			return err
 		}
 	}
@@ -149,7 +149,7 @@ func (v *volume) serveWanted(root tmpfs, stacks map[string][]uint64) (err error)
 		return err
 	}
 
-	request := link.Request{Limits: v.table.Limits, GraceSeconds: v.table.GraceSeconds}
+	request := link.Request{Limits: v.spec.Limits, GraceSeconds: v.spec.GraceSeconds}
 	for _, m := range mounts {
 		s := v.slots[m.Path]
 		entry := link.Mount{Path: m.Path, Settings: m.Settings, New: s.needsConnection(m)}
@@ -192,13 +192,13 @@ func (v *volume) serveWanted(root tmpfs, stacks map[string][]uint64) (err error)
 	return nil
 }
 
-func (s *slot) needsConnection(m Mount) bool { return s.conn == nil || s.accepted.ID != m.ID }
+func (s *slot) needsConnection(m MountSpec) bool { return s.conn == nil || s.accepted.ID != m.ID }
 
 // acceptableMounts asks the engine about new settings before anything is mounted for them, so that
-// a bad edit takes no working mount away. A refused mount keeps its last accepted form, if any.
-func (v *volume) acceptableMounts() ([]Mount, error) {
-	request := link.Request{CheckOnly: true, Limits: v.table.Limits, GraceSeconds: v.table.GraceSeconds}
-	for _, m := range v.table.Mounts {
+// a bad edit takes no working mount away. A refused mount keeps its last accepted spec, if any.
+func (v *volume) acceptableMounts() ([]MountSpec, error) {
+	request := link.Request{CheckOnly: true, Limits: v.spec.Limits, GraceSeconds: v.spec.GraceSeconds}
+	for _, m := range v.spec.Mounts {
 		if v.slots[m.Path].needsConnection(m) {
 			request.Mounts = append(request.Mounts, link.Mount{Path: m.Path, Settings: m.Settings})
 		}
@@ -207,8 +207,8 @@ func (v *volume) acceptableMounts() ([]Mount, error) {
 	if err != nil {
 		return nil, err
 	}
-	mounts := make([]Mount, 0, len(v.table.Mounts))
-	for _, m := range v.table.Mounts {
+	mounts := make([]MountSpec, 0, len(v.spec.Mounts))
+	for _, m := range v.spec.Mounts {
 		s := v.slots[m.Path]
 		if s.problem = reply.Refused[m.Path]; s.problem == "" {
 			mounts = append(mounts, m)
@@ -228,7 +228,7 @@ func (v *volume) stopIdleEngine() {
 
 // remove detaches everything before it waits for pending uploads, so that no new ones begin.
 func (v *volume) remove() error {
-	err := removeTmpfs(v.node.podsFD, v.where)
+	err := removeTmpfs(v.node.podsFD, v.target)
 	if v.engine != nil {
 		v.engine.stop(v.grace())
 	}

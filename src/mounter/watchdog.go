@@ -8,22 +8,22 @@ import (
 )
 
 // A busy node must not cost a pod its open files, so an engine may miss several beats.
-const missedBeats = 6
+const maxMissedBeats = 6
 
 // watch kills an engine that has gone silent. Its callers could not even be killed while they
 // wait for it, so their pod would never end, and kubelet would never ask for the volume's removal.
 // It counts ticks and not time, since a node that was paused has paused its engines too.
-func (p *process) watch(log *slog.Logger) {
+func (e *engine) watch(log *slog.Logger) {
 	ticks := time.NewTicker(link.BeatEvery)
 	defer ticks.Stop()
-	for p.silence.Add(1) <= missedBeats {
+	for e.missedBeats.Add(1) <= maxMissedBeats {
 		select {
 		case <-ticks.C:
-		case <-p.exited:
+		case <-e.exited:
 			return
 		}
 	}
-	log.Error("the engine hangs, and is killed", "pid", p.cmd.Process.Pid)
-	p.hung.Store(true)
-	p.signalKill()
+	log.Error("the engine hangs, and is killed", "pid", e.cmd.Process.Pid)
+	e.hung.Store(true)
+	e.signalKill()
 }

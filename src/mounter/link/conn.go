@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	// A request holds a table of up to 16 MiB, which JSON's escaping can enlarge.
+	// A request holds a volume's spec of up to 16 MiB, which JSON's escaping can enlarge.
 	maxRequestBytes = 128 << 20
 	// An engine must not be able to make the mounter allocate much.
 	maxReportBytes = 1 << 20

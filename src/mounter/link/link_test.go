@@ -38,12 +38,12 @@ func FuzzTheMounterReadsAnythingFromAnEngine(f *testing.F) {
 				t.Fatal("got more reports than bytes")
 			}
 		}
-		_ = receiving().AnswerQuestions(func(Question) bool { return false })
-		_ = receiving().AnswerClaims(func(claim Claim) Grant {
-			if claim.Bytes < 0 || claim.Bytes > 1<<50 {
-				t.Fatalf("passed on a claim of %d bytes", claim.Bytes)
+		Serve(receiving(), func(Question) Answer { return Answer{} })
+		Serve(receiving(), func(request SpoolRequest) SpoolReply {
+			if request.Bytes < 0 || request.Bytes > 1<<50 {
+				t.Fatalf("passed on a request for %d bytes", request.Bytes)
 			}
-			return Grant{}
+			return SpoolReply{}
 		})
 	})
 }

@@ -1,14 +1,11 @@
 // Package link is the protocol between the mounter and an engine. The two are upgraded
-// separately, so both ignore fields that they do not know. See docs/node-protocol.md.
+// separately, so both ignore fields that they do not know. See docs/internals/node-protocol.md.
 package link
 
 import (
 	"encoding/json"
 	"time"
 )
-
-// EngineFD is the descriptor on which an engine inherits its end of the link.
-const EngineFD = 3
 
 // MaxRead is the max_read option of every FUSE mount.
 const MaxRead = 1 << 20
@@ -28,7 +25,7 @@ type Request struct {
 	Callers bool `json:"callers,omitempty"`
 	// Memory says that the engine has inherited MemoryFD.
 	Memory bool `json:"memory,omitempty"`
-	// Mounts is the whole table: the engine drains every connection that is not in it.
+	// Mounts lists every mount: the engine drains each connection that is not in it.
 	Mounts []Mount `json:"mounts"`
 }
 
@@ -64,7 +61,7 @@ type Usage struct {
 	FailedUploads uint64            `json:"failedUploads,omitempty"`
 }
 
-// Reply answers a Request.
+// Reply is the engine's answer to a Request.
 type Reply struct {
 	// Refused gives the reason for each mount that was not accepted, by path.
 	Refused map[string]string `json:"refused,omitempty"`

@@ -1,4 +1,4 @@
-// Command s3mount-mounter makes the mounts of one node for the agent. See docs/node-protocol.md.
+// Command s3mount-mounter makes the mounts of one node for the agent. See docs/internals/node-protocol.md.
 package main
 
 import (

@@ -36,23 +36,21 @@ func (b *memoryBudget) setLimit(limit int64) {
 
 // serve counts an engine, and answers it, until its link ends.
 func (b *memoryBudget) serve(conn *link.Conn, pid int) {
-	defer conn.Close()
-	decide := func(holding link.Holding) link.Allowance {
+	decide := func(request link.MemoryRequest) link.MemoryReply {
 		b.mu.Lock()
 		defer b.mu.Unlock()
-		// No engine has that much, and no sum of smaller holdings overflows.
-		b.held[pid] = min(max(holding.Bytes, 0), 1<<50)
+		// No engine has that much, and no sum of smaller amounts overflows.
+		b.held[pid] = min(max(request.Bytes, 0), 1<<50)
 		if b.limit == 0 {
-			return link.Allowance{}
+			return link.MemoryReply{}
 		}
 		if time.Since(b.measured) >= measureEvery {
 			b.measure()
 		}
-		return link.Allowance{Bytes: b.allowance(b.held[pid])}
+		return link.MemoryReply{Bytes: b.allowance(b.held[pid])}
 	}
-	decide(link.Holding{})
-	// The link ends with the engine, whose end is reported elsewhere.
-	_ = conn.AnswerHoldings(decide)
+	decide(link.MemoryRequest{})
+	link.Serve(conn, decide)
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	delete(b.held, pid)

@@ -26,8 +26,8 @@ type nodeLimits struct {
 	DiskFloorPercent int64 `json:"diskFloorPercent"`
 }
 
-// budget is the disk space that the spools of all engines share.
-type budget struct {
+// diskBudget is the disk space that the spools of all engines share.
+type diskBudget struct {
 	dir    string
 	mu     sync.Mutex
 	limits nodeLimits
@@ -36,48 +36,46 @@ type budget struct {
 	usedBasic int64
 }
 
-func (b *budget) setLimits(limits nodeLimits) {
+func (b *diskBudget) setLimits(limits nodeLimits) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.limits = limits
 }
 
-func (b *budget) read() (used, limit int64) {
+func (b *diskBudget) read() (used, limit int64) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	return b.used, b.limits.NodeSpoolBytes
 }
 
 // serve answers one engine until its link ends, and then takes back what it held.
-func (b *budget) serve(conn *link.Conn) {
-	defer conn.Close()
+func (b *diskBudget) serve(conn *link.Conn) {
 	var held int64
-	decide := func(claim link.Claim) link.Grant {
+	decide := func(request link.SpoolRequest) link.SpoolReply {
 		var stat unix.Statfs_t
 		err := unix.Statfs(b.dir, &stat)
 		b.mu.Lock()
 		defer b.mu.Unlock()
-		if err != nil && claim.Bytes > held {
-			return link.Grant{Tight: true, Refusal: fmt.Sprintf("the node's disk under dataDir cannot be measured: %v", err)}
+		if err != nil && request.Bytes > held {
+			return link.SpoolReply{Tight: true, Refusal: fmt.Sprintf("the node's disk under dataDir cannot be measured: %v", err)}
 		}
 		size, free := int64(stat.Blocks)*stat.Frsize, int64(stat.Bavail)*stat.Frsize
 		// A file system with no size of its own, such as an unlimited tmpfs, has no floor to keep.
 		if size == 0 {
 			free = 1 << 56
 		}
-		grant := b.decide(held, claim.Bytes, size, free)
-		if grant.Granted {
-			held = claim.Bytes
+		reply := b.decide(held, request.Bytes, size, free)
+		if reply.Granted {
+			held = request.Bytes
 		}
-		return grant
+		return reply
 	}
-	// The link ends with the engine, whose end is reported elsewhere.
-	_ = conn.AnswerClaims(decide)
-	decide(link.Claim{})
+	link.Serve(conn, decide)
+	decide(link.SpoolRequest{})
 }
 
 // decide books the change from held to wanted, if the disk, of size bytes with free ones left, allows it.
-func (b *budget) decide(held, wanted, size, free int64) link.Grant {
+func (b *diskBudget) decide(held, wanted, size, free int64) link.SpoolReply {
 	room, limit := free+b.used, b.limits.NodeSpoolBytes
 	// Other files may have taken the disk below its floor. Writes then go on in a little of what is left.
 	reserve := max(room/20, min(room/2, 4*basicBytes))
@@ -101,14 +99,14 @@ func (b *budget) decide(held, wanted, size, free int64) link.Grant {
 	}
 	if granted {
 		b.used, b.usedBasic = used, usedBasic
-		return link.Grant{Granted: true, Tight: used > pool/2}
+		return link.SpoolReply{Granted: true, Tight: used > pool/2}
 	}
 	const remedy = "write fewer files at once, write them front to back"
 	if limited {
-		return link.Grant{Tight: true, Refusal: fmt.Sprintf(
+		return link.SpoolReply{Tight: true, Refusal: fmt.Sprintf(
 			"the pod has its share of the %d MiB that the node's spools may take: %s, or raise engine.nodeSpoolMiB", limit>>20, remedy)}
 	}
-	return link.Grant{Tight: true, Refusal: fmt.Sprintf(
+	return link.SpoolReply{Tight: true, Refusal: fmt.Sprintf(
 		"the pod has its share of the node's disk, which has %d MiB free and is to keep %d%% free: %s, make room under dataDir, or lower engine.diskFloorPercent",
 		free>>20, b.limits.DiskFloorPercent, remedy)}
 }

@@ -19,21 +19,21 @@ const (
 	defaultGraceSeconds = 30
 )
 
-// Table is the whole desired state of one volume.
-type Table struct {
+// VolumeSpec is the whole desired state of one pod's volume, as the agent sends it.
+type VolumeSpec struct {
 	Revision     string          `json:"revision"`
 	PodUID       string          `json:"podUid"`
 	Target       string          `json:"target"`
 	Engine       string          `json:"engine"`
 	Limits       json.RawMessage `json:"limits,omitempty"`
 	GraceSeconds int             `json:"graceSeconds"`
-	Mounts       []Mount         `json:"mounts"`
+	Mounts       []MountSpec     `json:"mounts"`
 	// ReadOnly is for a volume that will never have a mount, and that its pod could otherwise write to.
 	ReadOnly bool `json:"readOnly,omitempty"`
 }
 
-// Mount is one FUSE mount that a volume should have. Settings hold credentials: never log them.
-type Mount struct {
+// MountSpec is one FUSE mount that a volume should have. Settings hold credentials: never log them.
+type MountSpec struct {
 	Path string `json:"path"`
 	ID   string `json:"id"`
 	// Namespace and Name are the S3Mount's, for metrics.
@@ -42,16 +42,16 @@ type Mount struct {
 	Settings  json.RawMessage `json:"settings"`
 }
 
-// State says how far a table is in force.
-type State struct {
+// VolumeState is the answer to a VolumeSpec: it says how much of it is in force.
+type VolumeState struct {
 	ID       string `json:"id"`
 	Revision string `json:"revision"`
-	// Engine is the binary that is running, which may be older than the table's.
+	// Engine is the binary that is running, which may be older than the spec's.
 	Engine string       `json:"engine,omitempty"`
 	Mounts []MountState `json:"mounts"`
 }
 
-// MountState is "mounted", or "failed" with a message.
+// MountState is the state of one mount: "mounted", or "failed" with a message.
 type MountState struct {
 	Path    string `json:"path"`
 	ID      string `json:"id"`
@@ -68,48 +68,48 @@ func checkName(field, name string) error {
 	return nil
 }
 
-// target is where kubelet wants a volume, relative to the pods directory.
-type target struct{ podUID, volumeName string }
+// targetPath is where kubelet wants a volume, relative to the pods directory.
+type targetPath struct{ podUID, volumeName string }
 
-func (t target) parent() string {
+func (t targetPath) parent() string {
 	return path.Join(t.podUID, "volumes", "kubernetes.io~csi", t.volumeName)
 }
 
 const targetName = "mount"
 
-func parseTarget(podsDir, full string) (target, error) {
+func parseTarget(podsDir, full string) (targetPath, error) {
 	if parts := strings.Split(strings.TrimPrefix(full, podsDir+"/"), "/"); len(parts) == 5 {
-		t := target{podUID: parts[0], volumeName: parts[3]}
+		t := targetPath{podUID: parts[0], volumeName: parts[3]}
 		if checkName("pod", t.podUID) == nil && checkName("volume", t.volumeName) == nil &&
 			full == path.Join(podsDir, t.parent(), targetName) {
 			return t, nil
 		}
 	}
-	return target{}, fmt.Errorf("target %.400q must be %s/POD-UID/volumes/kubernetes.io~csi/NAME/mount; "+
+	return targetPath{}, fmt.Errorf("target %.400q must be %s/POD-UID/volumes/kubernetes.io~csi/NAME/mount; "+
 		"check that the mounter's --pods-dir is kubelet's", full, podsDir)
 }
 
-func (t Table) check(where target) error {
-	if t.PodUID != where.podUID {
-		return fmt.Errorf("podUid %.140q must be that of the target, %s", t.PodUID, where.podUID)
+func (s VolumeSpec) check(t targetPath) error {
+	if s.PodUID != t.podUID {
+		return fmt.Errorf("podUid %.140q must be that of the target, %s", s.PodUID, t.podUID)
 	}
-	if err := checkName("engine", t.Engine); err != nil {
+	if err := checkName("engine", s.Engine); err != nil {
 		return err
 	}
-	if t.GraceSeconds < 0 || t.GraceSeconds > maxGraceSeconds {
+	if s.GraceSeconds < 0 || s.GraceSeconds > maxGraceSeconds {
 		return fmt.Errorf("graceSeconds must be from 0 to %d", maxGraceSeconds)
 	}
-	if _, err := t.nodeLimits(); err != nil {
+	if _, err := s.nodeLimits(); err != nil {
 		return err
 	}
-	if t.Mounts == nil {
+	if s.Mounts == nil {
 		return fmt.Errorf("mounts is missing; send [] to remove every mount")
 	}
-	if len(t.Mounts) > maxMounts {
-		return fmt.Errorf("a pod can have at most %d mounts, not %d", maxMounts, len(t.Mounts))
+	if len(s.Mounts) > maxMounts {
+		return fmt.Errorf("a pod can have at most %d mounts, not %d", maxMounts, len(s.Mounts))
 	}
 	paths := map[string]bool{}
-	for _, m := range t.Mounts {
+	for _, m := range s.Mounts {
 		if err := m.check(); err != nil {
 			return err
 		}
@@ -118,7 +118,7 @@ func (t Table) check(where target) error {
 		}
 		paths[m.Path] = true
 	}
-	for _, m := range t.Mounts {
+	for _, m := range s.Mounts {
 		for parent := path.Dir(m.Path); parent != "."; parent = path.Dir(parent) {
 			if paths[parent] {
 				return fmt.Errorf("path %q lies inside the mount %q; move one of them", m.Path, parent)
@@ -128,9 +128,9 @@ func (t Table) check(where target) error {
 	return nil
 }
 
-func (t Table) nodeLimits() (nodeLimits, error) {
+func (s VolumeSpec) nodeLimits() (nodeLimits, error) {
 	limits := nodeLimits{DiskFloorPercent: defaultDiskFloorPercent}
-	if t.Limits != nil && (json.Unmarshal(t.Limits, &limits) != nil || limits.NodeSpoolBytes < 0 || limits.NodeMemoryBytes < 0 ||
+	if s.Limits != nil && (json.Unmarshal(s.Limits, &limits) != nil || limits.NodeSpoolBytes < 0 || limits.NodeMemoryBytes < 0 ||
 		limits.DiskFloorPercent < 0 || limits.DiskFloorPercent > maxDiskFloorPercent) {
 		return limits, fmt.Errorf("limits must be an object, its nodeSpoolBytes and nodeMemoryBytes whole numbers from 0 up, and its diskFloorPercent one from 0 to %d",
 			maxDiskFloorPercent)
@@ -138,7 +138,7 @@ func (t Table) nodeLimits() (nodeLimits, error) {
 	return limits, nil
 }
 
-func (m Mount) check() error {
+func (m MountSpec) check() error {
 	if len(m.Path) > maxPathBytes {
 		return fmt.Errorf("path %.60q... is longer than %d bytes", m.Path, maxPathBytes)
 	}

@@ -36,7 +36,7 @@ func newDisk(t *testing.T, options string) *smallDisk {
 
 func (d *smallDisk) startPod(uid string) *pod {
 	p := d.newPod(uid)
-	p.table.Limits = json.RawMessage(`{"diskFloorPercent": 50}`)
+	p.spec.Limits = json.RawMessage(`{"diskFloorPercent": 50}`)
 	p.mount(d.bucket.mount("data", ""))
 	p.startContainer()
 	return p

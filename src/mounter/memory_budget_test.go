@@ -31,8 +31,8 @@ func TestReadAheadShrinksWhenTheNodesMemoryIsShortAndNoPodIsRefused(t *testing.T
 	check(t, err)
 	start := func(uid, limits string) *pod {
 		p := n.newPod(uid)
-		p.table.Limits = json.RawMessage(limits)
-		p.mount(mounter.Mount{Path: "data", ID: "1", Settings: settings})
+		p.spec.Limits = json.RawMessage(limits)
+		p.mount(mounter.MountSpec{Path: "data", ID: "1", Settings: settings})
 		p.startContainer()
 		return p
 	}
