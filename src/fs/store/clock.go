@@ -34,8 +34,8 @@ func (s *Store) now() time.Time { return clock{ahead: &s.ahead}.now() }
 
 func (c clock) now() time.Time { return time.Now().Add(time.Duration(c.ahead.Load())) }
 
-func (c clock) SignHTTP(ctx context.Context, keys aws.Credentials, r *http.Request, payloadHash, service, region string, _ time.Time, options ...func(*v4.SignerOptions)) error {
-	return c.signer.SignHTTP(ctx, keys, r, payloadHash, service, region, c.now(), options...)
+func (c clock) SignHTTP(ctx context.Context, creds aws.Credentials, r *http.Request, payloadHash, service, region string, _ time.Time, options ...func(*v4.SignerOptions)) error {
+	return c.signer.SignHTTP(ctx, creds, r, payloadHash, service, region, c.now(), options...)
 }
 
 // Do goes by the date and not by the error's code, which the answer to a HEAD lacks.

@@ -50,7 +50,7 @@ func (s *Store) Copy(ctx context.Context, source Object, key string, condition C
 		input := s3.CopyObjectInput{Bucket: &c.Bucket, Key: &key, CopySource: c.copySource(source), CopySourceIfMatch: &source.ETag, ACL: types.ObjectCannedACL(c.ACL)}
 		input.IfMatch, input.IfNoneMatch = c.conditions(condition)
 		input.ServerSideEncryption, input.SSEKMSKeyId, input.BucketKeyEnabled = c.Encryption.headers()
-		return s.fly(ctx, c.Encryption, func(ctx context.Context) (etag *string, err error) {
+		return s.trackWrite(ctx, c.Encryption, func(ctx context.Context) (etag *string, err error) {
 			// S3 copies the tags by itself, but not the class.
 			err = s.keeping(c, key, &properties{class: stamp.Class}, func(class types.StorageClass, _ *string) error {
 				input.StorageClass = class

@@ -137,8 +137,8 @@ func (e *Error) blamesKey() bool {
 
 // redact guards against stores that echo a request in their message.
 func (c *client) redact(text string) string {
-	if keys := c.Credentials; keys != nil {
-		for _, secret := range []string{keys.SessionToken, keys.SecretAccessKey, keys.AccessKeyID} {
+	if creds := c.Credentials; creds != nil {
+		for _, secret := range []string{creds.SessionToken, creds.SecretAccessKey, creds.AccessKeyID} {
 			if secret != "" {
 				text = strings.ReplaceAll(text, secret, "[redacted]")
 			}

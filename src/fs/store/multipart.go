@@ -29,8 +29,8 @@ type Upload struct {
 	crc32, md5 bool
 	// encryption is fixed when the upload begins.
 	encryption *Encryption
-	// recalled is set once Fence has cancelled the completion.
-	recalled atomic.Bool
+	// cancelled is set once Fence has cancelled the completion.
+	cancelled atomic.Bool
 }
 
 // Part is the receipt for a stored part.
@@ -55,7 +55,7 @@ func (s *Store) BeginWithCopies(ctx context.Context, key string, headers *Header
 }
 
 func (s *Store) begin(ctx context.Context, u *Upload) (*Upload, error) {
-	h := s.stamped(u.key, u.headers)
+	h := s.withWriteID(u.key, u.headers)
 	u.store, u.headers = s, h
 	// An upload can be aborted only by its ID, so wait a little for it even when cancelled.
 	lingering, cancel := context.WithCancel(context.WithoutCancel(ctx))
@@ -88,7 +88,7 @@ func (s *Store) begin(ctx context.Context, u *Upload) (*Upload, error) {
 
 // Superseded reports whether parts and the completion would fail with ErrSuperseded.
 func (u *Upload) Superseded() bool {
-	return u.recalled.Load() || u.store.client.Load().rulesOut(u.encryption)
+	return u.cancelled.Load() || u.store.client.Load().rulesOut(u.encryption)
 }
 
 // Put stores content as the part with the given index, counted from 0.
@@ -152,15 +152,15 @@ func (u *Upload) Complete(ctx context.Context, parts []Part, size int64, conditi
 			Bucket: &c.Bucket, Key: &u.key, UploadId: u.id, MultipartUpload: &types.CompletedMultipartUpload{Parts: parts},
 		}
 		input.IfMatch, input.IfNoneMatch = c.conditions(condition)
-		return u.store.fly(ctx, u.encryption, func(ctx context.Context) (*string, error) {
+		return u.store.trackWrite(ctx, u.encryption, func(ctx context.Context) (*string, error) {
 			out, err := c.api.CompleteMultipartUpload(ctx, &input)
 			if err == nil {
 				return out.ETag, nil
 			}
-			if fenced(ctx) {
+			if reconfigured(ctx) {
 				// S3 goes on completing when the caller hangs up. If this fails, the owner's Abort will tell.
-				u.recalled.Store(true)
-				_ = u.abortWithin(recallTimeout)
+				u.cancelled.Store(true)
+				_ = u.abortWithin(undoTimeout)
 			}
 			// Another writer came between, and S3 will never complete this upload.
 			if c.classify(err).Code == "ConditionalRequestConflict" {

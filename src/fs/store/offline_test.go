@@ -23,12 +23,12 @@ func (o offline) RoundTrip(r *http.Request) (*http.Response, error) {
 
 func config(answer offline) store.Config {
 	return store.Config{
-		Bucket: "data", Region: "eu-west-1", Credentials: keys("old"), Conditional: true, Checksums: true,
+		Bucket: "data", Region: "eu-west-1", Credentials: credentials("old"), Conditional: true, Checksums: true,
 		RetryFor: time.Minute, RenewalWait: 5 * time.Second, HTTP: &http.Client{Transport: answer},
 	}
 }
 
-func keys(id string) *store.Credentials {
+func credentials(id string) *store.Credentials {
 	return &store.Credentials{AccessKeyID: id, SecretAccessKey: "secret-" + id}
 }
 

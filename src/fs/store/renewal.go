@@ -9,8 +9,8 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 )
 
-// tenure is the time for which one set of credentials is in force.
-type tenure struct {
+// credentialEpoch is the time for which one set of credentials is in force.
+type credentialEpoch struct {
 	ended chan struct{}
 	// refused is when S3 began to refuse them, and nil while they work.
 	refused atomic.Pointer[time.Time]
@@ -20,7 +20,7 @@ func sameValue[T comparable](a, b *T) bool {
 	return a == b || a != nil && b != nil && *a == *b
 }
 
-// blamesCredentials tells keys that S3 does not accept from an identity that lacks a permission.
+// blamesCredentials tells credentials that S3 does not accept from an identity that lacks a permission.
 func (e *Error) blamesCredentials() bool {
 	switch e.Code {
 	case "ExpiredToken", "InvalidToken", "InvalidAccessKeyId", "SignatureDoesNotMatch", "TokenRefreshRequired":
@@ -29,27 +29,27 @@ func (e *Error) blamesCredentials() bool {
 	return false
 }
 
-// patience is how much longer a refused request may wait for new credentials.
-// All requests share one wait, so keys that stay bad soon fail at once.
-func (c *client) patience() time.Duration {
+// renewalWaitLeft is how much longer a refused request may wait for new credentials.
+// All requests share one wait, so credentials that stay bad soon fail at once.
+func (c *client) renewalWaitLeft() time.Duration {
 	if c.Credentials == nil {
 		return 0
 	}
-	if since := c.tenure.refused.Load(); since != nil {
+	if since := c.epoch.refused.Load(); since != nil {
 		return c.RenewalWait - time.Since(*since)
 	}
 	return c.RenewalWait
 }
 
-// awaitRenewal returns once c's credentials are replaced, or patience ends. Only ctx makes it fail.
+// awaitRenewal returns once c's credentials are replaced, or the wait is over. Only ctx makes it fail.
 func (s *Store) awaitRenewal(ctx context.Context, c *client) error {
-	c.tenure.refused.CompareAndSwap(nil, new(time.Now()))
+	c.epoch.refused.CompareAndSwap(nil, new(time.Now()))
 	s.renewing.Add(1)
 	defer s.renewing.Add(-1)
 	defer s.noteProgress()
 	select {
-	case <-c.tenure.ended:
-	case <-time.After(c.patience()):
+	case <-c.epoch.ended:
+	case <-time.After(c.renewalWaitLeft()):
 	case <-ctx.Done():
 	}
 	return ctx.Err()
@@ -60,7 +60,7 @@ func (s *Store) awaitRenewal(ctx context.Context, c *client) error {
 func (s *Store) explainHead(ctx context.Context, c *client, key string, cause error) error {
 	status := c.classify(cause).status
 	// A 403 is a denial either way, so its code matters only while a wait could follow.
-	unclear := status == http.StatusBadRequest || status == http.StatusForbidden && c.patience() > 0
+	unclear := status == http.StatusBadRequest || status == http.StatusForbidden && c.renewalWaitLeft() > 0
 	if !unclear || s.client.Load() != c {
 		return cause
 	}

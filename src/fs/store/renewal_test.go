@@ -33,7 +33,7 @@ func TestEveryRequestOutlivesItsCredentials(t *testing.T) {
 							return
 						}
 						if requests == expiry+1 {
-							c.Credentials = keys("new")
+							c.Credentials = credentials("new")
 							if delay == 0 {
 								s.Configure(c)
 							} else {
@@ -44,7 +44,7 @@ func TestEveryRequestOutlivesItsCredentials(t *testing.T) {
 					})
 					s = store.New(c)
 					if err := everyRequest(s); err != nil || requests <= requestKinds {
-						t.Errorf("%s from request %d, with new keys after %v: %v in %d requests", code, expiry, delay, err, requests)
+						t.Errorf("%s from request %d, with new credentials after %v: %v in %d requests", code, expiry, delay, err, requests)
 					}
 				})
 			}
@@ -76,7 +76,7 @@ func TestAMissingPermissionFailsAtOnce(t *testing.T) {
 	})
 }
 
-func TestKeysThatStayBadCostOneWait(t *testing.T) {
+func TestCredentialsThatStayBadCostOneWait(t *testing.T) {
 	for code, status := range credentialRefusals {
 		synctest.Test(t, func(t *testing.T) {
 			working := false
@@ -91,15 +91,15 @@ func TestKeysThatStayBadCostOneWait(t *testing.T) {
 			deniedAfter(t, c.RenewalWait, head(s))
 			deniedAfter(t, 0, head(s))
 
-			c.Credentials = keys("old")
+			c.Credentials = credentials("old")
 			s.Configure(c)
 			deniedAfter(t, 0, func() error { return everyRequest(s) })
 
-			c.Credentials = keys("new")
+			c.Credentials = credentials("new")
 			s.Configure(c)
 			deniedAfter(t, c.RenewalWait, head(s))
 
-			// Keys that have worked since earn another wait.
+			// Credentials that have worked since earn another wait.
 			working = true
 			fstest.Must(t, head(s)())
 			working = false

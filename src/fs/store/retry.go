@@ -38,7 +38,7 @@ func (s *Store) do(ctx context.Context, change bool, attempt func(*client) error
 		err := <-result
 		if err == nil {
 			s.noteProgress()
-			c.tenure.refused.Store(nil)
+			c.epoch.refused.Store(nil)
 			return nil
 		}
 		if err := s.await(ctx, c, &pace, err); err != nil {
@@ -58,7 +58,7 @@ func (s *Store) await(ctx context.Context, c *client, pace *backoff, cause error
 			return err
 		}
 	}
-	// What S3 refused, such as the keys or the payer, may have been replaced since.
+	// What S3 refused, such as the credentials or the payer, may have been replaced since.
 	renewed := s.client.Load() != c && (failure.kind == ErrDenied || failure.status == 400)
 	if !failure.transient && !renewed {
 		s.noteProgress()

@@ -19,11 +19,11 @@ func leaveEncodingUnsigned(options *s3.Options) {
 	options.HTTPSignerV4 = encodingUnsigned{options.HTTPSignerV4}
 }
 
-func (e encodingUnsigned) SignHTTP(ctx context.Context, keys aws.Credentials, r *http.Request, payloadHash, service, region string, at time.Time, options ...func(*v4.SignerOptions)) error {
+func (e encodingUnsigned) SignHTTP(ctx context.Context, creds aws.Credentials, r *http.Request, payloadHash, service, region string, at time.Time, options ...func(*v4.SignerOptions)) error {
 	const name = "Accept-Encoding"
 	if values, sent := r.Header[name]; sent {
 		delete(r.Header, name)
 		defer func() { r.Header[name] = values }()
 	}
-	return e.signer.SignHTTP(ctx, keys, r, payloadHash, service, region, at, options...)
+	return e.signer.SignHTTP(ctx, creds, r, payloadHash, service, region, at, options...)
 }

@@ -94,23 +94,23 @@ type Store struct {
 	meter    meter
 	throttle throttle
 
-	mu      sync.Mutex
-	flights map[*flight]struct{}
+	mu       sync.Mutex
+	inflight map[*inflightWrite]struct{}
 }
 
 // client is one immutable configuration. Each attempt takes the current one,
-// so that renewed keys reach a transfer that is under way.
+// so that renewed credentials reach a transfer that is under way.
 type client struct {
 	Config
-	api    *s3.Client
-	tenure *tenure
+	api   *s3.Client
+	epoch *credentialEpoch
 	// askedForTags is set once uncountedTags has its answer.
 	askedForTags atomic.Bool
 }
 
 // New makes no request.
 func New(config Config) *Store {
-	s := &Store{start: time.Now(), flights: map[*flight]struct{}{}, meter: meter{news: make(chan struct{}, 1)}}
+	s := &Store{start: time.Now(), inflight: map[*inflightWrite]struct{}{}, meter: meter{used: make(chan struct{}, 1)}}
 	s.Warn = func(string, string, string) {}
 	s.Configure(config)
 	return s
@@ -119,14 +119,14 @@ func New(config Config) *Store {
 // Configure applies to every attempt that starts after it returns; Fence deals
 // with earlier ones. Calls must not overlap.
 func (s *Store) Configure(config Config) {
-	next := &client{Config: config, tenure: &tenure{ended: make(chan struct{})}}
+	next := &client{Config: config, epoch: &credentialEpoch{ended: make(chan struct{})}}
 	next.api = s3.New(sdkOptions(config), s3.WithAPIOptions(s.meter.countRequests(next), s.throttle.paceRequests(next)), s.followClock, leaveEncodingUnsigned)
 	if old := s.client.Load(); old != nil {
 		if sameValue(old.Credentials, config.Credentials) {
-			next.tenure = old.tenure
+			next.epoch = old.epoch
 		} else {
 			// Only after the swap, so that those who wake find the new client.
-			defer close(old.tenure.ended)
+			defer close(old.epoch.ended)
 		}
 	}
 	s.client.Store(next)
@@ -152,9 +152,9 @@ func sdkOptions(config Config) s3.Options {
 	if config.Endpoint != "" {
 		options.BaseEndpoint = &config.Endpoint
 	}
-	if keys := config.Credentials; keys != nil {
+	if creds := config.Credentials; creds != nil {
 		options.Credentials = aws.CredentialsProviderFunc(func(context.Context) (aws.Credentials, error) {
-			return aws.Credentials{AccessKeyID: keys.AccessKeyID, SecretAccessKey: keys.SecretAccessKey, SessionToken: keys.SessionToken}, nil
+			return aws.Credentials{AccessKeyID: creds.AccessKeyID, SecretAccessKey: creds.SecretAccessKey, SessionToken: creds.SessionToken}, nil
 		})
 	}
 	return options

@@ -11,7 +11,7 @@ import (
 	"time"
 )
 
-// Transports lets all mounts that trust the same authorities and use the same
+// Transports lets all mounts that trust the same CAs and use the same
 // proxy share their connections. The zero value is ready for use.
 type Transports struct {
 	mu      sync.Mutex
@@ -35,18 +35,15 @@ func (t *Transports) Client(caBundle string, proxy Proxy, stall time.Duration) (
 	}
 	config := &tls.Config{MinVersion: tls.VersionTLS12, ClientSessionCache: tls.NewLRUClientSessionCache(0)}
 	if caBundle != "" {
-		config.RootCAs = x509.NewCertPool()
-		if !config.RootCAs.AppendCertsFromPEM([]byte(caBundle)) {
+		roots, err := x509.SystemCertPool()
+		if err != nil {
+			roots = x509.NewCertPool()
+		}
+		if !roots.AppendCertsFromPEM([]byte(caBundle)) {
 			return nil, errors.New("the CA bundle holds no certificate: give one or more PEM blocks that start with BEGIN CERTIFICATE")
 		}
+		config.RootCAs = roots
 	}
-	// Parsing the system's roots would be a third of what we add to a pod's start,
-	// so it waits for the first dial. net/http reads the config only after a dial.
-	addSystemRoots := sync.OnceFunc(func() {
-		if roots, err := x509.SystemCertPool(); err == nil && roots.AppendCertsFromPEM([]byte(caBundle)) {
-			config.RootCAs = roots
-		}
-	})
 	route, err := proxy.route()
 	if err != nil {
 		return nil, err
@@ -56,9 +53,6 @@ func (t *Transports) Client(caBundle string, proxy Proxy, stall time.Duration) (
 		// Only HTTP/1.1: parallel transfers need a connection each.
 		Transport: &http.Transport{
 			DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {
-				if caBundle != "" {
-					addSystemRoots()
-				}
 				conn, err := dialer.DialContext(ctx, network, address)
 				if err != nil {
 					return nil, err

@@ -20,7 +20,7 @@ type Usage struct {
 type meter struct {
 	mu    sync.Mutex
 	usage Usage
-	news  chan struct{}
+	used  chan struct{}
 }
 
 func (m *meter) add(change func(*Usage)) {
@@ -31,7 +31,7 @@ func (m *meter) add(change func(*Usage)) {
 	}
 	change(&m.usage)
 	select {
-	case m.news <- struct{}{}:
+	case m.used <- struct{}{}:
 	default:
 	}
 }
@@ -40,7 +40,7 @@ func (m *meter) read(bytes int)    { m.add(func(u *Usage) { u.Read += uint64(byt
 func (m *meter) wrote(bytes int64) { m.add(func(u *Usage) { u.Written += uint64(bytes) }) }
 
 // Used yields when there may be usage to take.
-func (s *Store) Used() <-chan struct{} { return s.meter.news }
+func (s *Store) Used() <-chan struct{} { return s.meter.used }
 
 // TakeUsage returns the usage since the last call.
 func (s *Store) TakeUsage() (usage Usage) {

@@ -50,9 +50,9 @@ func (c *client) blameCondition(err error, condition Condition) error {
 // of the same empty lock file may share one.
 const writeIDKey = "s3mount-write"
 
-// stamped copies headers, which may be nil, and gives the copy a new write ID.
+// withWriteID copies headers, which may be nil, and gives the copy a new write ID.
 // An object with no headers yet gets the mount's storage class and the content type of its key's extension.
-func (s *Store) stamped(key string, headers *Headers) *Headers {
+func (s *Store) withWriteID(key string, headers *Headers) *Headers {
 	result := Headers{properties: properties{class: ownClass(s.client.Load().StorageClass)}}
 	if headers != nil {
 		result = *headers
@@ -75,7 +75,7 @@ func (s *Store) publish(ctx context.Context, want Object, condition Condition, o
 	err := s.do(ctx, changing, func(c *client) error {
 		attempts++
 		etag, err := attempt(c, condition)
-		cancelled = cancelled || err == errFenced
+		cancelled = cancelled || err == errReconfigured
 		if err == nil && etag == nil {
 			return errors.New("S3 answered without an ETag")
 		}
@@ -115,7 +115,7 @@ func (s *Store) Put(ctx context.Context, key string, content *io.SectionReader, 
 	if err != nil {
 		return Object{}, err
 	}
-	h := s.stamped(key, headers)
+	h := s.withWriteID(key, headers)
 	return s.publish(ctx, Object{Key: key, Size: content.Size(), Headers: h, Stamp: h.stamp()}, condition, h.sameWrite, func(c *client, condition Condition) (*string, error) {
 		input := s3.PutObjectInput{
 			Bucket: &c.Bucket, Key: &key, ContentLength: new(content.Size()), ChecksumCRC32: sum,
@@ -124,7 +124,7 @@ func (s *Store) Put(ctx context.Context, key string, content *io.SectionReader, 
 		}
 		input.IfMatch, input.IfNoneMatch = c.conditions(condition)
 		input.ServerSideEncryption, input.SSEKMSKeyId, input.BucketKeyEnabled = c.Encryption.headers()
-		return s.fly(ctx, c.Encryption, func(ctx context.Context) (etag *string, err error) {
+		return s.trackWrite(ctx, c.Encryption, func(ctx context.Context) (etag *string, err error) {
 			err = s.keeping(c, key, &h.properties, func(class types.StorageClass, tagging *string) error {
 				input.Body, input.StorageClass, input.Tagging = s.requestBody(content), class, tagging
 				out, err := c.api.PutObject(ctx, &input, unsignedPayload)
