@@ -1,4 +1,3 @@
-import { readFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { format, resolveConfig } from 'prettier'
 import { stringify } from 'yaml'
@@ -7,7 +6,6 @@ import { API_VERSION } from '../src/api/names.ts'
 
 const ROOT = join(import.meta.dirname, '..')
 const NOTICE = '# Written by `npm run crds` from src/api.\n'
-const FIELDS = /(<!-- fields: written by npm run crds -->\n)[^]*?(<!-- end of fields -->)/
 
 const KEEP = `  {{- if .Values.crds.keep }}
   annotations:
@@ -28,10 +26,6 @@ export async function generatedFiles(): Promise<Map<string, string>> {
     )
     const schema = join(ROOT, 'schemas', `${kind.kind.toLowerCase()}_v1.json`)
     files.set(schema, await formatted(schema, JSON.stringify(editorSchema(kind))))
-    const page = join(ROOT, 'docs', `${kind.kind.toLowerCase()}.md`)
-    const text = await readFile(page, 'utf8')
-    const filled = text.replace(FIELDS, (_, start: string, end: string) => `${start}\n${fieldTable(kind)}\n${end}`)
-    files.set(page, await formatted(page, filled))
   }
   return files
 }
@@ -63,21 +57,4 @@ function editorSchema({ kind, schema }: Kind): object {
       status: { type: 'object', description: 'Written by the controller.' },
     },
   }
-}
-
-function fieldTable({ schema }: Kind): string {
-  const spec = openApiSchema(schema).properties?.spec as JsonSchema
-  return ['| `spec.` | Type | Meaning |', '| - | - | - |', ...fieldRows(spec, ''), ''].join('\n')
-}
-
-function fieldRows({ properties = {}, required = [] }: JsonSchema, parent: string): string[] {
-  return Object.entries(properties as Record<string, JsonSchema>).flatMap(([name, field]) => {
-    if (!field.description) return []
-    const type = `${String(field.type)}${required.includes(name) ? ', required' : ''}`
-    const fallback = typeof field.default === 'string' ? ` Default: \`${field.default}\`.` : ''
-    return [
-      `| \`${parent}${name}\` | ${type} | ${field.description}${fallback} |`,
-      ...fieldRows(field, `${parent}${name}.`),
-    ]
-  })
 }

@@ -15,7 +15,7 @@ import { Prefix } from './test-aws/prefix.ts'
 
 type Credentials = ReturnType<typeof fromNodeProviderChain>
 
-const RIGHTS = 'docs/development.md lists the rights that this command needs'
+const RIGHTS = 'docs/internals/development.md lists the rights that this command needs'
 
 async function runTests(options: Options, credentials: Credentials, caBundle: string | undefined): Promise<Tally> {
   const { location, kmsKey, store } = options

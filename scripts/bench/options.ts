@@ -21,7 +21,7 @@ Options:
   --tool NAME     ${Object.keys(TOOLS).join(', ')}; may be repeated (default: all)
   --network NAME  ${Object.keys(NETWORKS).join(' or ')} (default: both)
   --rounds N      trials of each tool (default: 3)
-  --save          put the file system's rows into docs/performance.md
+  --save          put the file system's rows into docs/reference/performance.md
   --reuse-store   use the store of the enclosing "scripts/run with-store", and what earlier runs stored in it`
 
 export interface Options {

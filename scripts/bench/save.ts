@@ -8,7 +8,7 @@ import type { Results } from './results.ts'
 import { tables } from './tables.ts'
 
 const SAMPLES = join(import.meta.dirname, 'samples.json')
-const PAGE = join(checkout, 'docs/performance.md')
+const PAGE = join(checkout, 'docs/reference/performance.md')
 const TABLES = /(?<=<!-- tables: begin -->\n)[^]*(?=<!-- tables: end -->)/
 
 /** Replaces the saved rows that were run again, and makes the page's tables and chart from all of them. */
@@ -16,7 +16,7 @@ export async function save(fresh: Results): Promise<void> {
   const old = existsSync(SAMPLES) ? (JSON.parse(await readFile(SAMPLES, 'utf8')) as Results) : { rows: {} }
   const results = { ...old, ...fresh, rows: { ...old.rows, ...fresh.rows }, spark: { ...old.spark, ...fresh.spark } }
   await writeFile(SAMPLES, JSON.stringify(results))
-  await writeFile(join(checkout, 'docs/performance.svg'), chart(results))
+  await writeFile(join(checkout, 'docs/reference/performance.svg'), chart(results))
   await writeFile(PAGE, (await readFile(PAGE, 'utf8')).replace(TABLES, `\n${tables(results)}\n\n`))
   await capture(['prettier', '--write', SAMPLES, PAGE], { cwd: checkout })
 }

@@ -1,15 +1,9 @@
 import { NETWORKS, type Network } from './network.ts'
-import { formatSeconds, median, ratio, secondsOf, type Results } from './results.ts'
+import { formatSeconds, median, ratio, type Results } from './results.ts'
 import type { Row } from './row.ts'
 import { SPARK_WORK, WAYS, type SparkWork } from './spark.ts'
 import { PEERS, TOOLS, type Tool } from './tools.ts'
 import { MIB, WORKLOADS, type Workload, type WorkloadName } from './workloads.ts'
-
-const IDLE_TARGET = 25 * MIB
-const PEAK_TARGET = 256 * MIB
-const SPARK_TARGET = 1
-/** A large write also meets its target within this factor of the limit. */
-const NEAR_LIMIT = 1.1
 
 const tools = Object.keys(TOOLS) as Tool[]
 const workloads = Object.entries(WORKLOADS) as [WorkloadName, Workload][]
@@ -18,7 +12,6 @@ const fixed = (value: number, digits = 0): string =>
   Number.isFinite(value)
     ? value.toLocaleString('en', { minimumFractionDigits: digits, maximumFractionDigits: digits })
     : ''
-const verdict = (met: boolean): string => (met ? 'met' : '**missed**')
 
 function table(title: string, head: string[], rows: string[][]): string[] {
   if (rows.length === 0) return []
@@ -26,38 +19,29 @@ function table(title: string, head: string[], rows: string[][]): string[] {
   return [`### ${title}\n\n${lines.join('\n')}`]
 }
 
-function rowsOn({ rows }: Results, network: Network): [WorkloadName, Workload, Row][] {
+function rowsOn({ rows }: Results, network: Network): [Workload, Row][] {
   return workloads.flatMap(([name, work]) => {
     const row = rows[`${name} ${network}`]
-    return row ? [[name, work, row] satisfies [WorkloadName, Workload, Row]] : []
+    return row ? [[work, row] satisfies [Workload, Row]] : []
   })
 }
 
-function judge(name: WorkloadName, { target }: Workload, row: Row): string {
-  const ours = ratio(row, 's3mount')
-  if (target === undefined || Number.isNaN(ours)) return ''
-  const nearLimit = name === 'write' && secondsOf(row, 's3mount') <= NEAR_LIMIT * secondsOf(row, 'limit')
-  if (ours > target && nearLimit) return `${NEAR_LIMIT} of the limit: met`
-  return `${fixed(target, 1)}: ${verdict(ours <= target)}`
-}
-
 function timeTable(results: Results, network: Network): string[] {
-  const rows = rowsOn(results, network).map(([name, work, row]) => [
+  const rows = rowsOn(results, network).map(([work, row]) => [
     work.title,
     fixed(row.s3mount?.length ?? NaN),
     ...tools.map((tool) => formatSeconds(row, tool)),
     ...(['s3mount', 's3mount-5m'] as const).map((tool) => fixed(ratio(row, tool), 2)),
-    judge(name, work, row),
   ])
   return table(
     `${NETWORKS[network]}: seconds`,
-    ['Work', 'Runs', ...Object.values(TOOLS), 'Ratio', 'Ratio, 5 min', 'Target'],
+    ['Work', 'Runs', ...Object.values(TOOLS), 'Ratio', 'Ratio, 5 min'],
     rows,
   )
 }
 
 function trafficTable(results: Results): string[] {
-  const rows = rowsOn(results, 'delayed').flatMap(([, { title }, row]) => {
+  const rows = rowsOn(results, 'delayed').flatMap(([{ title }, row]) => {
     const requests = [title, ...tools.map((tool) => fixed(median(row, tool, 'requests')))]
     const needed = median(row, 's3mount', 'neededBytes')
     const excess = tools.map((tool) => fixed(median(row, tool, 'fetchedBytes') / needed, 2))
@@ -80,36 +64,27 @@ function sparkTable({ spark = {} }: Results): string[] {
           ...WAYS.map((way) => fixed(median(row, way, 'seconds'), 2)),
           ...WAYS.map((way) => fixed(median(row, way, 'requests'))),
           fixed(ours, 2),
-          `${fixed(SPARK_TARGET, 1)}: ${verdict(ours <= SPARK_TARGET)}`,
         ],
       ]
     }),
   )
   const figures = ['Mount, s', '`s3a://`, s', 'Mount, requests', '`s3a://`, requests']
-  return table('Spark: a mount beside `s3a://`', ['Work', 'Network', 'Runs', ...figures, 'Ratio', 'Target'], rows)
+  return table('Spark: a mount beside `s3a://`', ['Work', 'Network', 'Runs', ...figures, 'Ratio'], rows)
 }
 
 function memoryTable({ rows, idle, tenfold = {} }: Results): string[] {
   const peak = (tool: Tool): number =>
     Math.max(...Object.values(rows).flatMap((row) => (row[tool] ?? []).flatMap(({ peakBytes }) => peakBytes ?? [])))
-  const line = (title: string, bytes: number, target: number, peers = [NaN, NaN]): string[][] =>
-    Number.isFinite(bytes)
-      ? [
-          [
-            title,
-            ...[bytes, ...peers].map((value) => fixed(value / MIB)),
-            `${target / MIB}: ${verdict(bytes <= target)}`,
-          ],
-        ]
-      : []
+  const line = (title: string, bytes: number, peers = [NaN, NaN]): string[][] =>
+    Number.isFinite(bytes) ? [[title, ...[bytes, ...peers].map((value) => fixed(value / MIB))]] : []
   return table(
     'Resident memory, MiB',
-    ['When', 's3mount', ...PEERS, 'Target'],
+    ['When', 's3mount', ...PEERS],
     [
-      ...line('Idle with 50 new mounts', idle?.fresh ?? NaN, IDLE_TARGET),
-      ...line('Idle with 50 mounts, each used', idle?.used ?? NaN, IDLE_TARGET),
-      ...line('Peak in all trials above', Math.max(peak('s3mount'), peak('s3mount-5m')), PEAK_TARGET, PEERS.map(peak)),
-      ...Object.entries(tenfold).flatMap(([title, bytes]) => line(`Peak: ${title}`, bytes, PEAK_TARGET)),
+      ...line('Idle with 50 new mounts', idle?.fresh ?? NaN),
+      ...line('Idle with 50 mounts, each used', idle?.used ?? NaN),
+      ...line('Peak in all trials above', Math.max(peak('s3mount'), peak('s3mount-5m')), PEERS.map(peak)),
+      ...Object.entries(tenfold).flatMap(([title, bytes]) => line(`Peak: ${title}`, bytes)),
     ],
   )
 }

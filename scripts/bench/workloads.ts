@@ -26,8 +26,6 @@ export interface Task {
 
 export interface Workload {
   title: string
-  /** The ratio to the faster peer that we aim for. */
-  target?: number
   /** Behind the delay it only waits, so the tools can run side by side. */
   waits?: boolean
   /** Every trial reads the same objects. */
@@ -124,24 +122,22 @@ function onSeeded(
 }
 
 export const WORKLOADS = {
-  read: { title: 'Read 1 GiB', target: 0.7, ...onSeeded(1, GIB, { do: 'read' }) },
+  read: { title: 'Read 1 GiB', ...onSeeded(1, GIB, { do: 'read' }) },
   'read-8': {
     title: 'Read 8 files of 128 MiB at once',
-    target: 0.7,
     ...onSeeded(8, 128 * MIB, { do: 'read', atOnce: 8 }),
   },
-  write: { title: 'Write 1 GiB', target: 0.9, prepare: (lab) => writeLarge(lab, GIB) },
+  write: { title: 'Write 1 GiB', prepare: (lab) => writeLarge(lab, GIB) },
   'read-small': {
     title: 'List and read 500 small files',
-    target: 1,
     waits: true,
     ...onSeeded(500, SMALL, { do: 'read', listed: true }),
   },
-  'write-small': { title: 'Write 500 small files', target: 1, waits: true, prepare: (lab) => writeSmall(lab, 500) },
-  ls: { title: 'ls -l of 10,000', target: 0.5, ...onSeeded(10_000, TINY, { do: 'list' }) },
+  'write-small': { title: 'Write 500 small files', waits: true, prepare: (lab) => writeSmall(lab, 500) },
+  ls: { title: 'ls -l of 10,000', ...onSeeded(10_000, TINY, { do: 'list' }) },
   'open-10': { title: 'Open one file among 10', ...onSeeded(10, TINY, { do: 'read', files: 1 }) },
   'open-100000': { title: 'Open one file among 100,000', ...onSeeded(100_000, TINY, { do: 'read', files: 1 }) },
-  parquet: { title: 'Two columns of 500 MB of Parquet', target: 0.8, reads: true, prepare: parquet },
-  rename: { title: 'Rename a directory of 1,000', target: 0.5, prepare: (lab) => rename(lab, 1000) },
+  parquet: { title: 'Two columns of 500 MB of Parquet', reads: true, prepare: parquet },
+  rename: { title: 'Rename a directory of 1,000', prepare: (lab) => rename(lab, 1000) },
 } satisfies Record<string, Workload>
 export type WorkloadName = keyof typeof WORKLOADS

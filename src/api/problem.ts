@@ -1,4 +1,4 @@
-/** Why a mount does not work. docs/s3mount.md explains each. */
+/** Why a mount does not work. docs/reference/s3mount.md explains each. */
 export const FAULTS = [
   'AccessDenied',
   'AssumeRoleDenied',

@@ -1,7 +1,7 @@
 import { z } from 'zod'
 import { MESSAGE_LIMIT } from './conditions.ts'
 
-/** What can be wrong or doubtful with an S3Mount that is Ready. docs/s3mount.md explains each. */
+/** What can be wrong or doubtful with an S3Mount that is Ready. docs/reference/s3mount.md explains each. */
 export const WARNING = {
   writesFail: 'WritesFail',
   unchecked: 'Unchecked',

@@ -14,7 +14,7 @@ const EVERYTHING = { certManager: { enabled: true }, networkPolicy: { enabled: t
 const fromRoot = (path) => join(import.meta.dirname, '../..', path)
 const objectsIn = (path) => parseAllDocuments(readFileSync(path, 'utf8')).map((doc) => doc.toJS())
 
-test("the CRDs, the editors' schemas and the field reference are what the schemas give", async () => {
+test("the CRDs and the editors' schemas are what the schemas give", async () => {
   for (const [path, text] of await generatedFiles()) expect(readFileSync(path, 'utf8'), 'npm run crds').toBe(text)
 })
 

@@ -9,7 +9,7 @@ import { delayAfter, pause } from '../../kube/backoff.ts'
 const CALL_TIMEOUT_MS = 100_000
 const BACKOFF = { firstMs: 100, longestMs: 1000 }
 
-/** The whole desired state of one volume. docs/node-protocol.md describes these messages. */
+/** The whole desired state of one volume. docs/internals/node-protocol.md describes these messages. */
 export interface Table {
   revision: string
   podUid: string

@@ -11,7 +11,7 @@ import (
 	"s3mount.dev/fs/fstest"
 )
 
-// leftOut gives each case the limit in docs/file-system.md that rules it out.
+// leftOut gives each case the limit in docs/reference/file-system.md that rules it out.
 var leftOut = map[string]string{
 	"FileBasic":           "chmod changes nothing",
 	"FcntlFlockLocksFile": "locks are the kernel's, so those of one process never conflict, as on a local disk",

@@ -1,6 +1,6 @@
 // Package engine serves S3 prefixes as FUSE file systems. It maps the kernel's
 // calls to the packages store (requests), readahead (reads) and draft (writes).
-// docs/file-system.md says what each call does.
+// docs/reference/file-system.md says what each call does.
 //
 // Locking has three levels, always taken in this order:
 //

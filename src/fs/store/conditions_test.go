@@ -13,7 +13,7 @@ import (
 	"s3mount.dev/fs/fstest"
 )
 
-// The table of stores in docs/file-system.md says the same.
+// The table of stores in docs/reference/file-system.md says the same.
 func TestWhichConditionsEachStoreIgnores(t *testing.T) {
 	want := map[fstest.Store][]string{
 		fstest.SeaweedFS: nil,
