@@ -2,7 +2,7 @@ import { expect, test } from 'vitest'
 import spellings from '../../test/spellings.json' with { type: 'json' }
 import { parseEncryption, parseMountPoint, splitSource, translateConfigs } from './mount-options.ts'
 
-const listed = ({ keys, ...rest }) => ({ ...rest, keys: keys && Object.values(keys) })
+const listed = ({ credentials, ...rest }) => ({ ...rest, keys: credentials && Object.values(credentials) })
 
 const PARSERS = {
   sources: (text) => listed(splitSource(text)),

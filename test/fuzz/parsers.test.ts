@@ -1,4 +1,4 @@
-// Our parsers, fed what their authors did not think of. src/cli/import has a fuzz test of its own.
+// Our parsers, fed what their authors did not think of. src/databricks/import has a fuzz test of its own.
 import * as fc from 'fast-check'
 import { posix } from 'node:path'
 import { rootCertificates } from 'node:tls'
@@ -7,7 +7,7 @@ import { expect, test } from 'vitest'
 import {
   parseEncryption,
   parseMountPoint,
-  SpellingError,
+  MountOptionError,
   splitSource,
   translateConfigs,
 } from '../../src/databricks/mount-options.ts'
@@ -50,8 +50,8 @@ test('keys in a URI reach neither the source nor an error', () =>
   holds([fc.stringMatching(/^[A-Za-z0-9+/=%:]{0,20}$/), soup(), soup()], (more, start, end) => {
     const split = splitSource(`s3a://AKIA:${SECRET}${more}@bucket/${end}`)
     expect(split.source).not.toContain(SECRET)
-    expect(split.keys.secretAccessKey).toContain(SECRET)
-    resultOf(() => splitSource(`${start}AKIA:${SECRET}${end}`), SpellingError)
+    expect(split.credentials.secretAccessKey).toContain(SECRET)
+    resultOf(() => splitSource(`${start}AKIA:${SECRET}${end}`), MountOptionError)
   }))
 
 test('a Secret gives keys that are safe in a header, or an error without them', () => {
@@ -109,7 +109,7 @@ test("a selector sees a pod's own labels and nothing that objects inherit", () =
 
 test("Databricks' mount point gives a valid name, and a path that stays below /mnt", () =>
   holds([damaged('/mnt/sales', 'dbfs:/mnt/Raw_1/sales/')], (text) => {
-    const point = resultOf(() => parseMountPoint(text), SpellingError)
+    const point = resultOf(() => parseMountPoint(text), MountOptionError)
     if (!point) return
     expect(point.name).toMatch(/^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$/)
     expect(posix.resolve('/mnt', point.mountName)).toBe(`/mnt/${point.mountName}`)
@@ -117,7 +117,7 @@ test("Databricks' mount point gives a valid name, and a path that stays below /m
 
 test("Databricks' encryption gives one of our types", () =>
   holds([damaged('sse-s3', 'sse-kms:alias/a', 'aws:kms:dsse')], (text) => {
-    const type = resultOf(() => parseEncryption(text), SpellingError)?.type
+    const type = resultOf(() => parseEncryption(text), MountOptionError)?.type
     expect([undefined, 'SSE-S3', 'SSE-KMS', 'DSSE-KMS']).toContain(type)
   }))
 
@@ -134,7 +134,7 @@ test("the keys in Databricks' extra_configs reach neither the spec nor an error"
   const place = fc.constantFrom('fs.s3a.secret.key', 'spark.hadoop.fs.s3a.secret.key ', 'fs.s3n.awsSecretAccessKey')
   return holds([others, place], (configs, name) => {
     const all = { 'fs.s3a.access.key': 'AKIA', ...configs, [name]: SECRET }
-    expect(JSON.stringify(resultOf(() => translateConfigs(all), SpellingError)?.spec ?? {})).not.toContain(SECRET)
+    expect(JSON.stringify(resultOf(() => translateConfigs(all), MountOptionError)?.spec ?? {})).not.toContain(SECRET)
   })
 })
 
@@ -185,10 +185,10 @@ test.for(['a', '/', ' ', ':', '@', '"', '*a', 'a/', '[', ' #', '-----BEGIN CERTI
     const secret = { credentials: base64(flood), 'ca.crt': base64(flood) }
     expect(() => readCredentials({ name: 'aws' }, secret)).toThrow(ProblemError)
     expect(() => readCaBundle({ name: 'ca' }, secret)).toThrow(ProblemError)
-    expect(() => parseMountPoint(`/mnt/${flood}`)).toThrow(SpellingError)
-    expect(() => parseEncryption(flood)).toThrow(SpellingError)
+    expect(() => parseMountPoint(`/mnt/${flood}`)).toThrow(MountOptionError)
+    expect(() => parseEncryption(flood)).toThrow(MountOptionError)
     expect(matchesAny([flood], 'a'.repeat(63))).toBe(false)
-    resultOf(() => splitSource(`s3://${flood}`), SpellingError)
+    resultOf(() => splitSource(`s3://${flood}`), MountOptionError)
     parseSource(`s3://${flood}`)
     for (const name of Object.values(annotation)) {
       const pod = { metadata: { annotations: { [name]: flood } }, spec: { containers: [{ name: 'main' }] } }

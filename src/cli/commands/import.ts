@@ -1,7 +1,7 @@
 import { stringify } from 'yaml'
-import { describePlace } from '../../databricks/import/findings.ts'
 import { isEncoding, readBytes } from '../../databricks/import/input.ts'
-import type { Manifest } from '../../databricks/import/manifests.ts'
+import { formatLocation } from '../../databricks/import/location.ts'
+import type { Manifest } from '../../databricks/import/manifests/manifests.ts'
 import { translate, type Input } from '../../databricks/import/translate.ts'
 
 /** Prints the manifests for a Databricks set-up. Returns 1 if anything was left out, or nothing was found. */
@@ -22,10 +22,11 @@ export async function runImport(
       content: await readBytes(file).catch((error: Error) => error),
     })
   }
-  const { manifests, reports } = translate(inputs, options)
+  const { manifests, diagnostics } = translate(inputs, options)
   process.stdout.write(format(manifests, options.output))
-  for (const { place, text, leftOut } of reports) say(`${describePlace(place)}: ${leftOut ? '' : 'note: '}${text}`)
-  if (reports.some(({ leftOut }) => leftOut)) return 1
+  for (const { location, text, leftOut } of diagnostics)
+    say(`${formatLocation(location)}: ${leftOut ? '' : 'note: '}${text}`)
+  if (diagnostics.some(({ leftOut }) => leftOut)) return 1
   return manifests.length > 0 ? 0 : fail('nothing was found to import: give files with mounts or encryption settings')
 }
 

@@ -1,4 +1,4 @@
-import { encryptionSpelling } from '../../databricks/mount-options.ts'
+import { formatEncryption } from '../../databricks/mount-options.ts'
 import { keyOf } from '../../api/object.ts'
 import type { S3Mount } from '../../api/s3mount.ts'
 import { inForce, isReadOnly, pathInPods, readiness, warningsOf } from '../lookup.ts'
@@ -21,7 +21,7 @@ const WIDE: Column[] = [
   ['IDENTITY', (mount) => inForce(mount).auth.assumeRole?.roleArn ?? inForce(mount).auth.type],
   [
     'WRITES',
-    (mount) => (isReadOnly(mount) ? 'read-only' : encryptionSpelling(mount.status.encryption) || 'bucket-default'),
+    (mount) => (isReadOnly(mount) ? 'read-only' : formatEncryption(mount.status.encryption) || 'bucket-default'),
   ],
   ['POLICY', ({ status }) => status.encryption?.policy],
   ['MESSAGE', (mount) => readiness(mount)?.message],

@@ -30,11 +30,11 @@ test('a damaged file gives manifests or reports on its own lines, and never a cr
       const at = position % whole.length
       return whole.slice(0, at) + piece + whole.slice(at + cut)
     }, sample)
-    const { manifests, reports } = read(name, text)
-    expect(manifests.length + reports.length).toBeGreaterThan(0)
+    const { manifests, diagnostics } = read(name, text)
+    expect(manifests.length + diagnostics.length).toBeGreaterThan(0)
     // NUL would be a gap that leaked. An escaped backslash before u0000 is only text.
     expect(JSON.stringify(manifests)).not.toMatch(/(?<!\\)\\u0000/)
-    for (const { place } of reports) expect(text.split('\n')[place.line - 1]).toBeDefined()
+    for (const { location } of diagnostics) expect(text.split('\n')[location.line - 1]).toBeDefined()
   })
   await fc.assert(damage, { seed: SEED, numRuns: 600 })
 })
@@ -42,8 +42,8 @@ test('a damaged file gives manifests or reports on its own lines, and never a cr
 test('any run of tokens is read as code without a crash', async () => {
   const code = fc.array(fc.constantFrom(...PIECES, 'a', '"s3a://acme"', '"/mnt/x"'), { maxLength: 12 })
   const property = fc.property(fc.constantFrom('a.py', 'a.scala'), code, (name, pieces) => {
-    const { manifests, reports } = read(name, `dbutils.fs.mount(${pieces.join('')})`)
-    expect(manifests.length + reports.length).toBeGreaterThan(0)
+    const { manifests, diagnostics } = read(name, `dbutils.fs.mount(${pieces.join('')})`)
+    expect(manifests.length + diagnostics.length).toBeGreaterThan(0)
   })
   await fc.assert(property, { seed: SEED, numRuns: 600 })
 })
@@ -80,7 +80,7 @@ test.each([
   ['a.scala', `dbutils.fs.mount(${'s"${'.repeat(50_000)}`],
   ['a.json', `${'['.repeat(5000)}${']'.repeat(5000)}`],
 ])('%s that would exhaust the stack or memory is reported', (name, text) => {
-  const { manifests, reports } = read(name, text)
+  const { manifests, diagnostics } = read(name, text)
   expect(manifests).toEqual([])
-  expect(reports[0].leftOut).toBe(true)
+  expect(diagnostics[0].leftOut).toBe(true)
 })

@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer'
 import { createReadStream } from 'node:fs'
-import { lineFinder, Untranslatable } from './findings.ts'
+import { lineFinder } from './location.ts'
+import { Untranslatable } from './results.ts'
 
 /** Databricks exports no larger notebook. */
 export const MAX_BYTES = 10 * 2 ** 20

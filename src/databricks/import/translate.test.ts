@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { describe, expect, test } from 'vitest'
-import { describePlace } from './findings.ts'
+import { formatLocation } from './location.ts'
 import { translate } from './translate.ts'
 
 const KEY = 'arn:aws:kms:eu-west-1:111122223333:key/1234abcd'
@@ -8,9 +8,11 @@ const sample = (name) => readFileSync(new URL(`../../../test/import/${name}`, im
 
 function imported(files, options?) {
   const inputs = Object.entries(files).map(([name, content]) => ({ name, content: Buffer.from(content) }))
-  const { manifests, reports } = translate(inputs, options)
+  const { manifests, diagnostics } = translate(inputs, options)
   const lines = (leftOut) =>
-    reports.filter((report) => report.leftOut === leftOut).map(({ place, text }) => `${describePlace(place)}: ${text}`)
+    diagnostics
+      .filter((report) => report.leftOut === leftOut)
+      .map(({ location, text }) => `${formatLocation(location)}: ${text}`)
   return { manifests, specs: manifests.map(({ spec }) => spec), problems: lines(true), notes: lines(false).join('\n') }
 }
 

@@ -1,8 +1,8 @@
-import { Findings, type Report } from './findings.ts'
-import { readText } from './formats.ts'
 import { decode } from './input.ts'
-import { reportUnread } from './ledger.ts'
-import { manifestsFor, type Manifest } from './manifests.ts'
+import { manifestsFor, type Manifest } from './manifests/manifests.ts'
+import { reportUnread } from './mentions.ts'
+import { readText } from './readers/formats.ts'
+import { ImportResults, type Diagnostic } from './results.ts'
 
 export interface Input {
   name: string
@@ -10,24 +10,25 @@ export interface Input {
   content: Buffer | Error
 }
 
+/** Reads the files and makes the manifests. What cannot be translated gives a diagnostic, never an exception. */
 export function translate(
   inputs: Input[],
   options: { namespace?: string; encoding?: string } = {},
-): { manifests: Manifest[]; reports: Report[] } {
-  const found = new Findings()
+): { manifests: Manifest[]; diagnostics: Diagnostic[] } {
+  const results = new ImportResults()
   for (const { name, content } of inputs) {
-    const [start, count, reported] = [{ file: name, line: 1 }, found.count, found.reports.length]
-    found.attempt(start, () => {
+    const [start, count, reported] = [{ file: name, line: 1 }, results.count, results.diagnostics.length]
+    results.attempt(start, () => {
       if (content instanceof Error) throw content
-      readText(decode(content, options.encoding), name, found)
+      readText(decode(content, options.encoding), name, results)
     })
-    reportUnread(found, found.reports.slice(reported))
-    if (found.count === count) found.remark(start, 'the file has no mount and no S3 setting')
+    reportUnread(results, results.diagnostics.slice(reported))
+    if (results.count === count) results.note(start, 'the file has no mount and no S3 setting')
   }
-  const manifests = manifestsFor(found, options.namespace)
+  const manifests = manifestsFor(results, options.namespace)
   const order = new Map(inputs.map(({ name }, index) => [name, index]))
-  const reports = found.reports.toSorted(
-    ({ place: a }, { place: b }) => order.get(a.file)! - order.get(b.file)! || a.line - b.line,
+  const diagnostics = results.diagnostics.toSorted(
+    ({ location: a }, { location: b }) => order.get(a.file)! - order.get(b.file)! || a.line - b.line,
   )
-  return { manifests, reports }
+  return { manifests, diagnostics }
 }

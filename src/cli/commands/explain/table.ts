@@ -1,4 +1,4 @@
-import { encryptionSpelling } from '../../../databricks/mount-options.ts'
+import { formatEncryption } from '../../../databricks/mount-options.ts'
 import { printTable } from '../../terminal.ts'
 import type { Explanation } from './pod-mounts.ts'
 
@@ -12,7 +12,7 @@ export function printExplanations(rows: readonly (Explanation & { pod?: string }
       s3mount,
       ...(wide ? [source] : []),
       mounted && readOnly ? 'read-only' : state,
-      mounted && !readOnly ? encryptionSpelling(encryption) || "the bucket's" : '-',
+      mounted && !readOnly ? formatEncryption(encryption) || "the bucket's" : '-',
       policy ?? '-',
       why,
     ]),

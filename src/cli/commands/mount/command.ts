@@ -1,18 +1,19 @@
 import { findCondition } from '../../../api/conditions.ts'
-import { parseMountPoint, type Credentials } from '../../../databricks/mount-options.ts'
 import { API_VERSION, CLUSTER_LABEL } from '../../../api/names.ts'
 import type { KubeObject } from '../../../api/object.ts'
 import { mountNameOf, type S3Mount } from '../../../api/s3mount.ts'
 import { selectsEverything } from '../../../api/selector.ts'
 import { WARNING } from '../../../api/warnings.ts'
+import { parseMountPoint } from '../../../databricks/mount-options.ts'
 import { getIfExists, METADATA_ONLY } from '../../../kube/client.ts'
 import { pathOf } from '../../../kube/paths.ts'
+import type { Credentials } from '../../../protocol/messages.ts'
 import { mountsOf, readiness, refuseDbfsRoot, theOnly, warningsOf } from '../../lookup.ts'
-import { describeEdit, isFailedAttempt, wayOut, type Edit } from './edit.ts'
-import { specFrom, type MountFlags, type Spec } from './spec.ts'
 import { formatSelector } from '../../selector.ts'
 import { openSession, poll, type CommonOptions, type Session } from '../../session.ts'
 import { colour, Failure, printable, printData, remark, warn, withProgress } from '../../terminal.ts'
+import { describeEdit, isFailedAttempt, wayOut, type Edit } from './edit.ts'
+import { specFrom, type MountFlags, type Spec } from './spec.ts'
 
 interface Manifest {
   apiVersion: string
@@ -24,18 +25,18 @@ interface Manifest {
 export async function mount(source: string, mountPoint: string, options: MountFlags & CommonOptions): Promise<void> {
   refuseDbfsRoot(mountPoint.trim())
   const { mountName, name } = parseMountPoint(mountPoint)
-  const { spec, keys, warnings } = specFrom(source, mountName, options)
+  const { spec, credentials, warnings } = specFrom(source, mountName, options)
   for (const warning of warnings) warn(warning)
   const metadata = { name: options.name ?? name, namespace: options.namespace }
-  if (keys) spec.auth.secretRef = { name: `${metadata.name.slice(0, 200)}-keys` }
+  if (credentials) spec.auth.secretRef = { name: `${metadata.name.slice(0, 200)}-keys` }
   const manifest = { apiVersion: API_VERSION, kind: 'S3Mount', metadata, spec }
-  if (options.dryRun === 'client') return showDryRun(manifest, keys, 'created', options)
+  if (options.dryRun === 'client') return showDryRun(manifest, credentials, 'created', options)
 
   const session = openSession(options)
   const existing = await findExisting(session, mountName, options.name)
   // The server's own view of the spec, with its defaults. It also refuses a bad one before any Secret is made.
   const tried = await store(session, manifest, existing, '?dryRun=All')
-  const edit = existing && describeEdit(existing, tried.spec, keys !== undefined)
+  const edit = existing && describeEdit(existing, tried.spec, credentials !== undefined)
   const verb = !edit ? 'created' : edit.changes.length > 0 ? 'configured' : 'unchanged'
   if (existing && edit && verb === 'configured' && !options.overwrite && !isFailedAttempt(existing, spec)) {
     showEdit(`This would change S3Mount ${existing.metadata.name}:`, edit)
@@ -43,16 +44,18 @@ export async function mount(source: string, mountPoint: string, options: MountFl
   }
   if (options.dryRun === 'server') {
     showEdit(`This would change S3Mount ${tried.metadata.name}:`, edit)
-    return showDryRun(tried, keys, verb, options)
+    return showDryRun(tried, credentials, verb, options)
   }
 
-  let stored = keys ? await storeWithKeys(session, manifest, existing, keys) : await store(session, manifest, existing)
+  let stored = credentials
+    ? await storeWithSecret(session, manifest, existing, credentials)
+    : await store(session, manifest, existing)
   showEdit(`Changed in S3Mount ${stored.metadata.name}:`, edit)
   if (options.wait !== false) {
     stored = await withProgress(`checking ${spec.source}`, () => waitUntilChecked(session, stored, options.timeout))
     if (readiness(stored)?.status !== 'True')
       throw new Failure(`${causeOf(stored)} ${wayOut(existing, stored, options)}`)
-    if (existing) await dropFormerKeys(session, existing, stored)
+    if (existing) await deleteFormerSecret(session, existing, stored)
   }
   const asData = await printData(stored, options.output)
   if (!asData) {
@@ -92,11 +95,11 @@ function showCaveats(stored: S3Mount, messageShown: boolean): void {
 
 async function showDryRun(
   manifest: Pick<Manifest, 'metadata' | 'spec'>,
-  keys: Credentials | undefined,
+  credentials: Credentials | undefined,
   verb: string,
   options: CommonOptions,
 ): Promise<void> {
-  if (keys)
+  if (credentials)
     remark(`The keys are left out. This manifest expects them in the Secret ${manifest.spec.auth.secretRef?.name}.`)
   if (!(await printData(manifest, options.output))) {
     console.log(`s3mount.s3mount.dev/${manifest.metadata.name} ${verb} (${options.dryRun} dry run)`)
@@ -131,19 +134,19 @@ function store(
 }
 
 /** The Secret is always a new one, so that keys which do not work replace nothing. */
-async function storeWithKeys(
+async function storeWithSecret(
   session: Session,
   manifest: Manifest,
   existing: S3Mount | undefined,
-  keys: Credentials,
+  credentials: Credentials,
 ): Promise<S3Mount> {
   const { kube, namespace } = session
   const { metadata } = await kube.create<KubeObject>(pathOf('secrets', { namespace }), {
     metadata: { generateName: `${(existing ?? manifest).metadata.name.slice(0, 50)}-keys-` },
     stringData: {
-      AWS_ACCESS_KEY_ID: keys.accessKeyId,
-      AWS_SECRET_ACCESS_KEY: keys.secretAccessKey,
-      AWS_SESSION_TOKEN: keys.sessionToken,
+      AWS_ACCESS_KEY_ID: credentials.accessKeyId,
+      AWS_SECRET_ACCESS_KEY: credentials.secretAccessKey,
+      AWS_SESSION_TOKEN: credentials.sessionToken,
     },
   })
   const spec = { ...manifest.spec, auth: { ...manifest.spec.auth, secretRef: { name: metadata.name } } }
@@ -156,7 +159,7 @@ async function storeWithKeys(
   return stored
 }
 
-async function dropFormerKeys({ kube, namespace }: Session, before: S3Mount, after: S3Mount): Promise<void> {
+async function deleteFormerSecret({ kube, namespace }: Session, before: S3Mount, after: S3Mount): Promise<void> {
   const name = before.spec.auth.secretRef?.name
   // Where nodes have yet to try the edit, pods still depend on the old Secret.
   if (!name || name === after.status.applied?.settings.auth.secretRef?.name || !name.includes('-keys-')) return

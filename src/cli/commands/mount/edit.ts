@@ -4,9 +4,9 @@ import { mountNameOf, type S3Mount, type Settings } from '../../../api/s3mount.t
 import { selectsEverything } from '../../../api/selector.ts'
 import { formatSource, parseSource } from '../../../api/source.ts'
 import { inForce, readiness } from '../../lookup.ts'
-import type { Spec } from './spec.ts'
 import { formatSelector } from '../../selector.ts'
 import type { SessionOptions } from '../../session.ts'
+import type { Spec } from './spec.ts'
 
 export interface Edit {
   /** One for each field. */
@@ -17,10 +17,10 @@ export interface Edit {
 
 type Fields = Omit<Settings, 'mountName'>
 
-export function describeEdit(existing: S3Mount, spec: S3Mount['spec'], newKeys: boolean): Edit {
+export function describeEdit(existing: S3Mount, spec: S3Mount['spec'], newCredentials: boolean): Edit {
   const before = fieldsOf({ ...existing.spec, mountName: mountNameOf(existing) })
   const after = fieldsOf(spec)
-  if (newKeys) after.set('auth.secretRef.name', 'a new Secret with the given keys')
+  if (newCredentials) after.set('auth.secretRef.name', 'a new Secret with the given keys')
   const changes = [...new Set([...before.keys(), ...after.keys()])]
     .filter((field) => before.get(field) !== after.get(field))
     .toSorted()

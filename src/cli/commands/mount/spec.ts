@@ -1,13 +1,13 @@
 import type { Auth } from '../../../api/auth.ts'
+import { fingerprint } from '../../../api/fingerprint.ts'
+import type { S3Mount } from '../../../api/s3mount.ts'
 import {
   parseEncryption,
   splitSource,
   translateConfigs,
   type ConfiguredSpec,
-  type Credentials,
 } from '../../../databricks/mount-options.ts'
-import { fingerprint } from '../../../api/fingerprint.ts'
-import type { S3Mount } from '../../../api/s3mount.ts'
+import type { Credentials } from '../../../protocol/messages.ts'
 import { parseSelector } from '../../selector.ts'
 import { Failure } from '../../terminal.ts'
 
@@ -49,15 +49,16 @@ export function specFrom(
   uri: string,
   mountName: string,
   flags: MountFlags,
-): { spec: Spec; keys: Credentials | undefined; warnings: string[] } {
-  const { source, keys: inUri } = splitSource(uri)
+): { spec: Spec; credentials: Credentials | undefined; warnings: string[] } {
+  const { source, credentials: inUri } = splitSource(uri)
   const configured = translateConfigs(Object.fromEntries((flags.hadoopProperty ?? []).map(splitProperty)))
-  const keys = inUri ?? configured.keys
-  if ([inUri, configured.keys, flags.secret].filter(Boolean).length > 1) {
+  const credentials = inUri ?? configured.credentials
+  if ([inUri, configured.credentials, flags.secret].filter(Boolean).length > 1) {
     throw new Failure('give the keys once: in the source, or with --secret.')
   }
-  const type = flags.auth ?? (keys || flags.secret ? 'Secret' : (configured.spec.auth?.type ?? 'InstanceProfile'))
-  if (keys && type !== 'Secret') throw new Failure(`--auth ${type} uses no keys. Remove them from the source.`)
+  const type =
+    flags.auth ?? (credentials || flags.secret ? 'Secret' : (configured.spec.auth?.type ?? 'InstanceProfile'))
+  if (credentials && type !== 'Secret') throw new Failure(`--auth ${type} uses no keys. Remove them from the source.`)
   if (flags.externalId && !flags.assumeRole) throw new Failure('--external-id needs --assume-role.')
   const encryption = parseEncryption(flags.encryption ?? '') ?? configured.spec.encryption
   if (flags.bucketKey && !encryption) throw new Failure('--bucket-key needs --encryption sse-kms.')
@@ -90,7 +91,7 @@ export function specFrom(
   }
   // The round trip drops what is undefined.
   const spec = { source, mountName, ...configured.spec, ...(JSON.parse(JSON.stringify(given)) as Spec) }
-  return { spec, keys, warnings: remarksOn(configured.spec, spec) }
+  return { spec, credentials, warnings: remarksOn(configured.spec, spec) }
 }
 
 function splitProperty(text: string): [string, string] {

@@ -1,18 +1,19 @@
 // What Spark's settings mean here: encryption policies, and Requester Pays for mounts.
-import { translateConfigs } from '../mount-options.ts'
-import type { Encryption } from '../../api/encryption.ts'
-import { SECRET_PROPERTY } from '../../api/hadoop-properties.ts'
-import { describePlace, Untranslatable, type Findings, type Place, type Setting } from './findings.ts'
+import type { Encryption } from '../../../api/encryption.ts'
+import { SECRET_PROPERTY } from '../../../api/hadoop-properties.ts'
+import { translateConfigs } from '../../mount-options.ts'
+import { formatLocation, type SourceLocation } from '../location.ts'
+import { Untranslatable, type ImportResults, type SparkSetting } from '../results.ts'
 
 /** A setting for one bucket, or for all. */
-export interface Default<T> {
+export interface BucketDefault<T> {
   bucket: string | undefined
   /** Absent if it is for every cluster. */
   cluster?: string | undefined
-  place: Place
+  location: SourceLocation
   value: T
   /** The settings that it stands for. */
-  settings: Setting[]
+  settings: SparkSetting[]
 }
 
 const TOPICS = {
@@ -21,18 +22,18 @@ const TOPICS = {
   requesterPays: /^requester[.-]pays\.enabled$/,
 }
 type Topic = keyof typeof TOPICS
-type Layer = Partial<Record<Topic, Setting[]>>
+type Layer = Partial<Record<Topic, SparkSetting[]>>
 type ByBucket = Map<string | undefined, Layer>
 
 const PER_BUCKET = /^bucket\.(.+?)\.((?:encryption\.|server-side-encryption|requester[.-]pays).*)$/
 
-export function sparkDefaults(from: Findings): {
-  encryption: Default<Encryption>[]
-  requesterPays: Default<boolean>[]
+export function sparkDefaults(results: ImportResults): {
+  encryption: BucketDefault<Encryption>[]
+  requesterPays: BucketDefault<boolean>[]
 } {
   const general: ByBucket = new Map()
   const clusters = new Map<string | undefined, ByBucket>([[undefined, general]])
-  for (const setting of from.settings) {
+  for (const setting of results.settings) {
     const rest = setting.name.replace(/^fs\.s3[an]?\./, '')
     const [, bucket, option = rest] = PER_BUCKET.exec(rest) ?? []
     const topic = (Object.keys(TOPICS) as Topic[]).find((name) => TOPICS[name].test(option))
@@ -45,40 +46,40 @@ export function sparkDefaults(from: Findings): {
       buckets.set(bucket, topics)
       ;(topics[topic] ??= []).push(setting)
     } else if (option === 'impl') {
-      from.remark(setting.place, `${setting.name} is not needed, and is skipped`)
+      results.note(setting.location, `${setting.name} is not needed, and is skipped`)
     } else {
-      from.leaveOut(setting.place, `${setting.name} has no cluster-wide form: ${remedyFor(setting.name)}`)
+      results.leaveOut(setting.location, `${setting.name} has no cluster-wide form: ${remedyFor(setting.name)}`)
     }
   }
 
-  const encryption: Default<Encryption>[] = []
+  const encryption: BucketDefault<Encryption>[] = []
   for (const [cluster, own] of clusters) {
     // A cluster's policy outranks the others, so a bucket's own settings are repeated above it.
     for (const bucket of new Set([...own.keys(), ...(own.has(undefined) ? general.keys() : [])])) {
       const nearest = [own.get(bucket), general.get(bucket)].filter(encrypts)
       const [first] = nearest[0]?.key ?? nearest[0]?.algorithm ?? []
       if (!first) continue
-      from.attempt(first.place, () => {
+      results.attempt(first.location, () => {
         const { value, settings } = encryptionOf([
           ...nearest,
           ...[own.get(undefined), general.get(undefined)].filter(encrypts),
         ])
-        if (value) encryption.push({ bucket, cluster, place: first.place, value, settings })
+        if (value) encryption.push({ bucket, cluster, location: first.location, value, settings })
         else if (!bucket && !cluster)
-          for (const { place, name } of settings) from.remark(place, `${name} is empty, and is skipped`)
+          for (const { location, name } of settings) results.note(location, `${name} is empty, and is skipped`)
       })
     }
   }
 
-  const requesterPays: Default<boolean>[] = []
+  const requesterPays: BucketDefault<boolean>[] = []
   for (const [bucket, own] of general) {
     const [pays] = own.requesterPays ?? []
     if (pays) {
-      from.attempt(pays.place, () => {
+      results.attempt(pays.location, () => {
         const { spec } = translateConfigs({ 'fs.s3a.requester.pays.enabled': agreed(own.requesterPays) })
         requesterPays.push({
           bucket,
-          place: pays.place,
+          location: pays.location,
           value: spec.requesterPays ?? false,
           settings: own.requesterPays!,
         })
@@ -93,7 +94,7 @@ function encrypts(layer: Layer | undefined): layer is Layer {
 }
 
 /** As in Hadoop, a bucket or a cluster inherits each property that it does not set. */
-function encryptionOf(layers: Layer[]): { value: Encryption | undefined; settings: Setting[] } {
+function encryptionOf(layers: Layer[]): { value: Encryption | undefined; settings: SparkSetting[] } {
   const algorithms = layers.find((layer) => layer.algorithm)?.algorithm ?? []
   const algorithm = agreed(algorithms)
   const keys = (/kms/i.test(algorithm) ? layers.find((layer) => layer.key) : layers[0])?.key ?? []
@@ -102,15 +103,15 @@ function encryptionOf(layers: Layer[]): { value: Encryption | undefined; setting
 }
 
 /** The one value that all the settings of a property have. */
-function agreed(settings: Setting[] = []): string {
+function agreed(settings: SparkSetting[] = []): string {
   const values = settings.map(valueOf)
   const other = settings[values.findIndex((value) => value !== values[0])]
   if (!other) return values[0] ?? ''
-  const places = `${describePlace(settings[0]!.place)} and ${describePlace(other.place)}`
+  const places = `${formatLocation(settings[0]!.location)} and ${formatLocation(other.location)}`
   throw new Untranslatable(`${other.name} has different values at ${places}: keep one`)
 }
 
-function valueOf({ name, value }: Setting): string {
+function valueOf({ name, value }: SparkSetting): string {
   if (typeof value !== 'string') throw value
   if (/[$`<]|\{\{/.test(name + value)) {
     throw new Untranslatable(`${name} has a variable or a placeholder in it: write the value itself`)

@@ -1,7 +1,7 @@
-// Whatever looks like a mount, a key, a role or an S3 setting, found with no regard to the format of the text.
-// Each counts as unread until a reader accounts for it, so a form that no reader knows is reported and not dropped.
-import { describePlace, LIST_INSTEAD, lineFinder } from './findings.ts'
-import type { Carried, Findings, Mention, Place, Report } from './findings.ts'
+// Whatever looks like a mount, credentials, a role or an S3 setting, found with no regard to the format of the text.
+// Each counts as unread until a reader marks it as read, so a form that no reader knows is reported and not dropped.
+import { countLeading, formatLocation, lineFinder, type SourceLocation } from './location.ts'
+import { LIST_INSTEAD, type Diagnostic, type Imported, type ImportResults, type Mention } from './results.ts'
 
 const PATTERNS: Record<Mention['topic'], RegExp[]> = {
   mount: [
@@ -15,7 +15,7 @@ const PATTERNS: Record<Mention['topic'], RegExp[]> = {
   row: [/(?:^[ \t|│"'-]*|[{,] ?")\/mnt\/[\w./-]+["']?[ \t,;:|│]+["']?(?=s3[an]?:\/\/)/],
   // Not the tail of a class name, nor a property that is only looked up.
   property: [/\bfs\.s3[an]?\.(?<!org\.apache\.hadoop\.fs\.s3[an]?\.|\.get\(["'][\w.]{0,40})[\w.-]{0,120}/],
-  key: [
+  credentials: [
     /\bs3[an]?:\/\/[^\s/:@"',]{1,200}:[^\s@"',]{1,300}@/,
     /\bA[KS]IA[A-Z0-9]{16}\b/,
     /\b(?:AWS_(?:ACCESS_KEY_ID|SECRET_ACCESS_KEY|SESSION_TOKEN)|aws_(?:access_key_id|secret_access_key|session_token))\b(?:(?<=(?:set |Env\.)\w+)|(?=["'\]\\ \t]{0,9}[=:][ \t]{0,40}[^\s=]))/,
@@ -33,61 +33,57 @@ const MENTION = new RegExp(
   'gm',
 )
 
-/** The mentions of one text. A reader that hands a part of its text to another accounts for that part. */
-export class Ledger {
+/** The mentions of one text, by offset. A reader that hands a part of its text to another marks that part as read. */
+export class MentionIndex {
   private readonly mentions: Mention[] = []
-  private readonly to: Findings
+  private readonly results: ImportResults
 
-  constructor(text: string, placeAt: (line: number) => Place, to: Findings, { isCode = false } = {}) {
-    this.to = to
+  constructor(
+    text: string,
+    locationAt: (line: number) => SourceLocation,
+    results: ImportResults,
+    { isCode = false } = {},
+  ) {
+    this.results = results
     let lineAt: ((offset: number) => number) | undefined
     for (const match of text.matchAll(MENTION)) {
       const topic = TOPICS.find((_, group) => match[group + 1] !== undefined)!
       // In code, a path beside a URI is as likely a copy.
       if (topic === 'row' && isCode) continue
       lineAt ??= lineFinder(text)
-      const mention = { topic, text: match[0], at: match.index, place: placeAt(lineAt(match.index)) }
+      const mention = { topic, text: match[0], at: match.index, location: locationAt(lineAt(match.index)) }
       this.mentions.push(mention)
-      to.unread.add(mention)
+      results.unread.add(mention)
     }
   }
 
-  within(from: number, to: number): Mention[] {
-    return this.mentions.slice(this.countBefore(from), this.countBefore(to))
+  within(from: number, end: number): Mention[] {
+    const before = (offset: number): number => countLeading(this.mentions, ({ at }) => at < offset)
+    return this.mentions.slice(before(from), before(end))
   }
 
-  account(from: number, to: number, carried?: Carried): void {
-    this.to.account(this.within(from, to), carried)
-  }
-
-  private countBefore(offset: number): number {
-    let [low, high] = [0, this.mentions.length]
-    while (low < high) {
-      const middle = (low + high) >> 1
-      if (this.mentions[middle]!.at < offset) low = middle + 1
-      else high = middle
-    }
-    return low
+  markRead(from: number, end: number, imported?: Imported): void {
+    this.results.markRead(this.within(from, end), imported)
   }
 }
 
-/** Names what no reader has accounted for, unless one of `reports` refuses its line already. */
-export function reportUnread(to: Findings, reports: Report[]): void {
-  const refused = new Set(reports.filter(({ leftOut }) => leftOut).map(({ place }) => describePlace(place)))
+/** Reports each mention that is still unread, unless one of `diagnostics` refuses its line already. */
+export function reportUnread(results: ImportResults, diagnostics: Diagnostic[]): void {
+  const refused = new Set(diagnostics.filter(({ leftOut }) => leftOut).map(({ location }) => formatLocation(location)))
   const told = new Set<string>()
   let previous: Mention | undefined
-  for (const mention of to.unread) {
-    const [where, text] = [describePlace(mention.place), messageFor(mention)]
+  for (const mention of results.unread) {
+    const [where, text] = [formatLocation(mention.location), messageFor(mention)]
     // The value of a property needs no line of its own.
     const isValue =
       previous?.topic === 'property' &&
-      describePlace(previous.place) === where &&
-      /^(key|role|encryption)$/.test(mention.topic)
+      formatLocation(previous.location) === where &&
+      /^(credentials|role|encryption)$/.test(mention.topic)
     previous = mention
-    if (!isValue && !refused.has(where) && !told.has(where + text)) to.leaveOut(mention.place, text)
+    if (!isValue && !refused.has(where) && !told.has(where + text)) results.leaveOut(mention.location, text)
     told.add(where + text)
   }
-  to.unread.clear()
+  results.unread.clear()
 }
 
 /** Only the name of a property is quoted: any other mention may hold a secret. */
@@ -100,7 +96,7 @@ function messageFor({ topic, text }: Mention): string {
       return `Terraform mounts are not read: write this one as a call of dbutils.fs.mount, or ${LIST_INSTEAD}`
     case 'property':
       return `${text} is not read here: give it in a mount's extra_configs, in spark.conf.set, or in a spark-defaults.conf`
-    case 'key':
+    case 'credentials':
       return 'this access key is not read: put it in a Secret, and name that in auth.secretRef of each S3Mount that needs it'
     case 'role':
       return 'this role is not read: set auth in each S3Mount that needs it'

@@ -1,23 +1,23 @@
-import { lineFinder, type Findings, type Place } from './findings.ts'
-import type { Ledger } from './ledger.ts'
+import { lineFinder, type SourceLocation } from '../../location.ts'
+import type { MentionIndex } from '../../mentions.ts'
+import type { ImportResults } from '../../results.ts'
 import { scalaArguments, scalaExpression } from './scala-expression.ts'
 import { ScalaSyntaxError, splitAt, tokenize, type Token } from './scala-tokens.ts'
-import { MUTATORS, OF_INTEREST, Scope } from './syntax.ts'
-import type { Binding, Call, Cell, Enclosure } from './syntax.ts'
+import { MUTATORS, OF_INTEREST, Scope, type Binding, type Call, type Cell, type Enclosure } from './syntax.ts'
 
 const ITERATES = /^(for|while|do|foreach|map|flatMap|foldLeft|collect)$/
 const ASSIGNS = /^(=|\+\+?=|--?=)$/
 const HEAD = /^(if|for|while)$/
 
 /** Adds a cell's variables to `top`, and returns its calls. */
-export function readScala(cell: Cell, top: Scope, ledger: Ledger, to: Findings): Call[] {
+export function readScala(cell: Cell, top: Scope, mentions: MentionIndex, results: ImportResults): Call[] {
   const lineAt = lineFinder(cell.text)
-  const placeOf = ({ at }: { at: number }): Place => cell.placeAt(lineAt(at))
+  const locationOf = ({ at }: { at: number }): SourceLocation => cell.locationAt(lineAt(at))
   const calls: Call[] = []
 
   function bindAll(tokens: Token[], scope: Scope, value: Binding['value']): void {
     for (const token of tokens) {
-      if (token.kind === 'word') scope.bind(token.text, { place: placeOf(token), value })
+      if (token.kind === 'word') scope.bind(token.text, { location: locationOf(token), value })
       if (token.kind === 'group') bindAll(token.tokens, scope, value)
     }
   }
@@ -38,10 +38,10 @@ export function readScala(cell: Cell, top: Scope, ledger: Ledger, to: Findings):
       const [name, more] = head
       if (name?.kind === 'word' && !more) {
         scope.bind(name.text, {
-          place: placeOf(name),
+          location: locationOf(name),
           value: scalaExpression(body, tokens[start - 1]?.text === 'lazy' ? scope : scope.seenFrom(within)),
           certain: scope === top && start === 0,
-          mentions: ledger.within(name.at, tokens.at(-1)!.end),
+          mentions: mentions.within(name.at, tokens.at(-1)!.end),
         })
       } else {
         bindAll(head, scope, 'is not set to a literal')
@@ -74,7 +74,7 @@ export function readScala(cell: Cell, top: Scope, ledger: Ledger, to: Findings):
         }
         const assigned = ASSIGNS.test((after?.text === '(' ? body[at + 2] : after)?.text ?? '')
         const mutated = after?.text === '.' && MUTATORS.has(body[at + 2]?.text ?? '')
-        if (mutated || (assigned && !(isArgument && at === 0))) scope.change(token.text, placeOf(token))
+        if (mutated || (assigned && !(isArgument && at === 0))) scope.change(token.text, locationOf(token))
       } else if (token.kind === 'group') {
         if (token.text === '(' && before?.kind === 'word') {
           const callScope = scope.seenFrom([...within])
@@ -83,9 +83,9 @@ export function readScala(cell: Cell, top: Scope, ledger: Ledger, to: Findings):
           calls.push({
             callee: scalaExpression(callee.slice(callee.findIndex(({ kind }) => kind === 'word')), callScope),
             args: () => scalaArguments(token.tokens, callScope),
-            place: placeOf(before),
+            location: locationOf(before),
             within: [...within],
-            mentions: ledger.within(before.at, token.end),
+            mentions: mentions.within(before.at, token.end),
           })
         }
         block(token.tokens, new Scope(scope), [...within], token.text === '(')
@@ -116,7 +116,7 @@ export function readScala(cell: Cell, top: Scope, ledger: Ledger, to: Findings):
 
   try {
     block(
-      tokenize(cell.text, (from, end) => ledger.account(from, end)),
+      tokenize(cell.text, (from, end) => mentions.markRead(from, end)),
       top,
       [],
       false,
@@ -124,8 +124,8 @@ export function readScala(cell: Cell, top: Scope, ledger: Ledger, to: Findings):
   } catch (error) {
     if (!(error instanceof ScalaSyntaxError)) throw error
     const text = `${error.message}, so this Scala is not read: correct it`
-    if (OF_INTEREST.test(cell.text)) to.leaveOut(placeOf(error), text)
-    else to.remark(placeOf(error), text)
+    if (OF_INTEREST.test(cell.text)) results.leaveOut(locationOf(error), text)
+    else results.note(locationOf(error), text)
   }
   return calls
 }

@@ -1,7 +1,8 @@
 // Hadoop's S3 properties in text: spark-defaults.conf, --conf, HOCON or XML, also inside a shell script.
-import { CLUSTER_LABEL } from '../../api/names.ts'
-import { lineFinder, Untranslatable, type Findings, type Place, type Setting } from './findings.ts'
-import { Ledger } from './ledger.ts'
+import { CLUSTER_LABEL } from '../../../api/names.ts'
+import { lineFinder, type SourceLocation } from '../location.ts'
+import { MentionIndex } from '../mentions.ts'
+import { Untranslatable, type ImportResults, type SparkSetting } from '../results.ts'
 
 export const S3_PROPERTY = /\bfs\.s3[an]?\./
 export const MOUNT_IN_TEXT = /\bfs\.(mount|updateMount)\(|\bdatabricks_\w{0,30}mount"|\bextra_?configs\b/i
@@ -16,38 +17,55 @@ const VALUE = [
 ]
 const MAX_VALUE = 2048
 
-export function addSetting(name: string, value: Setting['value'], place: Place, to: Findings): void {
+export function addSetting(
+  name: string,
+  value: SparkSetting['value'],
+  location: SourceLocation,
+  results: ImportResults,
+): void {
   const trimmed = typeof value === 'string' ? value.trim() : value
-  to.settings.push({ place, name: name.slice(name.search(S3_PROPERTY)).trim(), value: trimmed })
+  results.settings.push({ location, name: name.slice(name.search(S3_PROPERTY)).trim(), value: trimmed })
 }
 
-export function readSettings(whole: string, placeAt: (line: number) => Place, to: Findings): void {
+export function readSettings(
+  whole: string,
+  locationAt: (line: number) => SourceLocation,
+  results: ImportResults,
+): void {
   const text = withoutComments(whole)
-  const ledger = new Ledger(withoutComments(whole, { sparingQuotes: true }), placeAt, to)
+  const mentions = new MentionIndex(withoutComments(whole, { sparingQuotes: true }), locationAt, results)
   // The properties may be one mount's, and a policy would give its key to all. So they stay unread.
   if (MOUNT_IN_TEXT.test(text)) return
   const lineAt = lineFinder(text)
-  const before = to.settings.length
+  const before = results.settings.length
   for (const { 0: name, index } of text.matchAll(NAME)) {
     // The tail of a class name, as in org.apache.hadoop.fs.s3a.S3AFileSystem.
     if (text.endsWith('org.apache.hadoop.', index)) continue
     const rest = text.slice(index + name.length, index + name.length + MAX_VALUE)
     const [written = '', double, single] = VALUE.map((pattern) => pattern.exec(rest)).find(Boolean) ?? []
     const value = (double ?? single)?.replaceAll(/\\([:=])/g, '$1')
-    const place = placeAt(lineAt(index))
-    addSetting(name, value ?? new Untranslatable(`${name} cannot be read: write NAME=VALUE on one line`), place, to)
-    ledger.account(index, index + name.length + written.length)
+    const location = locationAt(lineAt(index))
+    addSetting(
+      name,
+      value ?? new Untranslatable(`${name} cannot be read: write NAME=VALUE on one line`),
+      location,
+      results,
+    )
+    mentions.markRead(index, index + name.length + written.length)
   }
   const path = /\/databricks\/init\/([\w.-]{1,63})\//.exec(text)
-  if (path && to.settings.length > before) {
-    to.remark(
-      placeAt(lineAt(path.index)),
+  if (path && results.settings.length > before) {
+    results.note(
+      locationAt(lineAt(path.index)),
       `this path is for the cluster ${path[1]}: if the settings are too, give their policy podSelector: {matchLabels: {${CLUSTER_LABEL}: ${path[1]}}}`,
     )
   }
   const branch = text.search(/^[ \t]*(if|case|for|while)\b/m)
-  if (branch >= 0 && to.settings.length > before) {
-    to.remark(placeAt(lineAt(branch)), "the script's conditions and loops are ignored: check that each setting applies")
+  if (branch >= 0 && results.settings.length > before) {
+    results.note(
+      locationAt(lineAt(branch)),
+      "the script's conditions and loops are ignored: check that each setting applies",
+    )
   }
 }
 

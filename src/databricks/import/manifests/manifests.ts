@@ -1,13 +1,14 @@
-import type { Auth } from '../../api/auth.ts'
-import { parseMountPoint } from '../mount-options.ts'
-import type { Encryption } from '../../api/encryption.ts'
-import { API_VERSION, CLUSTER_LABEL } from '../../api/names.ts'
-import { policySchema } from '../../api/policy.ts'
-import { s3MountSchema } from '../../api/s3mount.ts'
-import { parseSource } from '../../api/source.ts'
-import { settleClaims } from './claims.ts'
-import { describePlace, Untranslatable, type Findings, type Mount, type Setting } from './findings.ts'
-import { sparkDefaults, type Default } from './spark-defaults.ts'
+import type { Auth } from '../../../api/auth.ts'
+import type { Encryption } from '../../../api/encryption.ts'
+import { API_VERSION, CLUSTER_LABEL } from '../../../api/names.ts'
+import { policySchema } from '../../../api/policy.ts'
+import { s3MountSchema } from '../../../api/s3mount.ts'
+import { parseSource } from '../../../api/source.ts'
+import { parseMountPoint } from '../../mount-options.ts'
+import { formatLocation } from '../location.ts'
+import { Untranslatable, type ImportedMount, type ImportResults, type SparkSetting } from '../results.ts'
+import { resolveConflicts } from './conflicts.ts'
+import { sparkDefaults, type BucketDefault } from './spark-defaults.ts'
 import { validator } from './validate.ts'
 
 export interface Manifest {
@@ -25,39 +26,39 @@ const checkPolicy = validator(policySchema.shape.spec)
 const checkMount = validator(s3MountSchema.shape.spec)
 
 /** Policies, then mounts, each sorted, so that the order of the files changes nothing. */
-export function manifestsFor(found: Findings, namespace: string | undefined): Manifest[] {
-  const reported = found.reports.length
-  const used = new Set<Mount | Setting>()
-  const { encryption, requesterPays } = sparkDefaults(found)
+export function manifestsFor(results: ImportResults, namespace: string | undefined): Manifest[] {
+  const reported = results.diagnostics.length
+  const used = new Set<ImportedMount | SparkSetting>()
+  const { encryption, requesterPays } = sparkDefaults(results)
 
   const policies: Manifest[] = []
   for (const setting of encryption) {
-    found.attempt(setting.place, () => {
+    results.attempt(setting.location, () => {
       const policy = policyFor(setting, namespace)
       checkPolicy(policy.spec)
       policies.push(policy)
       for (const source of setting.settings) used.add(source)
       const pods = setting.cluster ? `the pods with the label ${CLUSTER_LABEL}=${setting.cluster} in ` : ''
       const reach = namespace ? `the namespace ${namespace}` : 'every namespace: narrow it with -n'
-      found.remark(setting.place, `the ClusterEncryptionPolicy ${policy.metadata.name} covers ${pods}${reach}`)
+      results.note(setting.location, `the ClusterEncryptionPolicy ${policy.metadata.name} covers ${pods}${reach}`)
     })
   }
 
-  const valid: Mount[] = []
-  for (const mount of found.mounts) {
-    found.attempt(mount.place, () => {
+  const valid: ImportedMount[] = []
+  for (const mount of results.mounts) {
+    results.attempt(mount.location, () => {
       checkMount(specOf(mount))
       valid.push(mount)
     })
   }
-  const mounts = settleClaims(valid, found)
-  applyRequesterPays(requesterPays, mounts, found)
+  const mounts = resolveConflicts(valid, results)
+  applyRequesterPays(requesterPays, mounts, results)
   const paths = new Set(mounts.map(({ mountName }) => mountName))
   for (const mount of valid) if (paths.has(mount.mountName)) used.add(mount)
   for (const { settings } of requesterPays) for (const setting of settings) used.add(setting)
-  reportUnused(found, used, reported)
-  remarkOnIdentities(mounts, namespace, found)
-  remarkOnProperties(mounts, found)
+  reportUnused(results, used, reported)
+  noteIdentities(mounts, namespace, results)
+  noteProperties(mounts, results)
 
   return [
     ...policies.toSorted((a, b) => (a.metadata.name < b.metadata.name ? -1 : 1)),
@@ -70,19 +71,23 @@ export function manifestsFor(found: Findings, namespace: string | undefined): Ma
   ]
 }
 
-/** Names each mount and setting that was read, is in no manifest, and has no report after the first `reported`. */
-function reportUnused(found: Findings, used: Set<Mount | Setting>, reported: number): void {
-  const named = new Set(found.reports.slice(reported).map(({ place }) => describePlace(place)))
-  const isLost = (item: Mount | Setting): boolean => !used.has(item) && !named.has(describePlace(item.place))
-  for (const { place, mountName } of found.mounts.filter(isLost)) {
-    found.leaveOut(place, `/mnt/${mountName} is left out here too: see the other line about that path`)
+/** Names each mount and setting that was read, is in no manifest, and has no diagnostic after the first `reported`. */
+function reportUnused(results: ImportResults, used: Set<ImportedMount | SparkSetting>, reported: number): void {
+  const named = new Set(results.diagnostics.slice(reported).map(({ location }) => formatLocation(location)))
+  const isLost = (item: ImportedMount | SparkSetting): boolean =>
+    !used.has(item) && !named.has(formatLocation(item.location))
+  for (const { location, mountName } of results.mounts.filter(isLost)) {
+    results.leaveOut(location, `/mnt/${mountName} is left out here too: see the other line about that path`)
   }
-  for (const { place, name } of found.settings.filter(isLost)) {
-    found.leaveOut(place, `${name} is in no manifest: correct the settings that go with it, or set it in the S3Mounts`)
+  for (const { location, name } of results.settings.filter(isLost)) {
+    results.leaveOut(
+      location,
+      `${name} is in no manifest: correct the settings that go with it, or set it in the S3Mounts`,
+    )
   }
 }
 
-function policyFor({ bucket, cluster, value }: Default<Encryption>, namespace: string | undefined): Manifest {
+function policyFor({ bucket, cluster, value }: BucketDefault<Encryption>, namespace: string | undefined): Manifest {
   if (cluster && !LABEL_VALUE.test(cluster)) {
     throw new Untranslatable(
       `the cluster in this init script's path cannot be a value of ${CLUSTER_LABEL}: use up to 63 letters, digits, "-", "_" and "."`,
@@ -110,20 +115,20 @@ function policyFor({ bucket, cluster, value }: Default<Encryption>, namespace: s
   }
 }
 
-function specOf(mount: Mount): object {
+function specOf(mount: ImportedMount): object {
   const { source, auth: _, ...rest } = mount.spec
   return { source, mountName: mount.mountName, auth: authOf(mount), ...rest }
 }
 
-function authOf({ name, spec, keys, scope }: Mount): Auth {
-  if (!keys) return { type: 'InstanceProfile', ...spec.auth }
+function authOf({ name, spec, credentials, scope }: ImportedMount): Auth {
+  if (!credentials) return { type: 'InstanceProfile', ...spec.auth }
   const { name: scopeName = '', ...entries } = scope ?? {}
   const fits = SECRET_NAME.test(scopeName) && Object.values(entries).every((entry) => SECRET_ENTRY.test(String(entry)))
   return { type: 'Secret', secretRef: fits ? scope : { name: `${name}-keys` }, ...spec.auth }
 }
 
-function applyRequesterPays(settings: Default<boolean>[], mounts: Mount[], to: Findings): void {
-  const used = new Set<Default<boolean>>()
+function applyRequesterPays(settings: BucketDefault<boolean>[], mounts: ImportedMount[], results: ImportResults): void {
+  const used = new Set<BucketDefault<boolean>>()
   for (const { spec } of mounts) {
     const { bucket } = parseSource(spec.source)
     const setting = settings.find((entry) => entry.bucket === bucket) ?? settings.find((entry) => !entry.bucket)
@@ -134,29 +139,32 @@ function applyRequesterPays(settings: Default<boolean>[], mounts: Mount[], to: F
   for (const setting of settings.filter(({ value }) => value)) {
     if (used.has(setting)) {
       const which = setting.bucket ? `of ${setting.bucket}` : 'that is not anonymous and does not say otherwise'
-      to.remark(setting.place, `requesterPays is set on each imported mount ${which}`)
+      results.note(setting.location, `requesterPays is set on each imported mount ${which}`)
     } else {
-      to.leaveOut(
-        setting.place,
+      results.leaveOut(
+        setting.location,
         'Requester Pays is a field of each S3Mount, and none here takes it: import the mounts together with this file, or set requesterPays: true in them',
       )
     }
   }
 }
 
-function remarkOnProperties(mounts: Mount[], to: Findings): void {
-  for (const { place, mountName, spec } of mounts) {
+function noteProperties(mounts: ImportedMount[], results: ImportResults): void {
+  for (const { location, mountName, spec } of mounts) {
     for (const name of Object.keys(spec.hadoopProperties ?? {})) {
-      to.remark(place, `${name} goes to hadoopProperties, which acts on s3a:// paths and not on /mnt/${mountName}`)
+      results.note(
+        location,
+        `${name} goes to hadoopProperties, which acts on s3a:// paths and not on /mnt/${mountName}`,
+      )
     }
   }
 }
 
-function remarkOnIdentities(mounts: Mount[], namespace: string | undefined, to: Findings): void {
-  const secrets = new Map<string, { first: Mount; entries: Set<string> }>()
+function noteIdentities(mounts: ImportedMount[], namespace: string | undefined, results: ImportResults): void {
+  const secrets = new Map<string, { first: ImportedMount; entries: Set<string> }>()
   const told = new Set<string>()
-  const once = ({ place }: Mount, text: string): void => {
-    if (!told.has(text)) to.remark(place, text)
+  const once = ({ location }: ImportedMount, text: string): void => {
+    if (!told.has(text)) results.note(location, text)
     told.add(text)
   }
   for (const mount of mounts) {
@@ -172,7 +180,7 @@ function remarkOnIdentities(mounts: Mount[], namespace: string | undefined, to: 
     const entries = [
       secretRef.accessKeyIdKey ?? 'AWS_ACCESS_KEY_ID',
       secretRef.secretAccessKeyKey ?? 'AWS_SECRET_ACCESS_KEY',
-      ...(mount.keys?.sessionToken ? [secretRef.sessionTokenKey ?? 'AWS_SESSION_TOKEN'] : []),
+      ...(mount.credentials?.sessionToken ? [secretRef.sessionTokenKey ?? 'AWS_SESSION_TOKEN'] : []),
     ]
     const secret = secrets.get(secretRef.name) ?? { first: mount, entries: new Set() }
     secrets.set(secretRef.name, secret)
@@ -181,6 +189,6 @@ function remarkOnIdentities(mounts: Mount[], namespace: string | undefined, to: 
   for (const [name, { first, entries }] of secrets) {
     const lines = [...entries].map((entry) => `${entry}=...`).join(' and ')
     const command = `kubectl create secret generic ${name}${namespace ? ` -n ${namespace}` : ''} --from-env-file=FILE`
-    to.remark(first.place, `keys are not copied: write ${lines} as lines of a file, and run: ${command}`)
+    results.note(first.location, `keys are not copied: write ${lines} as lines of a file, and run: ${command}`)
   }
 }

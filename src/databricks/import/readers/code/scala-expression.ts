@@ -1,4 +1,4 @@
-import { MAX_DEPTH } from './nesting.ts'
+import { MAX_DEPTH } from '../nesting.ts'
 import { splitAt, type Token } from './scala-tokens.ts'
 import { COMPUTED, type Argument, type Expression, type Scope } from './syntax.ts'
 

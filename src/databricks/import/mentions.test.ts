@@ -91,11 +91,11 @@ test.each(Object.entries(FORMATS))(
   async (name, { lines, write = (all) => all.join('\n') }) => {
     const property = fc.property(fc.array(fc.constantFrom(...lines), { minLength: 1, maxLength: 6 }), (chosen) => {
       const written = chosen.map((line, at) => line.replaceAll('MARK', `mark${at}`).replaceAll('PATH', `path${at}`))
-      const { manifests, reports } = translate([{ name, content: Buffer.from(write(written)) }])
+      const { manifests, diagnostics } = translate([{ name, content: Buffer.from(write(written)) }])
       const output = JSON.stringify(manifests)
-      const named = reports.filter(({ leftOut }) => leftOut).map(({ place }) => place.line)
+      const named = diagnostics.filter(({ leftOut }) => leftOut).map(({ location }) => location.line)
       expect(written.filter((_, at) => !output.includes(`mark${at}`) && !named.includes(at + 1))).toEqual([])
-      expect(output + JSON.stringify(reports)).not.toContain('HUSH')
+      expect(output + JSON.stringify(diagnostics)).not.toContain('HUSH')
     })
     await fc.assert(property, { seed: 20_240_611, numRuns: 100, examples: lines.map((line) => [[line]]) })
   },
@@ -103,6 +103,6 @@ test.each(Object.entries(FORMATS))(
 
 test("a list of mounts in a cell's output gets a note", () => {
   const cells = [{ cell_type: 'code', source: 'show()', outputs: [{ text: 'MountInfo(/mnt/x,s3a://acme,)' }] }]
-  const { reports } = translate([{ name: 'a.ipynb', content: Buffer.from(JSON.stringify({ cells })) }])
-  expect(reports).toMatchObject([{ leftOut: false, text: expect.stringContaining('output is not read') }])
+  const { diagnostics } = translate([{ name: 'a.ipynb', content: Buffer.from(JSON.stringify({ cells })) }])
+  expect(diagnostics).toMatchObject([{ leftOut: false, text: expect.stringContaining('output is not read') }])
 })

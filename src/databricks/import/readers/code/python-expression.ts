@@ -1,6 +1,6 @@
 import type { SyntaxNode } from '@lezer/common'
-import { MAX_DEPTH } from './nesting.ts'
-import { unescape } from './string-escapes.ts'
+import { MAX_DEPTH } from '../nesting.ts'
+import { unescape } from '../string-escapes.ts'
 import { COMPUTED, type Argument, type Expression, type Scope } from './syntax.ts'
 
 export function childrenOf(node: SyntaxNode): SyntaxNode[] {

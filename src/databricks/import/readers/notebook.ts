@@ -1,13 +1,14 @@
 // Notebooks as cells, each in its own language.
-import { CallReader } from './calls.ts'
-import { Untranslatable, type Findings, type Place } from './findings.ts'
-import { Ledger } from './ledger.ts'
-import { carriedBy } from './listing.ts'
+import type { SourceLocation } from '../location.ts'
+import { MentionIndex } from '../mentions.ts'
+import { Untranslatable, type ImportResults } from '../results.ts'
+import { CallReader } from './code/calls.ts'
+import { readPython } from './code/python.ts'
+import { readScala } from './code/scala.ts'
+import { OF_INTEREST, Scope, type Call, type Cell } from './code/syntax.ts'
+import { importedFrom } from './listing.ts'
 import { translateMount } from './mount.ts'
-import { readPython } from './python.ts'
-import { readScala } from './scala.ts'
 import { readSettings } from './settings.ts'
-import { OF_INTEREST, Scope, type Call, type Cell } from './syntax.ts'
 
 const SEPARATOR = /^\s*(#|\/\/|--) COMMAND -{5,}\s*$/
 const ASIDE = /^\s*(#|\/\/|--|$)/
@@ -30,11 +31,11 @@ export function exportedCells(text: string, file: string, language: string): Cel
   return cells.map(({ first, lines }) => ({
     language,
     text: lines.join('\n'),
-    placeAt: (line) => ({ file, line: first + line }),
+    locationAt: (line) => ({ file, line: first + line }),
   }))
 }
 
-export function readCells(written: Cell[], to: Findings): void {
+export function readCells(written: Cell[], results: ImportResults): void {
   const cells = written.map(inItsLanguage)
   if (cells.reduce((size, cell) => size + (cell.language === 'md' ? 0 : cell.text.length), 0) > MAX_CODE) {
     throw new Untranslatable('the notebook has more than 1 MiB of code: copy the mounts to a file of their own')
@@ -44,22 +45,22 @@ export function readCells(written: Cell[], to: Findings): void {
   // Every cell is parsed before a call is read, since a later one may set a variable again.
   const parsed = cells.map((cell) => {
     let calls: Call[] = []
-    to.attempt(cell.placeAt(1), () => {
-      if (cell.language === 'python') calls = readPython(cell, python, ledgerOf(cell, to), to)
-      else if (cell.language === 'scala') calls = readScala(cell, scala, ledgerOf(cell, to), to)
-      else if (cell.language !== 'md') readOther(cell, to)
+    results.attempt(cell.locationAt(1), () => {
+      if (cell.language === 'python') calls = readPython(cell, python, mentionsOf(cell, results), results)
+      else if (cell.language === 'scala') calls = readScala(cell, scala, mentionsOf(cell, results), results)
+      else if (cell.language !== 'md') readOther(cell, results)
     })
     return { cell, calls }
   })
   const reader = new CallReader(
     parsed.flatMap(({ calls }) => calls),
-    to,
+    results,
   )
   for (const { cell, calls } of parsed) for (const call of calls) reader.read(call, cell)
 }
 
-function ledgerOf({ text, placeAt }: Cell, to: Findings): Ledger {
-  return new Ledger(text, placeAt, to, { isCode: true })
+function mentionsOf({ text, locationAt }: Cell, results: ImportResults): MentionIndex {
+  return new MentionIndex(text, locationAt, results, { isCode: true })
 }
 
 function inItsLanguage(cell: Cell): Cell {
@@ -70,24 +71,26 @@ function inItsLanguage(cell: Cell): Cell {
   return { ...cell, language: name, text: cell.text.slice(0, start) + rest }
 }
 
-function readOther(cell: Cell, to: Findings): void {
-  const { language, text, placeAt } = cell
-  const placeOf = (pattern: RegExp) => placeAt(text.slice(0, Math.max(text.search(pattern), 0)).split('\n').length)
-  if (language === 'sh' || language === 'bash') return readSettings(text, placeAt, to)
-  if (language === 'sql') return readSettings(text.replaceAll(/('[^'\n]*')|--.*/g, '$1'), placeAt, to)
-  const ledger = ledgerOf(cell, to)
-  if (language === 'fs') to.attempt(placeOf(/\S/), () => readFsCommand(text, placeOf(/\S/), ledger, to))
+function readOther(cell: Cell, results: ImportResults): void {
+  const { language, text, locationAt } = cell
+  const locationOf = (pattern: RegExp) =>
+    locationAt(text.slice(0, Math.max(text.search(pattern), 0)).split('\n').length)
+  if (language === 'sh' || language === 'bash') return readSettings(text, locationAt, results)
+  if (language === 'sql') return readSettings(text.replaceAll(/('[^'\n]*')|--.*/g, '$1'), locationAt, results)
+  const mentions = mentionsOf(cell, results)
+  if (language === 'fs')
+    results.attempt(locationOf(/\S/), () => readFsCommand(text, locationOf(/\S/), mentions, results))
   else if (language === 'run') {
-    to.remark(
-      placeOf(/\S/),
+    results.note(
+      locationOf(/\S/),
       '%run is not followed: import that notebook too, and check that it changes no variable here',
     )
   } else if (OF_INTEREST.test(text)) {
-    to.leaveOut(placeOf(OF_INTEREST), 'only Python and Scala are read: write this call in one of them')
+    results.leaveOut(locationOf(OF_INTEREST), 'only Python and Scala are read: write this call in one of them')
   }
 }
 
-function readFsCommand(text: string, place: Place, ledger: Ledger, to: Findings): void {
+function readFsCommand(text: string, location: SourceLocation, mentions: MentionIndex, results: ImportResults): void {
   const words = text
     .trim()
     .split(/\s+/)
@@ -95,6 +98,6 @@ function readFsCommand(text: string, place: Place, ledger: Ledger, to: Findings)
   const [command, source, mountPoint, encryption = '', more] = words
   if (command !== 'mount') return
   if (!source || !mountPoint || more) throw new Untranslatable('write this as %fs mount SOURCE /mnt/NAME [ENCRYPTION]')
-  to.mounts.push({ ...translateMount({ source, mountPoint, encryption, configs: {} }), place, listed: false })
-  ledger.account(0, text.length, carriedBy({ mountPoint, source, encryption }))
+  results.mounts.push({ ...translateMount({ source, mountPoint, encryption, configs: {} }), location, listed: false })
+  mentions.markRead(0, text.length, importedFrom({ mountPoint, source, encryption }))
 }

@@ -1,10 +1,12 @@
 // Works out strings without running anything. A part that only a run would give stays in the string as a gap.
-import { describePlace, Untranslatable } from './findings.ts'
-import { MAX_DEPTH } from './nesting.ts'
+import { formatLocation } from '../../location.ts'
+import { Untranslatable } from '../../results.ts'
+import { MAX_DEPTH } from '../nesting.ts'
 import type { Argument, Binding, Expression, Helper } from './syntax.ts'
 
 export type Value = string | number | null | Value[] | Map<string, Value>
 
+/** A part of a string that is not known without running the notebook. */
 export interface Gap {
   cause: string
   /** From `dbutils.secrets.get`. */
@@ -145,13 +147,13 @@ export class Evaluator {
     if (!first) return cause('is not set in this file')
     if (second)
       return cause(
-        `is set or changed more than once (${describePlace(first.place)} and ${describePlace(second.place)})`,
+        `is set or changed more than once (${formatLocation(first.location)} and ${formatLocation(second.location)})`,
       )
     if (!this.known.has(first)) {
-      if (typeof first.value === 'string') return cause(`${first.value} (${describePlace(first.place)})`)
+      if (typeof first.value === 'string') return cause(`${first.value} (${formatLocation(first.location)})`)
       this.known.set(first, cause('depends on itself'))
       const value = this.value(first.value)
-      const computed = cause(`is not set to a literal (${describePlace(first.place)})`)
+      const computed = cause(`is not set to a literal (${formatLocation(first.location)})`)
       this.known.set(first, typeof value === 'string' ? value.replaceAll(COMPUTED, computed) : value)
     }
     return this.known.get(first)!
@@ -167,7 +169,7 @@ export class Evaluator {
       if (firstGap(scope + key)) return unknown(scope + key)
       return gap({ cause: 'it comes from dbutils.secrets.get', secret: { scope, key } })
     }
-    // Escaping a key is undone when it is read from the URI. The value of a literal one is never used.
+    // Escaping a secret is undone when it is read from the URI. The value of a literal one is never used.
     if (URL_ENCODERS.test(path)) {
       const text = textOf(first ?? keywords.get('string') ?? keywords.get('s'))
       return isOneGap(text) ? text : COMPUTED

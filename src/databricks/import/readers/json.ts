@@ -1,25 +1,26 @@
 // JSON and JSON lines: a notebook, a list of mounts, or anything with Spark settings in it, such as a cluster.
 import type { SyntaxNode } from '@lezer/common'
 import { parser } from '@lezer/json'
-import { lineFinder, TOO_DEEP, Untranslatable, type Findings, type Place } from './findings.ts'
-import { Ledger } from './ledger.ts'
-import { addEntry, carriedBy, columnNamed, type Entry } from './listing.ts'
+import { lineFinder, type SourceLocation } from '../location.ts'
+import { MentionIndex } from '../mentions.ts'
+import { TOO_DEEP, Untranslatable, type ImportResults } from '../results.ts'
+import type { Cell } from './code/syntax.ts'
+import { addEntry, columnNamed, importedFrom, type Entry } from './listing.ts'
 import { checkDepth, tooDeepAt } from './nesting.ts'
 import { readCells } from './notebook.ts'
 import { addSetting, readSettings, S3_PROPERTY } from './settings.ts'
-import type { Cell } from './syntax.ts'
 
 const VALUE = /^(Object|Array|String|Number|True|False|Null)$/
 const MAX_LINES = 20_000
 const strictParser = parser.configure({ strict: true })
 
-export function readJson(text: string, file: string, to: Findings): void {
+export function readJson(text: string, file: string, results: ImportResults): void {
   const lines = text.split('\n')
   const filled = lines.filter((line) => line.trim() !== '')
-  if (filled.length < 2 || !isJson(filled[0]!)) return readDocument(text, file, 0, to)
+  if (filled.length < 2 || !isJson(filled[0]!)) return readDocument(text, file, 0, results)
   if (filled.length > MAX_LINES) throw new Untranslatable(`the file has more than ${MAX_LINES} lines of JSON: split it`)
   for (const [index, line] of lines.entries()) {
-    if (line.trim() !== '') to.attempt({ file, line: index + 1 }, () => readDocument(line, file, index, to))
+    if (line.trim() !== '') results.attempt({ file, line: index + 1 }, () => readDocument(line, file, index, results))
   }
 }
 
@@ -33,13 +34,13 @@ function isJson(text: string): boolean {
 }
 
 /** Lezer gives the positions that JSON.parse lacks. */
-function readDocument(text: string, file: string, linesBefore: number, to: Findings): void {
+function readDocument(text: string, file: string, linesBefore: number, results: ImportResults): void {
   const lineAt = lineFinder(text)
-  const placeOf = ({ from }: { from: number }): Place => ({ file, line: linesBefore + lineAt(from) })
-  const ledger = new Ledger(text, (line) => ({ file, line: linesBefore + line }), to)
-  const account = (node: SyntaxNode, entry?: Entry): void =>
-    ledger.account(node.from, node.to, entry && carriedBy(entry))
-  const root = parse(text, (from) => placeOf({ from }).line)
+  const locationOf = ({ from }: { from: number }): SourceLocation => ({ file, line: linesBefore + lineAt(from) })
+  const mentions = new MentionIndex(text, (line) => ({ file, line: linesBefore + line }), results)
+  const markRead = (node: SyntaxNode, entry?: Entry): void =>
+    mentions.markRead(node.from, node.to, entry && importedFrom(entry))
+  const root = parse(text, (from) => locationOf({ from }).line)
 
   const scalar = (node: SyntaxNode | undefined): string | undefined => {
     if (!node || node.name === 'Object' || node.name === 'Array') return undefined
@@ -54,24 +55,27 @@ function readDocument(text: string, file: string, linesBefore: number, to: Findi
     const fields = fieldsOf(node)
     const source = fields.get('source')
     const outputs = fields.get('outputs')
-    if (outputs && ledger.within(outputs.from, outputs.to).length > 0) {
-      to.remark(placeOf(outputs), "this cell's output is not read: if it lists mounts or settings, save it as a file")
-      account(outputs)
+    if (outputs && mentions.within(outputs.from, outputs.to).length > 0) {
+      results.note(
+        locationOf(outputs),
+        "this cell's output is not read: if it lists mounts or settings, save it as a file",
+      )
+      markRead(outputs)
     }
     // Code is read as a cell, and the rest is prose.
-    if (source && /^(code|markdown|raw)$/.test(scalar(fields.get('cell_type')) ?? '')) account(source)
+    if (source && /^(code|markdown|raw)$/.test(scalar(fields.get('cell_type')) ?? '')) markRead(source)
     if (!source || scalar(fields.get('cell_type')) !== 'code') return []
     const pieces = (source.name === 'Array' ? itemsOf(source) : [source]).map((piece) => ({
       text: (scalar(piece) ?? '').replaceAll(/\r\n?/g, '\n').replaceAll('\0', ' '),
-      line: placeOf(piece).line,
+      line: locationOf(piece).line,
     }))
     const lines = pieces.flatMap((piece) => (piece.text.match(/[^\n]*\n|[^\n]+/g) ?? []).map(() => piece.line))
-    const placeAt = (line: number): Place => ({
+    const locationAt = (line: number): SourceLocation => ({
       file,
-      line: lines[line - 1] ?? lines.at(-1) ?? placeOf(source).line,
+      line: lines[line - 1] ?? lines.at(-1) ?? locationOf(source).line,
       cell: { number, line },
     })
-    return [{ language, text: pieces.map((piece) => piece.text).join(''), placeAt }]
+    return [{ language, text: pieces.map((piece) => piece.text).join(''), locationAt }]
   }
 
   function walk(node: SyntaxNode, depth: number): void {
@@ -80,32 +84,37 @@ function readDocument(text: string, file: string, linesBefore: number, to: Findi
     const [mountPoint, source, encryption] = items.slice(0, 3).map(scalar)
     // json.dumps writes a MountInfo as a list.
     if (mountPoint?.startsWith('/') && source && items.length <= 3 && /:\/\/|^[a-z]/i.test(source) && depth <= 2) {
-      account(node, { mountPoint, source, encryption })
-      return addEntry({ mountPoint, source, encryption }, placeOf(node), to)
+      markRead(node, { mountPoint, source, encryption })
+      return addEntry({ mountPoint, source, encryption }, locationOf(node), results)
     }
     for (const item of items) walk(item, depth + 1)
     if (node.name === 'String') {
-      readSettings(scalar(node)!, () => placeOf(node), to)
-      account(node)
+      readSettings(scalar(node)!, () => locationOf(node), results)
+      markRead(node)
     }
 
     const fields = [...fieldsOf(node)]
     const entry: Entry = Object.fromEntries(fields.map(([name, value]) => [columnNamed(name), scalar(value)]))
     if (entry.mountPoint !== undefined) {
-      for (const [name, value] of fields) if (columnNamed(name)) account(value, entry)
-      return addEntry(entry, placeOf(node), to)
+      for (const [name, value] of fields) if (columnNamed(name)) markRead(value, entry)
+      return addEntry(entry, locationOf(node), results)
     }
     for (const [name, value] of fields) {
       if (S3_PROPERTY.test(name)) {
         // A cluster policy holds {"type": "fixed", "value": ...}.
         const setting = scalar(value) ?? scalar(fieldsOf(value).get('value'))
-        addSetting(name, setting ?? new Untranslatable(`${name} has no single value: give it one`), placeOf(value), to)
-        account(value.parent!)
+        addSetting(
+          name,
+          setting ?? new Untranslatable(`${name} has no single value: give it one`),
+          locationOf(value),
+          results,
+        )
+        markRead(value.parent!)
       } else if (name.endsWith('instance_profile_arn')) {
-        account(value)
-        to.remark(placeOf(value), "InstanceProfile mounts act as the node's role: give it this profile's rights")
+        markRead(value)
+        results.note(locationOf(value), "InstanceProfile mounts act as the node's role: give it this profile's rights")
       } else if (name === 'init_scripts' && itemsOf(value).length > 0) {
-        to.remark(placeOf(value), 'init scripts are not fetched: import their files too')
+        results.note(locationOf(value), 'init scripts are not fetched: import their files too')
       } else if (!/^extra_?configs$/i.test(name)) {
         // Those are one mount's properties, and no policy.
         walk(value, depth + 1)
@@ -122,7 +131,7 @@ function readDocument(text: string, file: string, linesBefore: number, to: Findi
     'python'
   readCells(
     itemsOf(cells).flatMap((cell, index) => cellOf(cell, index + 1, language.toLowerCase())),
-    to,
+    results,
   )
 }
 

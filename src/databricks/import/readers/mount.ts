@@ -1,8 +1,11 @@
-import { parseEncryption, parseMountPoint, splitSource, translateConfigs } from '../mount-options.ts'
-import type { Encryption } from '../../api/encryption.ts'
-import { Untranslatable, type Mount } from './findings.ts'
+import type { Encryption } from '../../../api/encryption.ts'
+import { parseEncryption, parseMountPoint, splitSource, translateConfigs } from '../../mount-options.ts'
+import { Untranslatable, type ImportedMount } from '../results.ts'
 
-export interface MountArguments {
+/** The schemes of Azure's and Google's stores. */
+export const OTHER_CLOUD = /^(wasbs?|abfss?|adl|gs):/i
+
+interface MountArguments {
   source: string
   mountPoint: string
   encryption: string
@@ -10,22 +13,22 @@ export interface MountArguments {
 }
 
 /** Turns what `dbutils.fs.mount` takes into fields. */
-export function translateMount(given: MountArguments): Omit<Mount, 'place' | 'listed'> {
+export function translateMount(given: MountArguments): Omit<ImportedMount, 'location' | 'listed'> {
   const names = parseMountPoint(given.mountPoint)
-  if (/^(wasbs?|abfss?|adl|gs):/i.test(given.source.trim())) {
+  if (OTHER_CLOUD.test(given.source.trim())) {
     throw new Untranslatable(`/mnt/${names.mountName} is not in S3: move its data to a bucket, or mount it another way`)
   }
   const uri = splitSource(given.source)
   const configured = translateConfigs(plainNames(given.configs))
   const encryption = merged<Encryption>(parseEncryption(given.encryption), configured.spec.encryption, 'encryptions')
-  const keys = merged(uri.keys, configured.keys, 'keys')
-  if (keys && configured.spec.auth?.type === 'Anonymous') {
+  const credentials = merged(uri.credentials, configured.credentials, 'keys')
+  if (credentials && configured.spec.auth?.type === 'Anonymous') {
     throw new Untranslatable('the mount is anonymous and has keys: remove one of the two')
   }
-  return { ...names, spec: { source: uri.source, ...configured.spec, ...(encryption && { encryption }) }, keys }
+  return { ...names, spec: { source: uri.source, ...configured.spec, ...(encryption && { encryption }) }, credentials }
 }
 
-/** As in dbutils, each may give a part: the type in an argument, and the key in extra_configs. */
+/** As in dbutils, each may give a part: the type in an argument, and the KMS key in extra_configs. */
 function merged<T extends object>(argument: T | undefined, configured: T | undefined, what: string): T | undefined {
   if (!argument || !configured) return argument ?? configured
   const both = { ...argument, ...configured }

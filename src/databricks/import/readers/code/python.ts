@@ -1,11 +1,20 @@
 import type { SyntaxNode } from '@lezer/common'
 import { parser } from '@lezer/python'
-import { lineFinder, TOO_DEEP, type Findings, type Place } from './findings.ts'
-import type { Ledger } from './ledger.ts'
-import { checkDepth, tooDeepAt } from './nesting.ts'
+import { lineFinder, type SourceLocation } from '../../location.ts'
+import type { MentionIndex } from '../../mentions.ts'
+import { TOO_DEEP, type ImportResults } from '../../results.ts'
+import { checkDepth, tooDeepAt } from '../nesting.ts'
 import { childrenOf, PythonExpressions } from './python-expression.ts'
-import { MUTATORS, OF_INTEREST, Scope } from './syntax.ts'
-import type { Binding, Call, Cell, Enclosure, Helper } from './syntax.ts'
+import {
+  MUTATORS,
+  OF_INTEREST,
+  Scope,
+  type Binding,
+  type Call,
+  type Cell,
+  type Enclosure,
+  type Helper,
+} from './syntax.ts'
 
 interface Context {
   scope: Scope
@@ -16,16 +25,16 @@ interface Context {
 }
 
 /** Adds a cell's variables to `top`, and returns its calls. */
-export function readPython(cell: Cell, top: Scope, ledger: Ledger, to: Findings): Call[] {
+export function readPython(cell: Cell, top: Scope, mentions: MentionIndex, results: ImportResults): Call[] {
   // IPython's own lines, such as %pip and !ls. A "%" that continues an expression has a space after it or is indented.
   const code = `${cell.text.replaceAll(/^%[a-z].*|^[ \t]*![a-z].*/gm, (line) => (OF_INTEREST.test(line) ? line : ' '.repeat(line.length)))}\n`
   const lineAt = lineFinder(code)
-  const placeOf = (node: SyntaxNode): Place => cell.placeAt(lineAt(node.from))
+  const locationOf = (node: SyntaxNode): SourceLocation => cell.locationAt(lineAt(node.from))
   const textOf = (node: SyntaxNode): string => code.slice(node.from, node.to)
   const calls: Call[] = []
 
   function bindTargets(node: SyntaxNode, scope: Scope, value: Binding['value'], more?: Partial<Binding>): void {
-    if (node.name === 'VariableName') return scope.bind(textOf(node), { place: placeOf(node), value, ...more })
+    if (node.name === 'VariableName') return scope.bind(textOf(node), { location: locationOf(node), value, ...more })
     if (node.name === 'MemberExpression') return change(node, scope)
     if (node.name === 'TypeDef') return
     for (const child of childrenOf(node)) bindTargets(child, scope, 'is not set to a literal')
@@ -34,7 +43,7 @@ export function readPython(cell: Cell, top: Scope, ledger: Ledger, to: Findings)
   function change(target: SyntaxNode, scope: Scope): void {
     let root = target
     while (root.name === 'MemberExpression' && root.firstChild) root = root.firstChild
-    if (root.name === 'VariableName') scope.change(textOf(root), placeOf(root))
+    if (root.name === 'VariableName') scope.change(textOf(root), locationOf(root))
   }
 
   function bind(node: SyntaxNode, children: SyntaxNode[], { scope, within, broken }: Context): void {
@@ -45,7 +54,7 @@ export function readPython(cell: Cell, top: Scope, ledger: Ledger, to: Findings)
       const value = plain
         ? new PythonExpressions(code, scope.seenFrom(within)).of(children.at(-1))
         : 'is not set to a literal'
-      const more = { certain: node.parent?.type.isTop, mentions: ledger.within(node.from, node.to) }
+      const more = { certain: node.parent?.type.isTop, mentions: mentions.within(node.from, node.to) }
       for (const target of children.slice(0, Math.max(last, 0))) bindTargets(target, scope, value, more)
     } else if (node.name === 'UpdateStatement') {
       change(children[0]!, scope)
@@ -75,7 +84,7 @@ export function readPython(cell: Cell, top: Scope, ledger: Ledger, to: Findings)
     const [name, list] = [node.getChild('VariableName'), node.getChild('ParamList')]
     if (node.name !== 'FunctionDefinition' || !name || !list) return undefined
     const binding: Binding = {
-      place: placeOf(name),
+      location: locationOf(name),
       value: 'is not set to a literal',
       certain: node.parent?.type.isTop,
     }
@@ -88,7 +97,7 @@ export function readPython(cell: Cell, top: Scope, ledger: Ledger, to: Findings)
       if (part.name !== 'VariableName' || parts[at - 1]?.name === 'AssignOp') continue
       parameters.set(textOf(part), parts[at + 1]?.name === 'AssignOp' ? expressions.of(parts[at + 2]) : undefined)
     }
-    return { name: textOf(name), binding, scope, parameters, mentions: ledger.within(list.from, list.to) }
+    return { name: textOf(name), binding, scope, parameters, mentions: mentions.within(list.from, list.to) }
   }
 
   function enter(node: SyntaxNode, children: SyntaxNode[], context: Context): Context {
@@ -114,7 +123,7 @@ export function readPython(cell: Cell, top: Scope, ledger: Ledger, to: Findings)
     const children = childrenOf(node)
     // A string that stands alone is a comment.
     if (node.name === 'ExpressionStatement' && !outer.broken && children.every(({ name }) => name === 'String')) {
-      ledger.account(node.from, node.to)
+      mentions.markRead(node.from, node.to)
     }
     const context = enter(node, children, outer)
     for (const child of children) if (child.firstChild) walk(child, context, depth + 1)
@@ -130,23 +139,23 @@ export function readPython(cell: Cell, top: Scope, ledger: Ledger, to: Findings)
     calls.push({
       callee: expressions.of(callee),
       args: () => expressions.items(args),
-      place: placeOf(method),
+      location: locationOf(method),
       within: context.within,
-      mentions: ledger.within(method.from, node.to),
+      mentions: mentions.within(method.from, node.to),
       helper: context.helper,
     })
   }
 
   const deep = tooDeepAt(code)
   if (deep !== undefined) {
-    to.leaveOut(cell.placeAt(lineAt(deep)), TOO_DEEP)
+    results.leaveOut(cell.locationAt(lineAt(deep)), TOO_DEEP)
     return []
   }
   const tree = parser.parse(code)
   const brokenLines = new Set<number>()
   for (const cursor = tree.cursor(); cursor.next();) {
     if (cursor.type.isError) brokenLines.add(lineAt(cursor.from))
-    if (cursor.name === 'Comment') ledger.account(cursor.from, cursor.to)
+    if (cursor.name === 'Comment') mentions.markRead(cursor.from, cursor.to)
   }
   for (const statement of childrenOf(tree.topNode)) {
     const last = lineAt(Math.max(statement.from, statement.to - 1))
@@ -155,9 +164,9 @@ export function readPython(cell: Cell, top: Scope, ledger: Ledger, to: Findings)
     // An unclosed bracket shows only where the statement ends.
     const broken = brokenLines.has(line) || endsInError(statement)
     if (broken && OF_INTEREST.test(textOf(statement))) {
-      to.leaveOut(cell.placeAt(line), 'this is not valid Python, so its statement is not read: correct it')
+      results.leaveOut(cell.locationAt(line), 'this is not valid Python, so its statement is not read: correct it')
     }
-    to.attempt(placeOf(statement), () => walk(statement, { scope: top, within: [], broken }, 0))
+    results.attempt(locationOf(statement), () => walk(statement, { scope: top, within: [], broken }, 0))
   }
   return calls
 }

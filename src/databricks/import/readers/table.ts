@@ -1,8 +1,8 @@
 // The output of dbutils.fs.mounts() as a table: saved as CSV, copied from the screen, or drawn in text.
 import { CsvError, parse } from 'csv-parse/sync'
-import type { Findings } from './findings.ts'
-import type { Ledger } from './ledger.ts'
-import { addEntry, carriedBy, columnNamed, type Column, type Entry } from './listing.ts'
+import type { MentionIndex } from '../mentions.ts'
+import type { ImportResults } from '../results.ts'
+import { addEntry, columnNamed, importedFrom, type Column, type Entry } from './listing.ts'
 
 interface Layout {
   /** Absent where spaces align the columns. */
@@ -15,7 +15,7 @@ const RULE = /^[\s+|:=\u2500-\u257f-]*$/
 const MAX_ROW = 8192
 
 /** False if the text is no table of mounts. */
-export function readTable(text: string, file: string, ledger: Ledger, to: Findings): boolean {
+export function readTable(text: string, file: string, mentions: MentionIndex, results: ImportResults): boolean {
   const lines = text.split('\n')
   let layout = lines.some(headerIn) ? undefined : bareLayout(lines)
   let end = 0
@@ -25,23 +25,23 @@ export function readTable(text: string, file: string, ledger: Ledger, to: Findin
     const header = headerIn(line)
     layout = header ?? layout
     if (header || !layout || RULE.test(line)) continue
-    const place = { file, line: index + 1 }
+    const location = { file, line: index + 1 }
     const cells = cellsOf(line, layout.delimiter)
     if (cells?.every((cell) => cell === '')) continue
     // Copied rows and pandas' begin with a number that has no heading.
     if (cells && layout.columns[0] && /^\d+$/.test(cells[0]!)) cells.shift()
     if (line.length > MAX_ROW) {
-      to.leaveOut(place, `this row is too long, at more than ${MAX_ROW} characters: shorten or remove it`)
+      results.leaveOut(location, `this row is too long, at more than ${MAX_ROW} characters: shorten or remove it`)
     } else if (/only showing|truncated|^[\s.]+$/i.test(line) && !line.includes('/')) {
-      to.leaveOut(place, 'rows are missing here: download the whole table as CSV')
+      results.leaveOut(location, 'rows are missing here: download the whole table as CSV')
     } else if (!line.includes('/')) {
-      to.remark(place, 'this line has no path in it, and is skipped')
+      results.note(location, 'this line has no path in it, and is skipped')
     } else if (!cells || cells.slice(layout.columns.length).some(Boolean)) {
-      to.leaveOut(place, "this row's cells do not fit the header: check its quotes and separators")
+      results.leaveOut(location, "this row's cells do not fit the header: check its quotes and separators")
     } else {
       const entry: Entry = Object.fromEntries(layout.columns.flatMap((name, at) => (name ? [[name, cells[at]]] : [])))
-      addEntry(entry, place, to)
-      ledger.account(start, end, carriedBy(entry))
+      addEntry(entry, location, results)
+      mentions.markRead(start, end, importedFrom(entry))
     }
   }
   return layout !== undefined

@@ -1,9 +1,9 @@
 // Applies the rules of the CRDs here, so that the API server accepts whatever is printed.
 import { celEnv, parse, plan, type CelInput } from '@bufbuild/cel'
 import type { z } from 'zod'
-import { openApiSchema, type JsonSchema } from '../../api/crd.ts'
-import type { Rule } from '../../api/rules.ts'
-import { Untranslatable } from './findings.ts'
+import { openApiSchema, type JsonSchema } from '../../../api/crd.ts'
+import type { Rule } from '../../../api/rules.ts'
+import { Untranslatable } from '../results.ts'
 
 const environment = celEnv()
 const programs = new Map<string, (variables: { self: CelInput }) => unknown>()

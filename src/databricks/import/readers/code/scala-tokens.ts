@@ -1,6 +1,6 @@
 // Scala as tokens, grouped by their brackets. The parsers for it on npm need native code or WebAssembly.
-import { checkDepth } from './nesting.ts'
-import { unescape } from './string-escapes.ts'
+import { checkDepth } from '../nesting.ts'
+import { unescape } from '../string-escapes.ts'
 
 export type Token = { at: number; end: number; startsLine: boolean; text: string } & (
   | { kind: 'word' | 'operator' | 'number' | 'other' }

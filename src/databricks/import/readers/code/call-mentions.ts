@@ -1,4 +1,4 @@
-import type { Mention } from './findings.ts'
+import type { Mention } from '../../results.ts'
 import type { Argument, Binding, Call, Expression } from './syntax.ts'
 
 /** The mentions in a call, and in the assignments that its arguments come from. */

@@ -1,6 +1,7 @@
 // The output of dbutils.fs.mounts(): one entry, and the forms in which Python and Scala print it.
-import { lineFinder, Untranslatable, type Carried, type Findings, type Place } from './findings.ts'
-import type { Ledger } from './ledger.ts'
+import { lineFinder, type SourceLocation } from '../location.ts'
+import type { MentionIndex } from '../mentions.ts'
+import { Untranslatable, type Imported, type ImportResults } from '../results.ts'
 import { translateMount } from './mount.ts'
 import { unescape } from './string-escapes.ts'
 
@@ -25,11 +26,15 @@ export function columnNamed(heading: string): Column | undefined {
   return COLUMNS.get(heading.toLowerCase().replaceAll(/[^a-z]/g, ''))
 }
 
-export function addEntry({ mountPoint = '', source = '', encryption = '' }: Entry, place: Place, to: Findings): void {
+export function addEntry(
+  { mountPoint = '', source = '', encryption = '' }: Entry,
+  location: SourceLocation,
+  results: ImportResults,
+): void {
   if (BUILT_IN.test(mountPoint.trim())) {
-    return to.remark(place, `${mountPoint.trim()} is built into Databricks, and is skipped`)
+    return results.note(location, `${mountPoint.trim()} is built into Databricks, and is skipped`)
   }
-  to.attempt(place, () => {
+  results.attempt(location, () => {
     if ([mountPoint, source, encryption].some((value) => /(\.\.\.|…)$/.test(value.trim()))) {
       throw new Untranslatable(`a value is cut short: ${ASK_AGAIN}`)
     }
@@ -38,37 +43,37 @@ export function addEntry({ mountPoint = '', source = '', encryption = '' }: Entr
     if (mount.spec.source.includes('[REDACTED]')) {
       throw new Untranslatable('Databricks hid a part of the source as [REDACTED]: write that part in')
     }
-    to.mounts.push({ ...mount, place, listed: true })
+    results.mounts.push({ ...mount, location, listed: true })
   })
 }
 
-export function carriedBy({ mountPoint = '', source = '', encryption = '' }: Entry): Carried {
-  return { texts: [mountPoint, source, encryption], mount: true, keys: source.includes('@') }
+export function importedFrom({ mountPoint = '', source = '', encryption = '' }: Entry): Imported {
+  return { texts: [mountPoint, source, encryption], mount: true, credentials: source.includes('@') }
 }
 
 export function isPrinted(text: string): boolean {
   return text.search(ENTRY_START) >= 0
 }
 
-export function readPrinted(text: string, file: string, ledger: Ledger, to: Findings): void {
+export function readPrinted(text: string, file: string, mentions: MentionIndex, results: ImportResults): void {
   const lineAt = lineFinder(text)
   const starts = [...text.matchAll(ENTRY_START)]
   for (const [index, start] of starts.entries()) {
-    const place = { file, line: lineAt(start.index) }
+    const location = { file, line: lineAt(start.index) }
     const from = start.index + start[0].length
     const body = text.slice(from, starts[index + 1]?.index).slice(0, MAX_ENTRY)
     const { entry, length = 0 } = (/^\s*\w+\s*=/.test(body) ? pythonEntry(body) : scalaEntry(body)) ?? {}
     if (entry) {
-      addEntry(entry, place, to)
-      ledger.account(start.index, from + length, carriedBy(entry))
+      addEntry(entry, location, results)
+      mentions.markRead(start.index, from + length, importedFrom(entry))
     } else if (body.length === MAX_ENTRY && !body.includes('\n')) {
-      to.leaveOut(place, `this entry is too long, at more than ${MAX_ENTRY} characters: shorten or remove it`)
+      results.leaveOut(location, `this entry is too long, at more than ${MAX_ENTRY} characters: shorten or remove it`)
     } else {
-      to.leaveOut(place, `this entry is cut short or broken: ${ASK_AGAIN}`)
+      results.leaveOut(location, `this entry is cut short or broken: ${ASK_AGAIN}`)
     }
   }
   for (const cut of text.matchAll(/\*\*\* WARNING: |\),\s*(?:\w{0,9}\.\.\.|…)/g)) {
-    to.leaveOut({ file, line: lineAt(cut.index + cut[0].length) }, `entries are missing here: ${ASK_AGAIN}`)
+    results.leaveOut({ file, line: lineAt(cut.index + cut[0].length) }, `entries are missing here: ${ASK_AGAIN}`)
   }
 }
 

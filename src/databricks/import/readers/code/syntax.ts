@@ -1,5 +1,6 @@
 // As much of a Python or Scala program as its strings and calls need.
-import type { Mention, Place } from './findings.ts'
+import type { SourceLocation } from '../../location.ts'
+import type { Mention } from '../../results.ts'
 
 export type Expression =
   | { kind: 'text'; text: string }
@@ -17,7 +18,7 @@ export type Expression =
 
 export const COMPUTED: Expression = { kind: 'computed' }
 
-/** Also an entry of a map. */
+/** An argument of a call, or an entry of a map. */
 export interface Argument {
   key?: Expression
   /** As in `**options`. */
@@ -30,7 +31,7 @@ export type Enclosure = 'loop' | 'function' | 'condition'
 export interface Call {
   callee: Expression
   args: () => Argument[]
-  place: Place
+  location: SourceLocation
   within: Enclosure[]
   /** From the name of the method to the closing bracket. */
   mentions: Mention[]
@@ -51,11 +52,12 @@ export interface Helper {
 export interface Cell {
   language: string
   text: string
-  placeAt: (line: number) => Place
+  locationAt: (line: number) => SourceLocation
 }
 
+/** One assignment to a variable. */
 export interface Binding {
-  place: Place
+  location: SourceLocation
   value: Expression | 'is set by a loop' | 'is a parameter' | 'is changed' | 'is not set to a literal'
   /** It always runs, so no earlier assignment outlasts it. */
   certain?: boolean
@@ -91,11 +93,11 @@ export class Scope {
   }
 
   /** Notes a change to a variable of this scope or one around it, and to those of which it is another name. */
-  change(name: string, place: Place): void {
-    if (this.parent && !this.bindings.has(name)) return this.parent.change(name, place)
+  change(name: string, location: SourceLocation): void {
+    if (this.parent && !this.bindings.has(name)) return this.parent.change(name, location)
     const value = this.lookUp(name).at(-1)?.value
-    this.bind(name, { place, value: 'is changed' })
-    if (typeof value === 'object' && value.kind === 'name') value.scope.change(value.name, place)
+    this.bind(name, { location, value: 'is changed' })
+    if (typeof value === 'object' && value.kind === 'name') value.scope.change(value.name, location)
   }
 
   /** The bindings that may give the variable its value. */

@@ -1,4 +1,4 @@
-import { TOO_DEEP, Untranslatable } from './findings.ts'
+import { TOO_DEEP, Untranslatable } from '../results.ts'
 
 /** Far above what people write, and far below what overflows the stack. */
 export const MAX_DEPTH = 200
