@@ -6,7 +6,21 @@ import { checkout } from '../host/paths.ts'
 import { judged, type Outcome } from './tally.ts'
 
 export interface VitestReport {
-  testResults: { name: string; status: string; assertionResults: { fullName: string; status: string }[] }[]
+  testResults: { name: string; status: string; assertionResults: TestResult[] }[]
+}
+
+interface TestResult {
+  fullName: string
+  status: string
+  failureMessages?: string[]
+}
+
+/** With the start of its error, since a long run's summary may be all of the log that is kept. */
+function describeFailure(file: string, { fullName, status, failureMessages = [] }: TestResult): string {
+  const cause = failureMessages
+    .flatMap((message) => message.split('\n'))
+    .filter((line) => !line.includes('node_modules'))
+  return [`${file}: ${fullName} (${status})`, ...cause.slice(0, 4).map((line) => line.slice(0, 300))].join('\n  ')
 }
 
 /** A skipped test fails, unless the user `filtered` the run: vitest reports the tests left out as skipped. */
@@ -16,7 +30,7 @@ export function readVitestReport(report: VitestReport, filtered: boolean): Outco
     const file = relative(checkout, name)
     const failed = tests.filter((test) => (filtered ? test.status === 'failed' : test.status !== 'passed'))
     outcome.passed += tests.filter((test) => test.status === 'passed').length
-    outcome.failures.push(...failed.map((test) => `${file}: ${test.fullName} (${test.status})`))
+    outcome.failures.push(...failed.map((test) => describeFailure(file, test)))
     if (status === 'failed' && failed.length === 0) outcome.failures.push(file)
   }
   return outcome

@@ -19,6 +19,7 @@ import { Lease } from '../kube/lease.ts'
 import { ControllerMetrics } from '../metrics/controller.ts'
 import { admissionHandler, type Surroundings } from '../webhook/admission.ts'
 import { Certificates, keepCertificates } from '../webhook/certificates/rotation.ts'
+import { drain } from '../webhook/drain.ts'
 import { setUpAws } from './aws-setup.ts'
 import { port, required, runProcess, serveHealth } from './process.ts'
 
@@ -69,6 +70,7 @@ runProcess('controller', async (log, stopping) => {
     once(webhook.listen(port(values, 'webhook-port')), 'listening'),
     once(plans.listen(port(values, 'plans-port')), 'listening'),
   ])
+  await using _webhook = { [Symbol.asyncDispose]: () => drain(webhook) }
   void keepCertificates(certificates, kube, log, stopping)
 
   let synced = false

@@ -4,7 +4,7 @@ import { expect } from 'vitest'
 import { byTier } from '../../../scripts/checks/tier.ts'
 import { eventually } from '../../support/eventually.ts'
 import { admission, failedAdmissionsDuring } from '../support/admission.ts'
-import { ageAuthorities, issuerServedBy, trustedAuthorities } from '../support/ca.ts'
+import { ageCas, issuerServedBy, trustedCas } from '../support/ca.ts'
 import { busyPod, namesOf, newMountArrives, podsOf, processOf } from '../support/system-pods.ts'
 import { signal } from '../support/node-processes.ts'
 import { control } from '../support/nodes.ts'
@@ -18,23 +18,23 @@ if (!(OUTAGE_MS >= 0)) throw new Error('OUTAGE_SECONDS must be a number of secon
 /** Kubelet doubles its wait after each failure, up to 122 s: to register a driver, and then to mount a pod's volume. */
 const KUBELET_BACKOFF_MS = 2 * Math.min(OUTAGE_MS, 122_000)
 
-test('the authority is renewed, and Helm rolls controller and agent, with no failed admission or I/O error', async ({
+test('the CA is renewed, and Helm rolls controller and agent, with no failed admission or I/O error', async ({
   tenant,
 }) => {
   const { unharmed } = await busyPod(tenant)
   const [controllers, agents, mounters] = await Promise.all(['controller', 'agent', 'mounter'].map(namesOf))
   const issuers = () => Promise.all(controllers.map(issuerServedBy))
-  const [old] = await trustedAuthorities()
+  const [old] = await trustedCas()
 
   const failures = await failedAdmissionsDuring(tenant, async () => {
-    await ageAuthorities({ daysLeft: 360 })
-    await eventually(async () => expect(await trustedAuthorities()).toHaveLength(2))
-    const [, successor] = await trustedAuthorities()
+    await ageCas({ daysLeft: 360 })
+    await eventually(async () => expect(await trustedCas()).toHaveLength(2))
+    const [, successor] = await trustedCas()
     expect(await issuers()).toEqual([old, old])
-    await ageAuthorities({ daysLeft: 358 })
+    await ageCas({ daysLeft: 358 })
     await eventually(async () => expect(await issuers()).toEqual([successor, successor]))
-    await ageAuthorities({ daysLeft: -1 })
-    await eventually(async () => expect(await trustedAuthorities()).toEqual([successor]))
+    await ageCas({ daysLeft: -1 })
+    await eventually(async () => expect(await trustedCas()).toEqual([successor]))
 
     const rolled = { podAnnotations: { rolled: tenant.namespace } }
     const restore = await upgradeRelease({ controller: rolled, agent: rolled })

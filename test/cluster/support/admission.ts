@@ -1,15 +1,18 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { attempt } from '../../support/command.ts'
+import { api } from './api.ts'
 import { podManifest } from './tenant.ts'
 
-const PAUSE_MS = 100
+/** Short enough that a review is likely to be under way when a replica exits. */
+const PAUSE_MS = 40
 
 /** What the API server does with a labelled pod. */
 export async function admission(tenant) {
-  const create = ['kubectl', '-n', tenant.namespace, 'create', '--dry-run=server', '-o', 'json', '-f', '-']
-  const { code, stdout, stderr } = await attempt(create, JSON.stringify(podManifest('probe')))
-  if (code !== 0) return stderr.includes('pods.s3mount.dev') ? 'refused' : stderr
-  return JSON.parse(stdout).spec.volumes.some(({ name }) => name === 's3mount') ? 'injected' : 'uninjected'
+  try {
+    const pod = await api(`/api/v1/namespaces/${tenant.namespace}/pods?dryRun=All`, 'POST', podManifest('probe'))
+    return JSON.parse(pod).spec.volumes.some(({ name }) => name === 's3mount') ? 'injected' : 'uninjected'
+  } catch (error) {
+    return error.message.includes('pods.s3mount.dev') ? 'refused' : error.message
+  }
 }
 
 /** Keeps asking for labelled pods while `work` runs. Gives every outcome but `injected`, and when it came. */

@@ -1,4 +1,4 @@
-// Makes years pass for the controller's authorities. Each keeps its name and key, so what it signed stays valid.
+// Makes years pass for the controller's CAs. Each keeps its name and key, so what it signed stays valid.
 import 'reflect-metadata'
 import * as x509 from '@peculiar/x509'
 import { createPrivateKey } from 'node:crypto'
@@ -26,7 +26,7 @@ async function olderBy(ms, certPem, keyPem) {
 }
 
 /** Ages them all, until the oldest has this long to live. */
-export async function ageAuthorities({ daysLeft }) {
+export async function ageCas({ daysLeft }) {
   const secret = JSON.parse(await system('get', 'secret/s3mount-ca', '-o', 'json'))
   const { notAfter } = new x509.X509Certificate(atob(secret.data['0.crt']))
   const ms = notAfter.getTime() - Date.now() - daysLeft * DAY_MS
@@ -39,13 +39,13 @@ export async function ageAuthorities({ daysLeft }) {
   for (const change of ['aged=true', 'aged-']) await kubectl(['annotate', '--overwrite', WEBHOOK, change])
 }
 
-/** The names of the authorities that the API server trusts, oldest first. */
-export async function trustedAuthorities() {
+/** The names of the CAs that the API server trusts, oldest first. */
+export async function trustedCas() {
   const bundle = atob(await kubectl(['get', WEBHOOK, '-o', 'jsonpath={.webhooks[0].clientConfig.caBundle}']))
   return x509.PemConverter.decode(bundle).map((der) => new x509.X509Certificate(der).subject)
 }
 
-/** The name of the authority behind the certificate that this replica serves. */
+/** The name of the CA behind the certificate that this replica serves. */
 export function issuerServedBy(pod) {
   const script = `const socket = tls.connect({ host: '127.0.0.1', port: 9443, rejectUnauthorized: false }, () => {
     console.log(socket.getPeerX509Certificate().issuer)
