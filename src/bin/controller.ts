@@ -17,7 +17,7 @@ import { createWatches } from '../controller/cache/watches.ts'
 import { KubeClient } from '../kube/client.ts'
 import { Lease } from '../kube/lease.ts'
 import { ControllerMetrics } from '../metrics/controller.ts'
-import { admissionHandler, type Surroundings } from '../webhook/admission.ts'
+import { admissionHandler, type AdmissionContext } from '../webhook/admission.ts'
 import { Certificates, keepCertificates } from '../webhook/certificates/rotation.ts'
 import { drain } from '../webhook/drain.ts'
 import { setUpAws } from './aws-setup.ts'
@@ -50,12 +50,12 @@ runProcess('controller', async (log, stopping) => {
   let certificateExpires: Date | undefined
   const metrics = new ControllerMetrics(() => ({ certificateExpires, leading: leader?.census }))
   const agentUser = `system:serviceaccount:${namespace}:s3mount-agent`
-  const surroundings: Surroundings = {
+  const context: AdmissionContext = {
     warningsFor: (mount) => policyWarnings(mount, inventory),
     mountsIn: (name) => inventory.mountsIn(name),
     directAccess: config.trust.directAccess,
   }
-  const webhook = createHttpsServer(admissionHandler(required(values, 'image'), surroundings, log, metrics.admitted))
+  const webhook = createHttpsServer(admissionHandler(required(values, 'image'), context, log, metrics.admitted))
   // Longer than the API server keeps an idle connection, so that we never close one as it sends a review.
   webhook.keepAliveTimeout = 120_000
   const plans = createTlsServer(

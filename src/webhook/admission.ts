@@ -25,7 +25,7 @@ interface AdmissionRequest {
 }
 
 /** What admission needs to know of the cluster. It comes from the watches, and so costs no request. */
-export interface Surroundings {
+export interface AdmissionContext {
   warningsFor: (mount: S3Mount) => string[]
   mountsIn: (namespace: string) => readonly S3Mount[]
   /** The chart value `trust.directAccess`. */
@@ -37,13 +37,13 @@ export type AdmissionObserver = (result: 'patched' | 'unchanged' | 'refused', se
 /** Answers the API server's reviews of new pods and of S3Mounts. It changes nothing else, so a dry run is safe. */
 export function admissionHandler(
   ownImage: string,
-  surroundings: Surroundings,
+  context: AdmissionContext,
   log: Logger,
   observe?: AdmissionObserver,
 ): RequestListener {
   const routes = new Map<string | undefined, (request: AdmissionRequest) => Response>([
-    ['/pods', (request) => admit(request, ownImage, surroundings)],
-    ['/s3mounts', ({ object }) => ({ allowed: true, warnings: surroundings.warningsFor(object as S3Mount) })],
+    ['/pods', (request) => admit(request, ownImage, context)],
+    ['/s3mounts', ({ object }) => ({ allowed: true, warnings: context.warningsFor(object as S3Mount) })],
   ])
   return (request, response) => {
     const started = performance.now()
@@ -69,11 +69,12 @@ export function admissionHandler(
   }
 }
 
-function admit({ object, namespace = '' }: AdmissionRequest, ownImage: string, known: Surroundings): Response {
+function admit({ object, namespace = '' }: AdmissionRequest, ownImage: string, context: AdmissionContext): Response {
   const pod = object as RawPod
   if (!(CLUSTER_LABEL in (pod.metadata.labels ?? {}))) return { allowed: true }
   try {
-    const offered = known.directAccess && known.mountsIn(namespace).some((mount) => offersProfile(mount, pod.metadata))
+    const offered =
+      context.directAccess && context.mountsIn(namespace).some((mount) => offersProfile(mount, pod.metadata))
     const patch = injection(pod, ownImage, offered)
     const encoded = Buffer.from(JSON.stringify(patch)).toString('base64')
     applyPatch(pod, patch)

@@ -35,7 +35,7 @@ export function injection(
   const root = readRoot(annotations[annotation.root])
   const skipped = new Set(listedNames(annotations[annotation.skipContainers]))
   const awsConfig = readFlag(annotations, annotation.awsConfig)
-  const wishes = {
+  const options = {
     directory: `${root}/${META_DIRECTORY}`,
     jvm: readFlag(annotations, annotation.jvm) ?? true,
     dbutils: readFlag(annotations, annotation.dbutils) ?? false,
@@ -78,7 +78,7 @@ export function injection(
       const path = `/spec/${field}/${index}`
       if (container.image === TOOLS_IMAGE) patch.push({ op: 'add', path: `${path}/image`, value: ownImage })
       if (!hasRoot(container, root)) patch.push(...append(`${path}/volumeMounts`, container.volumeMounts, mount))
-      patch.push(...variables(container, path, wishes))
+      patch.push(...variables(container, path, options))
     }
   }
   return patch

@@ -1,3 +1,4 @@
+/** One operation of a JSON Patch. Admission only ever adds. */
 export interface Addition {
   op: 'add'
   path: string

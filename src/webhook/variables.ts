@@ -6,6 +6,7 @@ import { append, Refusal, type Addition } from './patch.ts'
 // A variable that we set hides the image's, which admission cannot see. Images set the first of these least.
 const JVM_VARIABLES = ['_JAVA_OPTIONS', 'JAVA_TOOL_OPTIONS', 'JDK_JAVA_OPTIONS']
 
+/** What the pod's annotations ask for. */
 export interface InjectOptions {
   /** `.s3mount`, as the container sees it. */
   directory: string
@@ -27,8 +28,8 @@ export function variablesAdded({ env = [] }: V1Container, directory: string): st
 }
 
 /** The patch that points a container's programs at our files. `path` leads to the container. */
-export function variables(container: V1Container, path: string, wishes: InjectOptions): Addition[] {
-  const { directory, jvm, dbutils, awsConfig } = wishes
+export function variables(container: V1Container, path: string, options: InjectOptions): Addition[] {
+  const { directory, jvm, dbutils, awsConfig } = options
   const env = container.env ?? []
   // Of several entries with one name, the last counts.
   const indexOf = (name: string): number => env.findLastIndex((entry) => entry.name === name)

@@ -4,7 +4,7 @@ import * as x509 from '@peculiar/x509'
 import { createPrivateKey, KeyObject, randomBytes, X509Certificate, type webcrypto } from 'node:crypto'
 
 const DAY_MS = 24 * 3_600_000
-const AUTHORITY_LIFE_MS = 3 * 365 * DAY_MS
+const CA_LIFE_MS = 3 * 365 * DAY_MS
 const LEAF_LIFE_MS = 30 * DAY_MS
 // Kubelet takes minutes to show agents a new bundle, and a node may be away for longer.
 const SETTLING_MS = DAY_MS
@@ -18,14 +18,14 @@ export interface KeyPair {
   key: string
 }
 
-/** The authorities to trust at `now`, oldest first: none that has expired, and a successor well before it is needed. */
-export async function currentAuthorities(known: readonly KeyPair[], now: Date): Promise<KeyPair[]> {
+/** The CAs to trust at `now`, oldest first: none that has expired, and a successor well before it is needed. */
+export async function currentCas(known: readonly KeyPair[], now: Date): Promise<KeyPair[]> {
   const valid = known.filter((pair) => lifeOf(pair).to > now.getTime())
   if (valid.some((pair) => !isDue(pair, now))) return valid
   const keys = await generateKeys()
   const certificate = await x509.X509CertificateGenerator.createSelfSigned({
     name: `CN=s3mount-ca-${randomBytes(4).toString('hex')}`,
-    ...validity(now, AUTHORITY_LIFE_MS),
+    ...validity(now, CA_LIFE_MS),
     keys,
     signingAlgorithm: ALGORITHM,
     extensions: [
@@ -36,16 +36,16 @@ export async function currentAuthorities(known: readonly KeyPair[], now: Date): 
   return [...valid, toPair(certificate, keys)]
 }
 
-/** Keeps `leaf` if it still serves, or else issues one from the newest authority that everybody has had time to trust. */
+/** Keeps `leaf` if it still serves, or else issues one from the newest CA that everybody has had time to trust. */
 export async function currentLeaf(
   leaf: KeyPair | undefined,
-  authorities: readonly KeyPair[],
+  cas: readonly KeyPair[],
   hosts: readonly string[],
   now: Date,
 ): Promise<KeyPair> {
-  const settled = authorities.findLast((pair) => now.getTime() - lifeOf(pair).from > SETTLING_MS)
-  const issuer = settled ?? authorities[0]
-  if (!issuer) throw new Error('there is no authority to issue from')
+  const settled = cas.findLast((pair) => now.getTime() - lifeOf(pair).from > SETTLING_MS)
+  const issuer = settled ?? cas[0]
+  if (!issuer) throw new Error('there is no CA to issue from')
   if (leaf && !isDue(leaf, now) && new X509Certificate(leaf.cert).checkIssued(new X509Certificate(issuer.cert))) {
     return leaf
   }

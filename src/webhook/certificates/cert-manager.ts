@@ -8,7 +8,7 @@ const PEM = /-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g
 
 export interface Issued {
   leaf: KeyPair
-  /** The authorities that vouch for it, in PEM form. */
+  /** The CAs that vouch for it, in PEM form. */
   bundle: string
 }
 
@@ -27,7 +27,7 @@ export function readIssued(data: Record<string, string> | undefined, host: strin
   return { leaf, bundle }
 }
 
-/** Whether a webhook's `caBundle` has these authorities. The CA injector may keep older ones beside them. */
+/** Whether a webhook's `caBundle` has these CAs. The CA injector may keep older ones beside them. */
 export function isInjected(bundle: string, caBundle = ''): boolean {
   return certificatesIn(bundle).isSubsetOf(certificatesIn(Buffer.from(caBundle, 'base64').toString()))
 }

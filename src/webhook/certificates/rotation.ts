@@ -6,10 +6,10 @@ import { getIfExists, type Kube } from '../../kube/client.ts'
 import { Informer } from '../../kube/informer.ts'
 import { pathOf } from '../../kube/paths.ts'
 import { KeyedQueue, type Requeue } from '../../kube/queue.ts'
-import { currentAuthorities, currentLeaf, isUsable, type KeyPair } from './ca.ts'
+import { currentCas, currentLeaf, isUsable, type KeyPair } from './ca.ts'
 import { isInjected, ISSUED_NAME, readIssued } from './cert-manager.ts'
 
-/** The name of both the Secret with the authorities and the ConfigMap that shows their certificates to agents. */
+/** The name of both the Secret with the CAs and the ConfigMap that shows their certificates to agents. */
 const CA_NAME = 's3mount-ca'
 const WEBHOOK_CONFIGURATION = 's3mount'
 const WEBHOOK_PATH = pathOf('mutatingwebhookconfigurations', { name: WEBHOOK_CONFIGURATION })
@@ -67,12 +67,12 @@ export class Certificates {
 
   async #ownLeaf(configuration: WebhookConfiguration, host: string, now: Date): Promise<KeyPair> {
     const secret = await this.#read('secrets')
-    const authorities = await currentAuthorities(decode(secret?.data ?? {}), now)
-    await this.#write('secrets', secret, encode(authorities))
-    const bundle = authorities.map(({ cert }) => cert).join('')
+    const cas = await currentCas(decode(secret?.data ?? {}), now)
+    await this.#write('secrets', secret, encode(cas))
+    const bundle = cas.map(({ cert }) => cert).join('')
     await this.#publishToAgents(bundle)
     await this.#publishToApiServer(configuration, Buffer.from(bundle).toString('base64'))
-    return currentLeaf(this.#leaf, authorities, [host], now)
+    return currentLeaf(this.#leaf, cas, [host], now)
   }
 
   async #issuedLeaf({ webhooks = [] }: WebhookConfiguration, host: string): Promise<KeyPair> {
@@ -141,8 +141,8 @@ export async function keepCertificates(
 }
 
 /** The entries are `0.crt`, `0.key`, `1.crt` and so on, oldest first. */
-function encode(authorities: readonly KeyPair[]): Record<string, string> {
-  const entries = authorities.flatMap(({ cert, key }, index) => [
+function encode(cas: readonly KeyPair[]): Record<string, string> {
+  const entries = cas.flatMap(({ cert, key }, index) => [
     [`${index}.crt`, Buffer.from(cert).toString('base64')] as const,
     [`${index}.key`, Buffer.from(key).toString('base64')] as const,
   ])
