@@ -1,7 +1,8 @@
 import { randomBytes } from 'node:crypto'
 import { parseArgs } from 'node:util'
 import { isKeyArn } from '../../src/api/encryption.ts'
-import { locationOf, type Location } from '../../src/plan/location.ts'
+import { locationOf } from '../../src/plan/location.ts'
+import type { Location } from '../../src/protocol/messages.ts'
 
 export const USAGE = `Usage: npm run test:aws -- --bucket NAME [OPTIONS]
 

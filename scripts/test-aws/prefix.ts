@@ -9,8 +9,9 @@ import {
   type S3Client,
 } from '@aws-sdk/client-s3'
 import pLimit from 'p-limit'
-import { describeFailure } from '../../src/aws/failure.ts'
-import { isAwsEndpoint, type Location } from '../../src/plan/location.ts'
+import { summariseSdkError } from '../../src/aws/sdk-error.ts'
+import { isAwsEndpoint } from '../../src/aws/endpoints.ts'
+import type { Location } from '../../src/protocol/messages.ts'
 
 const REQUESTS_AT_ONCE = 16
 // Removing an object makes a delete marker, and some stores show a directory only once it is empty.
@@ -84,7 +85,7 @@ export class Prefix {
       return [...(page.Versions ?? []), ...(page.DeleteMarkers ?? []), ...rest]
     } catch (error) {
       // A store that has no versions.
-      if (describeFailure(error).status === 501) return []
+      if (summariseSdkError(error).status === 501) return []
       throw error
     }
   }

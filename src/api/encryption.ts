@@ -56,3 +56,7 @@ export function isKeyArn(key: string | undefined): key is string {
 export function describeEncryption({ type, kmsKey }: Encryption): string {
   return type === 'SSE-S3' ? type : `${type} with ${kmsKey ? `key ${kmsKey}` : 'the default key'}`
 }
+
+export function sameEncryption(a: Encryption | undefined, b: Encryption | undefined): boolean {
+  return a?.type === b?.type && a?.kmsKey === b?.kmsKey && a?.bucketKey === b?.bucketKey
+}

@@ -55,13 +55,13 @@ export function needsEdit({ reason }: Problem): boolean {
   return ['EncryptionPolicyViolation', 'MountPathConflict', 'NotAllowed', 'WrongRegion'].includes(reason)
 }
 
-export function isKeyFault({ reason }: Problem): boolean {
+export function isKmsKeyFault({ reason }: Problem): boolean {
   return reason.startsWith('Key')
 }
 
 /** Whether writes will go on failing until somebody acts, as opposed to an outage. */
 export function stopsWrites(problem: Problem): boolean {
-  return isKeyFault(problem) || problem.reason === 'WriteDenied'
+  return isKmsKeyFault(problem) || problem.reason === 'WriteDenied'
 }
 
 export function messageOf(error: unknown): string {

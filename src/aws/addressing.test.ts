@@ -1,8 +1,9 @@
 import { ListObjectsV2Command } from '@aws-sdk/client-s3'
 import { expect, test } from 'vitest'
-import { domainOf, regionFor } from '../api/arn.ts'
-import { isAwsEndpoint, locationOf, statedRegion } from '../plan/location.ts'
-import { describeFailure } from './failure.ts'
+import { domainOf, regionFor } from './arn.ts'
+import { locationOf, statedRegion } from '../plan/location.ts'
+import { isAwsEndpoint } from './endpoints.ts'
+import { summariseSdkError } from './sdk-error.ts'
 import { sessionName } from './identity.ts'
 import { addressed, createS3Client } from './s3-client.ts'
 import { explainS3Failure } from './s3-problems.ts'
@@ -54,13 +55,13 @@ test.for([
     `ARN/object/p/*, where ARN is that of the access point sales-1a2b-s3alias${BOTH}`,
   ],
 ])('a denial on %s names the user and the resource, and nothing else that S3 said', ([source, region, resource]) => {
-  const failure = describeFailure({
+  const failure = summariseSdkError({
     name: 'AccessDenied',
     message: 'User: arn:aws:iam::111122223333:user/etl is not authorized to perform: s3:GetObject with hunter2',
     $metadata: { httpStatusCode: 403 },
   })
-  const asker = { location: locationOf({ source }, region), principal: 'the key' }
-  expect(explainS3Failure(failure, 's3:GetObject', asker).message).toBe(
+  const target = { location: locationOf({ source }, region), principal: 'the key' }
+  expect(explainS3Failure(failure, 's3:GetObject', target).message).toBe(
     `the key (arn:aws:iam::111122223333:user/etl) is denied s3:GetObject on ${resource}. Allow it.`,
   )
 })
@@ -91,8 +92,8 @@ test.for([
 test.for(['us-east-2', 'us-west-2'])("a request for %s to another region's endpoint names the right one", (region) => {
   const failure = { code: 'PermanentRedirect', status: 301, region: 'us-west-2' }
   const endpoint = 'https://s3-fips.dualstack.us-east-2.amazonaws.com'
-  const asker = { location: locationOf({ source: 's3://sales', endpoint }, region), principal: 'the key' }
-  expect(explainS3Failure(failure, 's3:ListBucket', asker)).toEqual({
+  const target = { location: locationOf({ source: 's3://sales', endpoint }, region), principal: 'the key' }
+  expect(explainS3Failure(failure, 's3:ListBucket', target)).toEqual({
     reason: 'WrongRegion',
     message: expect.stringContaining('Set spec.endpoint to https://s3-fips.dualstack.us-west-2.amazonaws.com'),
   })

@@ -17,7 +17,12 @@ test.for([
   await once(server.listen(0, '127.0.0.1'), 'listening')
   const proxy = { url: `http://127.0.0.1:${server.address().port}`, noProxy: '' }
   const auth = { type: 'Secret', assumeRole: { roleArn: 'arn:aws:iam::111122223333:role/r' } }
-  const actor = { auth, secretKeys: { accessKeyId: 'id', secretAccessKey: 's' }, sessionName: 'test', nodeRegion }
-  await expect(connectAws({ aws: clusterConfig.aws, proxy }).openSession(actor)).rejects.toHaveProperty('problem')
+  const identity = {
+    auth,
+    secretCredentials: { accessKeyId: 'id', secretAccessKey: 's' },
+    sessionName: 'test',
+    nodeRegion,
+  }
+  await expect(connectAws({ aws: clusterConfig.aws, proxy }).getCredentials(identity)).rejects.toHaveProperty('problem')
   expect([...asked]).toEqual([host])
 })

@@ -1,7 +1,7 @@
 import pLimit, { type LimitFunction } from 'p-limit'
 import { regionAt } from '../api/cluster-config.ts'
 import { checkBucket, type Access, type BucketCheck } from './bucket-check.ts'
-import { openSession, type Identity, type IdentityServices, type Session } from './identity.ts'
+import { getCredentials, type Identity, type IdentityServices, type IssuedCredentials } from './identity.ts'
 
 // Per bucket, so that one that hangs fills only its own line, however many mounts name it.
 const CHECKS_PER_BUCKET = 4
@@ -10,7 +10,7 @@ const SESSIONS_PER_ROLE = 8
 
 /** All that the controller and the agent ask of AWS. */
 export interface Aws {
-  openSession(actor: Identity): Promise<Session>
+  getCredentials(identity: Identity): Promise<IssuedCredentials>
   checkBucket(check: BucketCheck, signal: AbortSignal): Promise<Access>
 }
 
@@ -29,11 +29,11 @@ export function connectAws(services: IdentityServices): Aws {
   }
 
   return {
-    openSession(actor) {
-      const role = actor.auth.assumeRole?.roleArn ?? actor.serviceAccount?.roleArn ?? actor.auth.type
-      const region = regionAt(services.aws.endpoints.sts, { ...services.aws, nodeRegion: actor.nodeRegion })
+    getCredentials(identity) {
+      const role = identity.auth.assumeRole?.roleArn ?? identity.serviceAccount?.roleArn ?? identity.auth.type
+      const region = regionAt(services.aws.endpoints.sts, { ...services.aws, nodeRegion: identity.nodeRegion })
       return inLine(`role ${role}`, SESSIONS_PER_ROLE, () =>
-        openSession(actor, { ...services, aws: { ...services.aws, region } }),
+        getCredentials(identity, { ...services, aws: { ...services.aws, region } }),
       )
     },
     checkBucket(check, signal) {

@@ -14,7 +14,7 @@ const keysOf = (env) => ({ accessKeyId: env.AWS_ACCESS_KEY_ID, secretAccessKey: 
 
 function check(source, { endpoint = process.env.S3_ENDPOINT, ...rest } = {}) {
   const usual = {
-    keys: keysOf(adminKeys),
+    credentials: keysOf(adminKeys),
     caBundle: readFileSync(process.env.AWS_CA_BUNDLE, 'utf8'),
     principal: 'the key',
     own: true,
@@ -34,19 +34,19 @@ test.for([{}, { 'p/a b+%é&.txt': 'odd' }])('passes with %j, and leaves nothing 
 
 test('keys that cannot write are limited, unless the mount is read-only', async () => {
   const { name } = await new Bucket().create({ a: 'a' })
-  const keys = keysOf(readerKeys)
-  expect((await check(name, { keys })).limitation).toEqual({
+  const credentials = keysOf(readerKeys)
+  expect((await check(name, { credentials })).writeError).toEqual({
     reason: 'WriteDenied',
     message: expect.stringContaining(
       `the key is denied s3:PutObject on arn:aws:s3:::${name}/*, so writes fail. Allow it, or set readOnly: true.`,
     ),
   })
-  expect((await check(name, { keys, write: false })).limitation).toBeUndefined()
+  expect((await check(name, { credentials, write: false })).writeError).toBeUndefined()
 })
 
 test.for([
-  ['InvalidCredentials', { keys: { ...keysOf(adminKeys), secretAccessKey: 'wrong' } }],
-  ['AccessDenied', { keys: undefined }],
+  ['InvalidCredentials', { credentials: { ...keysOf(adminKeys), secretAccessKey: 'wrong' } }],
+  ['AccessDenied', { credentials: undefined }],
   ['UntrustedCertificate', { caBundle: undefined }],
 ])('tells %s apart', async ([reason, change]) => {
   const { name } = await new Bucket().create()
@@ -167,7 +167,7 @@ describe.for(['SeaweedFS', 'MinIO'])('on %s', (store) => {
 
 test('an empty prefix passes with keys that may look nowhere else', async () => {
   const { name } = await new Bucket().create()
-  expect((await check(`${name}/p`, { keys: keysOf(prefixKeys) })).emptyPrefix).toEqual({})
+  expect((await check(`${name}/p`, { credentials: keysOf(prefixKeys) })).emptyPrefix).toEqual({})
 })
 
 describe('a write with encryption that gets a 500', () => {

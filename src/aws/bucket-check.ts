@@ -3,13 +3,13 @@ import { GetObjectCommand, ListObjectsV2Command, type S3Client } from '@aws-sdk/
 import { describeEncryption, isKeyArn, usesKms } from '../api/encryption.ts'
 import type { ConditionSupport, EmptyPrefix } from '../api/observations.ts'
 import { ProblemError, type Problem } from '../api/problem.ts'
-import { isAwsEndpoint, type Location } from '../plan/location.ts'
-import type { Credentials, Probe, WriteOptions } from '../protocol/messages.ts'
+import { isAwsEndpoint } from './endpoints.ts'
+import type { Location, Credentials, Probe, WriteOptions } from '../protocol/messages.ts'
 import { probeConditions } from './condition-probe.ts'
 import { inspectEmptyPrefix } from './empty-prefix.ts'
-import { describeFailure, isDenial, type Failure } from './failure.ts'
+import { summariseSdkError, isDenial, type SdkErrorSummary } from './sdk-error.ts'
 import type { IdentityServices } from './identity.ts'
-import { KmsDiagnosis } from './key-check.ts'
+import { KmsDiagnosis } from './kms-diagnosis.ts'
 import { clientSettings } from './network.ts'
 import { findWrongPathStyle } from './path-style.ts'
 import { findRefusedSetting } from './refused-setting.ts'
@@ -26,7 +26,7 @@ const KEYS_TRIED = 3
 
 export interface BucketCheck extends CheckTarget, Probe {
   /** Absent for an anonymous mount. */
-  keys: Credentials | undefined
+  credentials: Credentials | undefined
   caBundle: string | undefined
   options: WriteOptions
   /** Whether `location.region` is only a first guess. */
@@ -41,7 +41,7 @@ export interface Access {
   /** False if there was no object to read, and S3 would not say. */
   readProved: boolean
   /** Why writes fail, if they do. */
-  limitation?: Problem | undefined
+  writeError?: Problem | undefined
   /** Under KMS: whether the identity was seen to use the key, and which key the name stands for. */
   key?: { proved: boolean; arn?: string | undefined } | undefined
   /** Present if there is a prefix, and nothing is under it. Only the mount's own variant looks. */
@@ -56,7 +56,7 @@ export async function checkBucket(
   signal: AbortSignal,
 ): Promise<Access> {
   const { location } = check
-  const client = createS3Client(location, check.keys, clientSettings(services.proxy, check.caBundle))
+  const client = createS3Client(location, check.credentials, clientSettings(services.proxy, check.caBundle))
   const kms = kmsClient(check, services)
   const abortSignal = AbortSignal.any([signal, AbortSignal.timeout(DEADLINE_MS)])
   try {
@@ -64,7 +64,7 @@ export async function checkBucket(
     try {
       listed = await listSome(client, check, abortSignal)
     } catch (error) {
-      const failure = describeFailure(error)
+      const failure = summariseSdkError(error)
       const { region = location.region } = failure
       if (!check.discoverRegion || region === location.region) {
         const lists = (other: Location): Promise<boolean> =>
@@ -73,21 +73,23 @@ export async function checkBucket(
       }
       return await checkBucket({ ...check, location: { ...location, region }, discoverRegion: false }, services, signal)
     }
-    const inquiry = new KmsDiagnosis({ ...check, region: location.region, kms, abortSignal })
+    const diagnosis = new KmsDiagnosis({ ...check, region: location.region, kms, abortSignal })
     const reading = await read(client, check, listed.files, abortSignal)
     if (reading.failure) {
-      fail((await inquiry.explain(reading.failure, 'read')) ?? explainS3Failure(reading.failure, 's3:GetObject', check))
+      fail(
+        (await diagnosis.explain(reading.failure, 'read')) ?? explainS3Failure(reading.failure, 's3:GetObject', check),
+      )
     }
     const { fatal, ...found } = check.write
-      ? await tryWriting(client, check, inquiry, abortSignal)
-      : await tryKey(check, inquiry, reading.key)
+      ? await tryWriting(client, check, diagnosis, abortSignal)
+      : await tryKey(check, diagnosis, reading.key)
     // An identity that may not write still gets its mount. Encryption that does not work is a fault of the settings.
-    if (check.own && found.limitation && (fatal ?? (check.encryption && found.limitation.reason !== 'WriteDenied')))
-      fail(found.limitation)
+    if (check.own && found.writeError && (fatal ?? (check.encryption && found.writeError.reason !== 'WriteDenied')))
+      fail(found.writeError)
     const looks = check.own && listed.empty && location.prefix !== ''
     const emptyPrefix = looks ? await inspectEmptyPrefix(client, location, abortSignal) : undefined
-    const probes = check.probeConditions && check.write && !found.limitation && !abortSignal.aborted
-    const conditions = probes ? await probeConditions(client, location, writeOf(check)) : undefined
+    const probesConditions = check.probeConditions && check.write && !found.writeError && !abortSignal.aborted
+    const conditions = probesConditions ? await probeConditions(client, location, writeOf(check)) : undefined
     return { region: location.region, readProved: reading.proved, ...found, emptyPrefix, conditions }
   } finally {
     client.destroy()
@@ -97,12 +99,12 @@ export async function checkBucket(
 
 /** Another store's keys mean nothing to AWS's KMS, and are not sent there. */
 function kmsClient(
-  { location, keys, encryption }: BucketCheck,
+  { location, credentials, encryption }: BucketCheck,
   { aws, proxy }: IdentityServices,
 ): KMSClient | undefined {
   const endpoint = aws.endpoints.kms
   const onAws = location.endpoint === undefined || isAwsEndpoint(location.endpoint)
-  if (!keys || !usesKms(encryption) || !(endpoint || onAws)) return undefined
+  if (!credentials || !usesKms(encryption) || !(endpoint || onAws)) return undefined
   const settings = clientSettings(proxy)
   // A cluster may have a route to S3 and none to KMS. That must cost a check little.
   const requestHandler = {
@@ -116,7 +118,7 @@ function kmsClient(
     maxAttempts: 1,
     region: location.region,
     endpoint,
-    credentials: { ...keys },
+    credentials: { ...credentials },
   })
 }
 
@@ -125,41 +127,41 @@ function writeOf({ options, encryption }: BucketCheck): Write {
 }
 
 /** `fatal` is present where the limitation was traced to another setting than the encryption. */
-type KeyFindings = Pick<Access, 'limitation' | 'key'> & { fatal?: boolean }
+type WriteCheck = Pick<Access, 'writeError' | 'key'> & { fatal?: boolean }
 
 async function tryWriting(
   client: S3Client,
   check: BucketCheck,
-  inquiry: KmsDiagnosis,
+  diagnosis: KmsDiagnosis,
   abortSignal: AbortSignal,
-): Promise<KeyFindings> {
+): Promise<WriteCheck> {
   const probe = (write: Write): Promise<WriteProbe> => probeWrite(client, check.location, write, abortSignal)
   const { failed, confirmed = false, key } = await probe(writeOf(check))
   if (failed && failed.step !== 'abort') {
     const { failure, step } = failed
-    const keyFault = await inquiry.explain(failure, step)
-    if (keyFault) return { limitation: keyFault }
+    const keyFault = await diagnosis.explain(failure, step)
+    if (keyFault) return { writeError: keyFault }
     const refused = await findRefusedSetting(check, writeOf(check), failure, probe)
     if (refused) return refused
     const problem = (await refusedEncryption(check, failure, probe)) ?? explainS3Failure(failure, 's3:PutObject', check)
     const remarks =
       problem.reason === 'WriteDenied'
-        ? [writeOf(check).acl && 'spec.acl also needs s3:PutObjectAcl.', await inquiry.suspicion(failure)]
+        ? [writeOf(check).acl && 'spec.acl also needs s3:PutObjectAcl.', await diagnosis.suspicion(failure)]
         : []
-    return { limitation: { ...problem, message: [problem.message, ...remarks].filter(Boolean).join(' ') } }
+    return { writeError: { ...problem, message: [problem.message, ...remarks].filter(Boolean).join(' ') } }
   }
-  const limitation = failed && explainS3Failure(failed.failure, 's3:AbortMultipartUpload', check)
-  if (!usesKms(check.encryption)) return { limitation }
-  const { arn, fault } = await inquiry.describe()
+  const writeError = failed && explainS3Failure(failed.failure, 's3:AbortMultipartUpload', check)
+  if (!usesKms(check.encryption)) return { writeError }
+  const { arn, fault } = await diagnosis.describe()
   // The probe has the last word, except that a Bucket Key lets it pass for a while after the key was disabled.
-  if (fault?.reason === 'KeyDisabled') return { limitation: fault }
-  return { limitation, key: { proved: confirmed, arn: [key, arn, check.encryption.kmsKey].find(isKeyArn) } }
+  if (fault?.reason === 'KeyDisabled') return { writeError: fault }
+  return { writeError, key: { proved: confirmed, arn: [key, arn, check.encryption.kmsKey].find(isKeyArn) } }
 }
 
 /** A store that cannot encrypt as asked may answer as in an outage. It is none if the same upload passes unencrypted. */
 async function refusedEncryption(
   { location, options, encryption }: BucketCheck,
-  { status, code }: Failure,
+  { status, code }: SdkErrorSummary,
   probe: (write: Write) => Promise<WriteProbe>,
 ): Promise<Problem | undefined> {
   if (!encryption || (status !== 400 && status !== 500 && status !== 501)) return undefined
@@ -179,15 +181,15 @@ async function refusedEncryption(
 /** For a mount that only reads. `keyRead` is the key of the object that was read. */
 async function tryKey(
   { encryption }: BucketCheck,
-  inquiry: KmsDiagnosis,
+  diagnosis: KmsDiagnosis,
   keyRead: string | undefined,
-): Promise<KeyFindings> {
+): Promise<WriteCheck> {
   if (!usesKms(encryption)) return {}
-  const described = await inquiry.describe()
+  const described = await diagnosis.describe()
   const arn = [described.arn, encryption.kmsKey].find(isKeyArn)
   const seen = arn !== undefined && arn === keyRead
-  if (described.fault && !seen) return { limitation: described.fault }
-  return { key: { proved: seen || (await inquiry.dryRun('kms:Decrypt')) === 'allowed', arn } }
+  if (described.fault && !seen) return { writeError: described.fault }
+  return { key: { proved: seen || (await diagnosis.dryRun('kms:Decrypt')) === 'allowed', arn } }
 }
 
 interface Listed {
@@ -210,7 +212,7 @@ async function listSome(client: S3Client, { location }: CheckTarget, abortSignal
 }
 
 async function canList(check: BucketCheck, { proxy }: IdentityServices, abortSignal: AbortSignal): Promise<boolean> {
-  const client = createS3Client(check.location, check.keys, {
+  const client = createS3Client(check.location, check.credentials, {
     ...clientSettings(proxy, check.caBundle),
     maxAttempts: 1,
   })
@@ -226,26 +228,26 @@ async function canList(check: BucketCheck, { proxy }: IdentityServices, abortSig
 
 async function read(
   client: S3Client,
-  asker: CheckTarget,
-  keys: string[],
+  target: CheckTarget,
+  objectKeys: string[],
   abortSignal: AbortSignal,
-): Promise<{ proved: boolean; key?: string | undefined; failure?: Failure | undefined }> {
-  let failure: Failure | undefined
-  for (const Key of keys.length > 0 ? keys : [probeKey(asker.location)]) {
+): Promise<{ proved: boolean; key?: string | undefined; failure?: SdkErrorSummary | undefined }> {
+  let failure: SdkErrorSummary | undefined
+  for (const Key of objectKeys.length > 0 ? objectKeys : [probeKey(target.location)]) {
     try {
-      const input = { ...addressed(asker.location), Key, Range: 'bytes=0-0' }
+      const input = { ...addressed(target.location), Key, Range: 'bytes=0-0' }
       const { Body, SSEKMSKeyId } = await client.send(new GetObjectCommand(input), { abortSignal })
       // Not read: a store that ignores the range would send the whole object.
       await Body?.transformToWebStream().cancel()
       return { proved: true, key: SSEKMSKeyId }
     } catch (error) {
-      failure = describeFailure(error)
+      failure = summariseSdkError(error)
       // S3 gives these only to somebody who may read.
       if (['NoSuchKey', 'InvalidObjectState', 'InvalidRange'].includes(failure.code)) return { proved: true }
     }
   }
   // Amazon S3 answers 404 to whoever may list under the prefix, but another store may deny a key that does not exist.
-  return { proved: false, failure: failure && keys.length === 0 && isDenial(failure) ? undefined : failure }
+  return { proved: false, failure: failure && objectKeys.length === 0 && isDenial(failure) ? undefined : failure }
 }
 
 function fail({ reason, message, principal }: Problem): never {

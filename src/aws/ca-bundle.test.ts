@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest'
-import { currentAuthorities } from '../webhook/certificates/ca.ts'
+import { currentCas } from '../webhook/certificates/ca.ts'
 import { readCaBundle } from './ca-bundle.ts'
 
-const [{ cert, key }] = await currentAuthorities([], new Date())
+const [{ cert, key }] = await currentCas([], new Date())
 const read = (bytes, name = 'ca.crt') => readCaBundle({ name: 'ca' }, { [name]: Buffer.from(bytes).toString('base64') })
 
 test.for([

@@ -8,8 +8,8 @@ import {
   type S3Client,
 } from '@aws-sdk/client-s3'
 import type { ConditionSupport } from '../api/observations.ts'
-import type { Location } from '../plan/location.ts'
-import { describeFailure } from './failure.ts'
+import type { Location } from '../protocol/messages.ts'
+import { summariseSdkError } from './sdk-error.ts'
 import { addressed } from './s3-client.ts'
 import { probeKey } from './write-probe.ts'
 import { BODY, checksumOf, objectHeaders, uploadHeaders, type Write } from './write-request.ts'
@@ -112,7 +112,7 @@ class ConditionProbe {
       this.#versions.push((await call(condition)).VersionId)
       return 'stored'
     } catch (error) {
-      const { code, status } = describeFailure(error)
+      const { code, status } = summariseSdkError(error)
       // Amazon S3 answers If-Match for a key that has no object with NoSuchKey.
       if (status === 412 || code === 'PreconditionFailed' || code === 'NoSuchKey') return 'honoured'
       this.#unanswered ||= status === undefined

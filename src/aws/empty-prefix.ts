@@ -1,7 +1,7 @@
 import { HeadObjectCommand, ListObjectsV2Command, type S3Client } from '@aws-sdk/client-s3'
 import { unescape } from 'node:querystring'
 import type { EmptyPrefix } from '../api/observations.ts'
-import type { Location } from '../plan/location.ts'
+import type { Location } from '../protocol/messages.ts'
 import { addressed } from './s3-client.ts'
 
 /** Looks for what may have been meant by a prefix that holds nothing. A policy may deny each look, which tells nothing. */

@@ -1,5 +1,5 @@
-import { parseArn, partitionOf } from '../api/arn.ts'
-import type { Location } from '../plan/location.ts'
+import { parseArn, partitionOf } from './arn.ts'
+import type { Location } from '../protocol/messages.ts'
 
 export interface Statement {
   Effect: 'Allow'

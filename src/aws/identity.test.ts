@@ -11,7 +11,7 @@ import { adminKeys, Bucket, uniqueName } from '../../test/support/bucket.ts'
 import { sessionPolicy } from './iam-policy.ts'
 import { locationOf } from '../plan/location.ts'
 import { checkBucket } from './bucket-check.ts'
-import { openSession } from './identity.ts'
+import { getCredentials } from './identity.ts'
 import { clientSettings } from './network.ts'
 import { createS3Client } from './s3-client.ts'
 
@@ -35,21 +35,24 @@ const problemOf = async (session) => (await session.catch((error) => error)).pro
 function assumeWithKeys(policy, behaviour = stsLimits()) {
   const namespace = uniqueName()
   gateway.add(namespace, behaviour)
-  const secretKeys = { accessKeyId: adminKeys.AWS_ACCESS_KEY_ID, secretAccessKey: adminKeys.AWS_SECRET_ACCESS_KEY }
+  const secretCredentials = {
+    accessKeyId: adminKeys.AWS_ACCESS_KEY_ID,
+    secretAccessKey: adminKeys.AWS_SECRET_ACCESS_KEY,
+  }
   const auth = { type: 'Secret', secretRef: { name: 'aws' }, assumeRole }
-  return openSession({ auth, secretKeys, policy, sessionName: `job@${namespace}` }, services)
+  return getCredentials({ auth, secretCredentials, policy, sessionName: `job@${namespace}` }, services)
 }
 
 function assumeWithPodIdentity({ policy, trustsTags, disableSessionTags }) {
   const namespace = uniqueName()
   podIdentity.associate(namespace, 'etl', 'reader', { disableSessionTags })
   gateway.add(namespace, stsLimits({ isTagged: podIdentity.isTagged, trustsTags }))
-  const actor = {
+  const identity = {
     auth: { type: 'ServiceAccount', assumeRole },
     serviceAccount: { name: 'etl' },
     tokens: { 'pods.eks.amazonaws.com': namespace },
   }
-  return openSession({ ...actor, policy, sessionName: `job@${namespace}` }, services)
+  return getCredentials({ ...identity, policy, sessionName: `job@${namespace}` }, services)
 }
 
 test("a role that does not trust Pod Identity's tags is reported with sts:TagSession, and either remedy works", async () => {
@@ -57,8 +60,8 @@ test("a role that does not trust Pod Identity's tags is reported with sts:TagSes
     reason: 'AssumeRoleDenied',
     message: expect.stringMatching(/^service account etl is denied sts:TagSession on .*writer.*--disable-session-tags/),
   })
-  expect((await assumeWithPodIdentity({ trustsTags: true })).keys).toBeDefined()
-  expect((await assumeWithPodIdentity({ trustsTags: false, disableSessionTags: true })).keys).toBeDefined()
+  expect((await assumeWithPodIdentity({ trustsTags: true })).credentials).toBeDefined()
+  expect((await assumeWithPodIdentity({ trustsTags: false, disableSessionTags: true })).credentials).toBeDefined()
 })
 
 test("where Pod Identity's tags leave no room for a session policy, the remedy is to turn them off", async () => {
@@ -66,7 +69,7 @@ test("where Pod Identity's tags leave no room for a session policy, the remedy i
   const { message } = await problemOf(assumeWithPodIdentity({ policy }))
   expect(message).toMatch(/PackedPolicyTooLarge.*--disable-session-tags/)
   expect(message).not.toContain('trust policy')
-  expect((await assumeWithPodIdentity({ policy, disableSessionTags: true })).keys).toBeDefined()
+  expect((await assumeWithPodIdentity({ policy, disableSessionTags: true })).credentials).toBeDefined()
 })
 
 test.for([
@@ -92,24 +95,24 @@ test.for([
 
 test.for(['sales', '売上/é😀'])('keys that are narrowed to %s work there, and nowhere else', async (prefix) => {
   const { name } = await new Bucket().create({ [`${prefix}/a`]: 'a', 'other/a': 'a' })
-  const check = (source, keys) =>
+  const check = (source, credentials) =>
     checkBucket(
-      { location: locate(source), keys, principal: 'the pod', own: true, write: true },
+      { location: locate(source), credentials, principal: 'the pod', own: true, write: true },
       services,
       new AbortController().signal,
     )
-  const { keys } = await assumeWithKeys(narrowedTo(`${name}/${prefix}`))
-  expect(await check(`${name}/${prefix}`, keys)).toEqual({ region: 'us-east-1', readProved: true })
-  expect((await problemOf(check(`${name}/other`, keys))).reason).toBe('AccessDenied')
+  const { credentials } = await assumeWithKeys(narrowedTo(`${name}/${prefix}`))
+  expect(await check(`${name}/${prefix}`, credentials)).toEqual({ region: 'us-east-1', readProved: true })
+  expect((await problemOf(check(`${name}/other`, credentials))).reason).toBe('AccessDenied')
   const reading = await assumeWithKeys(narrowedTo(`${name}/${prefix}`, true))
-  expect((await check(`${name}/${prefix}`, reading.keys)).limitation.reason).toBe('WriteDenied')
+  expect((await check(`${name}/${prefix}`, reading.credentials)).writeError.reason).toBe('WriteDenied')
 })
 
 test('narrowed keys read tags under the prefix, and write them unless the mount is read-only', async () => {
   const { name } = await new Bucket().create({ 'p/a': 'a', 'other/a': 'a' })
   async function tryTags(readOnly, Key) {
-    const { keys } = await assumeWithKeys(narrowedTo(`${name}/p`, readOnly))
-    const client = createS3Client(locate(name), keys, clientSettings(undefined))
+    const { credentials } = await assumeWithKeys(narrowedTo(`${name}/p`, readOnly))
+    const client = createS3Client(locate(name), credentials, clientSettings(undefined))
     const Tagging = { TagSet: [{ Key: 'k', Value: 'v' }] }
     const results = await Promise.allSettled([
       client.send(new GetObjectTaggingCommand({ Bucket: name, Key })),

@@ -1,11 +1,11 @@
 import { fromInstanceMetadata, fromTemporaryCredentials, fromWebToken } from '@aws-sdk/credential-providers'
 import { hash } from 'node:crypto'
-import { regionFor } from '../api/arn.ts'
+import { regionFor } from './arn.ts'
 import type { Auth } from '../api/auth.ts'
 import type { ClusterConfig } from '../api/cluster-config.ts'
 import { ProblemError } from '../api/problem.ts'
 import type { Credentials, ServiceAccount } from '../protocol/messages.ts'
-import { describeFailure } from './failure.ts'
+import { summariseSdkError } from './sdk-error.ts'
 import { clientSettings, type ClientSettings, type Proxy } from './network.ts'
 import { askPodIdentity } from './pod-identity.ts'
 import { explainStsFailure, type RoleRequest } from './sts-problems.ts'
@@ -22,7 +22,7 @@ export interface Identity {
   auth: Auth
   /** For CloudTrail. */
   sessionName: string
-  secretKeys?: Credentials | undefined
+  secretCredentials?: Credentials | undefined
   serviceAccount?: ServiceAccount
   /** The pod's own, by audience. */
   tokens?: Record<string, string> | undefined
@@ -30,9 +30,9 @@ export interface Identity {
   policy?: string | undefined
 }
 
-export interface Session {
+export interface IssuedCredentials {
   /** Absent for an anonymous mount. */
-  keys: Credentials | undefined
+  credentials: Credentials | undefined
   expires?: Date | undefined
 }
 
@@ -70,33 +70,38 @@ export function principalOf({ auth, serviceAccount }: Pick<Identity, 'auth' | 's
 }
 
 /** Credentials for exactly this identity. Each step names its one provider, so there is no chain to fall through. */
-export async function openSession(actor: Identity, services: IdentityServices): Promise<Session> {
-  const { assumeRole } = actor.auth
-  const base = await baseSession(assumeRole ? { ...actor, policy: undefined } : actor, services)
-  const masterCredentials = base.keys && { ...base.keys }
+export async function getCredentials(identity: Identity, services: IdentityServices): Promise<IssuedCredentials> {
+  const { assumeRole } = identity.auth
+  const base = await baseSession(assumeRole ? { ...identity, policy: undefined } : identity, services)
+  const masterCredentials = base.credentials && { ...base.credentials }
   if (!assumeRole || !masterCredentials) return base
   const { roleArn, externalId } = assumeRole
-  const params = { RoleArn: roleArn, ExternalId: externalId, RoleSessionName: actor.sessionName, Policy: actor.policy }
+  const params = {
+    RoleArn: roleArn,
+    ExternalId: externalId,
+    RoleSessionName: identity.sessionName,
+    Policy: identity.policy,
+  }
   const request = {
     roleArn,
     action: 'sts:AssumeRole',
-    principal: principalOf({ ...actor, auth: { ...actor.auth, assumeRole: undefined } }),
+    principal: principalOf({ ...identity, auth: { ...identity.auth, assumeRole: undefined } }),
     remedy: "Allow it in the role's trust policy and in the caller's own policy, and check auth.assumeRole.externalId.",
-    narrowed: actor.policy !== undefined,
-    fromPodIdentity: actor.auth.type === 'ServiceAccount' && !actor.serviceAccount?.roleArn,
+    narrowed: identity.policy !== undefined,
+    fromPodIdentity: identity.auth.type === 'ServiceAccount' && !identity.serviceAccount?.roleArn,
   }
   return askSts(request, services, (clientConfig) =>
     fromTemporaryCredentials({ masterCredentials, params, clientConfig }),
   )
 }
 
-async function baseSession(actor: Identity, services: IdentityServices): Promise<Session> {
-  switch (actor.auth.type) {
+async function baseSession(identity: Identity, services: IdentityServices): Promise<IssuedCredentials> {
+  switch (identity.auth.type) {
     case 'Anonymous':
-      return { keys: undefined }
+      return { credentials: undefined }
     case 'Secret':
-      if (!actor.secretKeys) throw new Error('a Secret identity came without its keys')
-      return { keys: actor.secretKeys }
+      if (!identity.secretCredentials) throw new Error('a Secret identity came without its keys')
+      return { credentials: identity.secretCredentials }
     case 'InstanceProfile':
       // The SDK takes this endpoint only from AWS_EC2_METADATA_SERVICE_ENDPOINT, which bin/aws-setup.ts sets.
       return askLocally(
@@ -104,13 +109,13 @@ async function baseSession(actor: Identity, services: IdentityServices): Promise
         'the instance metadata service gave the node no keys. Give the node an instance profile, and either set the chart value agent.hostNetwork or give IMDSv2 a hop limit of 2, which EKS Auto Mode does not allow; or choose another auth.type.',
       )
     case 'ServiceAccount':
-      return serviceAccountSession(actor, services)
+      return serviceAccountSession(identity, services)
   }
 }
 
-async function serviceAccountSession(actor: Identity, services: IdentityServices): Promise<Session> {
-  const { name, roleArn } = actor.serviceAccount ?? {}
-  const token = actor.tokens?.[roleArn ? IRSA_AUDIENCE : POD_IDENTITY_AUDIENCE]
+async function serviceAccountSession(identity: Identity, services: IdentityServices): Promise<IssuedCredentials> {
+  const { name, roleArn } = identity.serviceAccount ?? {}
+  const token = identity.tokens?.[roleArn ? IRSA_AUDIENCE : POD_IDENTITY_AUDIENCE]
   if (!token) {
     throw new ProblemError('IdentityUnavailable', `kubelet has sent no token for service account ${name} yet.`)
   }
@@ -120,16 +125,16 @@ async function serviceAccountSession(actor: Identity, services: IdentityServices
       action: 'sts:AssumeRoleWithWebIdentity',
       principal: `service account ${name}`,
       remedy: "Let the role's trust policy allow this cluster's OIDC provider and this service account.",
-      narrowed: actor.policy !== undefined,
+      narrowed: identity.policy !== undefined,
       fromPodIdentity: false,
     }
-    const init = { roleArn, webIdentityToken: token, roleSessionName: actor.sessionName, policy: actor.policy }
+    const init = { roleArn, webIdentityToken: token, roleSessionName: identity.sessionName, policy: identity.policy }
     return askSts(request, services, (clientConfig) => fromWebToken({ ...init, clientConfig }))
   }
   return askPodIdentity(name, token, services.aws.endpoints.podIdentity)
 }
 
-async function askLocally(provider: Provider, complaint: string): Promise<Session> {
+async function askLocally(provider: Provider, complaint: string): Promise<IssuedCredentials> {
   try {
     return await sessionFrom(provider)
   } catch {
@@ -141,7 +146,7 @@ async function askSts(
   request: RoleRequest,
   { aws, proxy }: IdentityServices,
   providerFor: (config: ClientSettings & { region: string; endpoint: string | undefined }) => Provider,
-): Promise<Session> {
+): Promise<IssuedCredentials> {
   const config = {
     ...clientSettings(proxy),
     region: regionFor(request.roleArn, aws.region),
@@ -151,14 +156,14 @@ async function askSts(
     return await sessionFrom(providerFor(config))
   } catch (error) {
     const service = config.endpoint ?? `AWS STS in ${config.region}`
-    const { reason, message } = explainStsFailure(describeFailure(error), request, service)
+    const { reason, message } = explainStsFailure(summariseSdkError(error), request, service)
     throw new ProblemError(reason, message)
   } finally {
     config.requestHandler.httpsAgent.destroy()
   }
 }
 
-async function sessionFrom(provider: Provider): Promise<Session> {
+async function sessionFrom(provider: Provider): Promise<IssuedCredentials> {
   const { accessKeyId, secretAccessKey, sessionToken, expiration } = await provider()
-  return { keys: { accessKeyId, secretAccessKey, sessionToken }, expires: expiration }
+  return { credentials: { accessKeyId, secretAccessKey, sessionToken }, expires: expiration }
 }

@@ -1,14 +1,15 @@
 import { isIP } from 'node:net'
-import { parseArn } from '../api/arn.ts'
+import { parseArn } from './arn.ts'
 import type { Problem } from '../api/problem.ts'
-import { isAwsEndpoint, type Location } from '../plan/location.ts'
-import type { Failure } from './failure.ts'
+import { isAwsEndpoint } from './endpoints.ts'
+import type { Location } from '../protocol/messages.ts'
+import type { SdkErrorSummary } from './sdk-error.ts'
 import { storeOf } from './s3-problems.ts'
 
 /** Names `spec.pathStyle`, if a listing that failed passes with the bucket in the other part of the URL. */
 export async function findWrongPathStyle(
   location: Location,
-  { code, status }: Failure,
+  { code, status }: SdkErrorSummary,
   lists: (location: Location) => Promise<boolean>,
 ): Promise<Problem | undefined> {
   const { endpoint, bucket, pathStyle } = location

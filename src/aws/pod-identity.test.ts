@@ -1,19 +1,19 @@
 import { once } from 'node:events'
 import { createServer } from 'node:http'
 import { expect, onTestFinished, test } from 'vitest'
-import { openSession } from './identity.ts'
+import { getCredentials } from './identity.ts'
 
 async function askAgent(listener) {
   const server = createServer(listener)
   await once(server.listen(0, '127.0.0.1'), 'listening')
   onTestFinished(() => server.close().closeAllConnections())
   const podIdentity = `http://127.0.0.1:${server.address().port}/v1/credentials`
-  const actor = {
+  const identity = {
     auth: { type: 'ServiceAccount' },
     serviceAccount: { name: 'etl' },
     tokens: { 'pods.eks.amazonaws.com': 'hunter2' },
   }
-  return openSession(actor, { aws: { endpoints: { podIdentity } } })
+  return getCredentials(identity, { aws: { endpoints: { podIdentity } } })
 }
 
 const answering = (status, body) => (_, response) => response.writeHead(status).end(body)
@@ -21,7 +21,7 @@ const answering = (status, body) => (_, response) => response.writeHead(status).
 test("the agent's answer becomes a session", async () => {
   const body = { AccessKeyId: 'id', SecretAccessKey: 'secret', Token: 'token', Expiration: '2099-01-01T00:00:00Z' }
   expect(await askAgent(answering(200, JSON.stringify(body)))).toEqual({
-    keys: { accessKeyId: 'id', secretAccessKey: 'secret', sessionToken: 'token' },
+    credentials: { accessKeyId: 'id', secretAccessKey: 'secret', sessionToken: 'token' },
     expires: new Date(body.Expiration),
   })
 })

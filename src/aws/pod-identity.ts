@@ -4,7 +4,7 @@ import { text } from 'node:stream/consumers'
 import { z } from 'zod'
 import { ProblemError } from '../api/problem.ts'
 import type { Credentials } from '../protocol/messages.ts'
-import { describeFailure } from './failure.ts'
+import { summariseSdkError } from './sdk-error.ts'
 
 const DEFAULT_URL = 'http://169.254.170.23/v1/credentials'
 const TIMEOUT_MS = 3000
@@ -26,7 +26,7 @@ export async function askPodIdentity(
   serviceAccount: string | undefined,
   token: string,
   endpoint = DEFAULT_URL,
-): Promise<{ keys: Credentials; expires: Date }> {
+): Promise<{ credentials: Credentials; expires: Date }> {
   const url = new URL(endpoint)
   const agent = `the EKS Pod Identity agent at ${url.origin}`
   const account = `service account ${serviceAccount}`
@@ -35,7 +35,7 @@ export async function askPodIdentity(
   }
   const signal = AbortSignal.timeout(TIMEOUT_MS)
   const { status, body } = await send(url, token, signal).catch((error: unknown) => {
-    const cause = signal.aborted ? 'no answer in time' : describeFailure(error).code
+    const cause = signal.aborted ? 'no answer in time' : summariseSdkError(error).code
     fail(
       `cannot reach ${agent} for ${account} (${cause}). Check that it runs on this node; for IRSA, give the account the annotation eks.amazonaws.com/role-arn.`,
     )
@@ -44,7 +44,11 @@ export async function askPodIdentity(
   const answer = answerSchema.safeParse(parseJson(body)).data
   if (!answer) fail(`${agent} answered 200 with no keys for ${account}. Check aws.endpoints.podIdentity.`)
   return {
-    keys: { accessKeyId: answer.AccessKeyId, secretAccessKey: answer.SecretAccessKey, sessionToken: answer.Token },
+    credentials: {
+      accessKeyId: answer.AccessKeyId,
+      secretAccessKey: answer.SecretAccessKey,
+      sessionToken: answer.Token,
+    },
     expires: answer.Expiration,
   }
 }

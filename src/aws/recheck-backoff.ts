@@ -14,12 +14,12 @@ const LONGEST_FOR_FAULTS_MS = 30_000
 export class RecheckBackoff {
   #delayMs = FIRST_DELAY_MS
 
-  after(limitation: Problem | undefined, intervalMs: number): number {
+  after(writeError: Problem | undefined, intervalMs: number): number {
     // A little early, by chance, so that mounts made together are not checked together ever after.
     const regular = intervalMs * (0.9 + Math.random() / 10)
-    const longest = limitation?.reason === 'WriteDenied' ? regular : Math.min(regular, LONGEST_FOR_FAULTS_MS)
-    const delayMs = limitation ? Math.min(this.#delayMs, longest) : regular
-    this.#delayMs = limitation ? delayMs * 2 : FIRST_DELAY_MS
+    const longest = writeError?.reason === 'WriteDenied' ? regular : Math.min(regular, LONGEST_FOR_FAULTS_MS)
+    const delayMs = writeError ? Math.min(this.#delayMs, longest) : regular
+    this.#delayMs = writeError ? delayMs * 2 : FIRST_DELAY_MS
     return delayMs
   }
 }

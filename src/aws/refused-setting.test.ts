@@ -18,7 +18,7 @@ import { checkBucket } from './bucket-check.ts'
 function check({ encryption, readOnly, ...spec }, endpoints = {}) {
   const asked = {
     location: locationOf(spec, 'us-east-1'),
-    keys: { accessKeyId: adminKeys.AWS_ACCESS_KEY_ID, secretAccessKey: adminKeys.AWS_SECRET_ACCESS_KEY },
+    credentials: { accessKeyId: adminKeys.AWS_ACCESS_KEY_ID, secretAccessKey: adminKeys.AWS_SECRET_ACCESS_KEY },
     caBundle: readFileSync(process.env.AWS_CA_BUNDLE, 'utf8'),
     principal: 'the key',
     own: true,
@@ -67,11 +67,11 @@ test.for([
 })
 
 test.for([
-  ['Object Lock', { checksums: false }, 'limitation', 'CheckFailed', 'Remove spec.checksums'],
-  ['no checksums (400)', { acl }, 'limitation', 'CheckFailed', 'Set spec.checksums: false'],
-  ['no checksums (501)', { encryption }, 'limitation', 'CheckFailed', 'Set spec.checksums: false'],
-  ['a demanded ACL', {}, 'limitation', 'WriteDenied', `Set spec.acl: ${acl}`],
-  ['a demanded ACL', { acl: 'private' }, 'limitation', 'WriteDenied', `Set spec.acl: ${acl}`],
+  ['Object Lock', { checksums: false }, 'writeError', 'CheckFailed', 'Remove spec.checksums'],
+  ['no checksums (400)', { acl }, 'writeError', 'CheckFailed', 'Set spec.checksums: false'],
+  ['no checksums (501)', { encryption }, 'writeError', 'CheckFailed', 'Set spec.checksums: false'],
+  ['a demanded ACL', {}, 'writeError', 'WriteDenied', `Set spec.acl: ${acl}`],
+  ['a demanded ACL', { acl: 'private' }, 'writeError', 'WriteDenied', `Set spec.acl: ${acl}`],
   ['disabled ACLs', { acl: 'private', storageClass }, 'refused', 'CheckFailed', 'remove spec.acl'],
   ['no s3:PutObjectAcl', { acl }, 'refused', 'WriteDenied', 'Allow s3:PutObjectAcl'],
   ['no classes', { acl, storageClass }, 'refused', 'CheckFailed', 'in spec.storageClass'],
@@ -90,21 +90,21 @@ test.for([
 test('a fault that passes is not blamed on a setting', async () => {
   let faults = 1
   const once = (request, next) => (request.method === 'POST' && faults-- > 0 ? refusal(request, 400, 'Bad') : next())
-  const { limitation } = await checkBehind([once], { storageClass })
-  expect(limitation.message).toContain('answered 400 Bad to s3:PutObject')
+  const { writeError } = await checkBehind([once], { storageClass })
+  expect(writeError.message).toContain('answered 400 Bad to s3:PutObject')
 })
 
 test('a denial that names no action is WriteDenied, also where the key refuses direct calls', async () => {
   const denial = { status: 400, body: JSON.stringify({ __type: 'AccessDeniedException' }) }
   using kms = await listen(createServer(answering(async () => denial)))
   const spec = { encryption: { type: 'SSE-KMS', kmsKey: 'alias/ours' } }
-  const { limitation } = await checkBehind([unnamedDenials(), requiredEncryption('theirs')], spec, { kms: kms.url })
-  expect(limitation).toEqual({
+  const { writeError } = await checkBehind([unnamedDenials(), requiredEncryption('theirs')], spec, { kms: kms.url })
+  expect(writeError).toEqual({
     reason: 'WriteDenied',
     message: expect.stringMatching(/denied s3:PutObject.*may also be key alias\/ours.*kms:GenerateDataKey/),
   })
   const named = await checkBehind([requiredEncryption('theirs')], spec, { kms: kms.url })
-  expect(named.limitation.message).not.toContain('alias/ours')
+  expect(named.writeError.message).not.toContain('alias/ours')
 })
 
 describe.for([true, false])('a store that needs pathStyle: %j', (pathStyle) => {

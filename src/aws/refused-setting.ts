@@ -1,5 +1,5 @@
 import type { Problem } from '../api/problem.ts'
-import { isDenial, type Failure } from './failure.ts'
+import { isDenial, type SdkErrorSummary } from './sdk-error.ts'
 import { storeOf, type CheckTarget } from './s3-problems.ts'
 import type { WriteProbe } from './write-probe.ts'
 import type { Write } from './write-request.ts'
@@ -7,7 +7,7 @@ import type { Write } from './write-request.ts'
 const OWNER_ACL = 'bucket-owner-full-control'
 
 export interface RefusedSetting {
-  limitation: Problem
+  writeError: Problem
   /** True where the author asked for what the store refuses. Such settings must not reach pods. */
   fatal: boolean
 }
@@ -23,7 +23,7 @@ interface Alternative {
 export async function findRefusedSetting(
   { location, principal }: CheckTarget,
   write: Write,
-  failure: Failure,
+  failure: SdkErrorSummary,
   probe: (write: Write) => Promise<WriteProbe>,
 ): Promise<RefusedSetting | undefined> {
   const { status, code } = failure
@@ -34,7 +34,7 @@ export async function findRefusedSetting(
     if (failed && failed.step !== 'abort') continue
     // It may have passed only because the fault has.
     if ((await probe(write)).failed?.failure.code !== code) return undefined
-    const limitation: Problem = denied
+    const writeError: Problem = denied
       ? {
           reason: 'WriteDenied',
           message: `${principal} is denied a write to ${location.bucket}, and is allowed it ${says}`,
@@ -43,7 +43,7 @@ export async function findRefusedSetting(
           reason: 'CheckFailed',
           message: `${storeOf(location)} answers ${status} ${code} to a write, and takes it ${says}`,
         }
-    return { limitation, fatal }
+    return { writeError, fatal }
   }
   return undefined
 }

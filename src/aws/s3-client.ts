@@ -1,9 +1,12 @@
 import { S3Client, type S3ClientConfig } from '@aws-sdk/client-s3'
-import type { Location } from '../plan/location.ts'
-import type { Credentials } from '../protocol/messages.ts'
+import type { Location, Credentials } from '../protocol/messages.ts'
 
 /** A client that acts as the given keys or, with none, as nobody. It never looks for keys or follows a redirect. */
-export function createS3Client(location: Location, keys: Credentials | undefined, settings: S3ClientConfig): S3Client {
+export function createS3Client(
+  location: Location,
+  credentials: Credentials | undefined,
+  settings: S3ClientConfig,
+): S3Client {
   const client = new S3Client({
     ...settings,
     region: location.region,
@@ -11,8 +14,8 @@ export function createS3Client(location: Location, keys: Credentials | undefined
     forcePathStyle: location.pathStyle,
     followRegionRedirects: false,
     // A copy, since the SDK marks up the object that it is given.
-    credentials: keys ? { ...keys } : { accessKeyId: '', secretAccessKey: '' },
-    ...(keys ? {} : { signer: { sign: (request) => Promise.resolve(request) } }),
+    credentials: credentials ? { ...credentials } : { accessKeyId: '', secretAccessKey: '' },
+    ...(credentials ? {} : { signer: { sign: (request) => Promise.resolve(request) } }),
     requestChecksumCalculation: 'WHEN_REQUIRED',
     responseChecksumValidation: 'WHEN_REQUIRED',
   })

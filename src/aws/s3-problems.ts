@@ -1,8 +1,9 @@
-import { parseArn } from '../api/arn.ts'
+import { parseArn } from './arn.ts'
 import type { Problem } from '../api/problem.ts'
 import { resourcesOf } from './iam-policy.ts'
-import { endpointRegion, isAccessPointAlias, type Location } from '../plan/location.ts'
-import { commonProblem, isDenial, type Failure } from './failure.ts'
+import { endpointRegion, isAccessPointAlias } from './endpoints.ts'
+import type { Location } from '../protocol/messages.ts'
+import { commonProblem, isDenial, type SdkErrorSummary } from './sdk-error.ts'
 
 export type S3Action = 's3:ListBucket' | 's3:GetObject' | 's3:PutObject' | 's3:AbortMultipartUpload'
 
@@ -16,7 +17,11 @@ export function storeOf({ endpoint, region }: Location): string {
   return endpoint ?? `Amazon S3 in ${region}`
 }
 
-export function explainS3Failure(failure: Failure, action: S3Action, { location, principal }: CheckTarget): Problem {
+export function explainS3Failure(
+  failure: SdkErrorSummary,
+  action: S3Action,
+  { location, principal }: CheckTarget,
+): Problem {
   const { code, status, region } = failure
   const { bucket } = location
   const store = storeOf(location)

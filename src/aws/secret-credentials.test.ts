@@ -33,17 +33,17 @@ const SAVED = {
 
 test.for(Object.keys(SAVED))('reads values and a credentials file saved %s', (how) => {
   const save = SAVED[how]
-  const keys = { accessKeyId: ID, secretAccessKey: SECRET }
-  expect(read({ accessKey: save(ID), secretKey: save(SECRET), sessionToken: save('') })).toEqual(keys)
-  expect(read({ Credentials: save(FILE) })).toEqual(keys)
+  const credentials = { accessKeyId: ID, secretAccessKey: SECRET }
+  expect(read({ accessKey: save(ID), secretKey: save(SECRET), sessionToken: save('') })).toEqual(credentials)
+  expect(read({ Credentials: save(FILE) })).toEqual(credentials)
   const withToken = `${FILE.slice(FILE.indexOf('[default]')).replace('default', 'only')}aws_session_token = t\n`
-  expect(read({ credentials: save(withToken) })).toEqual({ ...keys, sessionToken: 't' })
+  expect(read({ credentials: save(withToken) })).toEqual({ ...credentials, sessionToken: 't' })
 })
 
 test('drops the quotes of an env file or a credentials file', () => {
-  const keys = { accessKeyId: ID, secretAccessKey: SECRET }
-  expect(read({ accessKey: `"${ID}"`, secretKey: `'${SECRET}'\n` })).toEqual(keys)
-  expect(read({ credentials: FILE.replace(ID, `"${ID}"`) })).toEqual(keys)
+  const credentials = { accessKeyId: ID, secretAccessKey: SECRET }
+  expect(read({ accessKey: `"${ID}"`, secretKey: `'${SECRET}'\n` })).toEqual(credentials)
+  expect(read({ credentials: FILE.replace(ID, `"${ID}"`) })).toEqual(credentials)
 })
 
 test('named entries win over the usual ones', () => {

@@ -26,8 +26,8 @@ export function readCredentials(ref: SecretRef, entries: SecretEntries): Credent
   try {
     const file = find(values, /^credentials$/)
     const named = ref.accessKeyIdKey ?? ref.secretAccessKeyKey
-    const keys = keysIn(values, ref) ?? (file && !named ? keysIn(profileIn(file), {}) : undefined)
-    if (keys) return keys
+    const credentials = keysIn(values, ref) ?? (file && !named ? keysIn(profileIn(file), {}) : undefined)
+    if (credentials) return credentials
     throw new Fault(
       'has no pair of keys that is known by name. Call them AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or set auth.secretRef.accessKeyIdKey and secretAccessKeyKey',
     )

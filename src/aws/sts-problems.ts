@@ -1,5 +1,5 @@
 import type { Problem } from '../api/problem.ts'
-import { commonProblem, type Failure } from './failure.ts'
+import { commonProblem, type SdkErrorSummary } from './sdk-error.ts'
 
 const DISABLE_TAGS = 'aws eks update-pod-identity-association --disable-session-tags'
 
@@ -17,7 +17,7 @@ export interface RoleRequest {
   fromPodIdentity: boolean
 }
 
-export function explainStsFailure(failure: Failure, request: RoleRequest, service: string): Problem {
+export function explainStsFailure(failure: SdkErrorSummary, request: RoleRequest, service: string): Problem {
   const { roleArn, principal, narrowed, fromPodIdentity } = request
   const common = commonProblem(failure, service, principal)
   if (common) return common
@@ -62,7 +62,10 @@ export function explainStsFailure(failure: Failure, request: RoleRequest, servic
   }
 }
 
-function denial({ code, action: denied }: Failure, { roleArn, action, principal, remedy }: RoleRequest): Problem {
+function denial(
+  { code, action: denied }: SdkErrorSummary,
+  { roleArn, action, principal, remedy }: RoleRequest,
+): Problem {
   const advice =
     denied === 'sts:TagSession'
       ? `Its session has tags that pass to the next role, as EKS Pod Identity's do. Allow sts:TagSession in the role's trust policy and in the caller's own policy, or turn the tags off with "${DISABLE_TAGS}".`

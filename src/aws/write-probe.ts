@@ -5,13 +5,13 @@ import {
   type S3Client,
 } from '@aws-sdk/client-s3'
 import { randomBytes } from 'node:crypto'
-import type { Location } from '../plan/location.ts'
-import { describeFailure, type Failure } from './failure.ts'
+import type { Location } from '../protocol/messages.ts'
+import { summariseSdkError, type SdkErrorSummary } from './sdk-error.ts'
 import { addressed } from './s3-client.ts'
 import { BODY, checksumOf, uploadHeaders, type Write } from './write-request.ts'
 
 export interface WriteProbe {
-  failed?: { step: 'begin' | 'part' | 'abort'; failure: Failure }
+  failed?: { step: 'begin' | 'part' | 'abort'; failure: SdkErrorSummary }
   /** Whether the store said that it encrypts as it was asked. Some ignore the headers. */
   confirmed?: boolean
   /** The key, as the store named it. */
@@ -39,7 +39,7 @@ export async function probeWrite(
   const failed =
     (step: 'begin' | 'part' | 'abort') =>
     (error: unknown): undefined => {
-      const failure = describeFailure(error)
+      const failure = summariseSdkError(error)
       // An abort whose answer was lost, and which was sent again.
       if (step !== 'abort' || failure.code !== 'NoSuchUpload') probe.failed ??= { step, failure }
     }

@@ -24,8 +24,8 @@ async function answer(request, name) {
   const form = new URLSearchParams(await text(request))
   const action = form.get('Action')
   const id = `role-for-${form.get('WebIdentityToken') ?? signerOf(request)}`
-  const keys = `<AccessKeyId>${id}</AccessKeyId><SecretAccessKey>s</SecretAccessKey><SessionToken>t</SessionToken>`
-  return `<${action}Response><${action}Result><Credentials>${keys}<Expiration>${EXPIRY}</Expiration></Credentials></${action}Result></${action}Response>`
+  const credentials = `<AccessKeyId>${id}</AccessKeyId><SecretAccessKey>s</SecretAccessKey><SessionToken>t</SessionToken>`
+  return `<${action}Response><${action}Result><Credentials>${credentials}<Expiration>${EXPIRY}</Expiration></Credentials></${action}Result></${action}Response>`
 }
 
 async function serve(name) {
@@ -54,15 +54,15 @@ async function processWithIdentity() {
     writeFileSync(join(dir, name), contents)
     return join(dir, name)
   }
-  const keys = 'aws_access_key_id = ambient\naws_secret_access_key = ambient\n'
+  const credentials = 'aws_access_key_id = ambient\naws_secret_access_key = ambient\n'
   const addresses = `endpoint_url = ${ambient.url}\nec2_metadata_service_endpoint = ${ambient.url}\n`
   const variables = {
     AWS_ACCESS_KEY_ID: 'ambient',
     AWS_SECRET_ACCESS_KEY: 'ambient',
     AWS_SESSION_TOKEN: 'ambient',
     AWS_PROFILE: 'own',
-    AWS_CONFIG_FILE: file('config', `[profile own]\n${keys}${addresses}`),
-    AWS_SHARED_CREDENTIALS_FILE: file('credentials', `[own]\n${keys}`),
+    AWS_CONFIG_FILE: file('config', `[profile own]\n${credentials}${addresses}`),
+    AWS_SHARED_CREDENTIALS_FILE: file('credentials', `[own]\n${credentials}`),
     AWS_ROLE_ARN: 'arn:aws:iam::111122223333:role/ambient',
     AWS_WEB_IDENTITY_TOKEN_FILE: file('token', 'ambient'),
     AWS_CONTAINER_AUTHORIZATION_TOKEN: 'ambient',
@@ -87,9 +87,9 @@ async function processWithIdentity() {
 }
 
 const tokens = { 'sts.amazonaws.com': 'irsa-token', 'pods.eks.amazonaws.com': 'pod-token' }
-const secretKeys = { accessKeyId: 'from-secret', secretAccessKey: 's' }
+const secretCredentials = { accessKeyId: 'from-secret', secretAccessKey: 's' }
 const identities = [
-  { name: 'a Secret', type: 'Secret', actor: { secretKeys }, signer: 'from-secret' },
+  { name: 'a Secret', type: 'Secret', actor: { secretCredentials }, signer: 'from-secret' },
   {
     name: 'IRSA',
     type: 'ServiceAccount',
@@ -113,9 +113,12 @@ test.for([
   ]),
 ])("%s takes nothing from the process's own variables and files", async ([, actor, signer]) => {
   const { aws, chosen, ambient } = await processWithIdentity()
-  const { keys } = await aws.openSession({ ...actor, sessionName: 'job@ns' })
+  const { credentials } = await aws.getCredentials({ ...actor, sessionName: 'job@ns' })
   const location = locationOf({ source: 's3://bucket', endpoint: chosen.url }, 'us-east-1')
-  await aws.checkBucket({ location, keys, principal: 'it', own: true, write: false }, new AbortController().signal)
+  await aws.checkBucket(
+    { location, credentials, principal: 'it', own: true, write: false },
+    new AbortController().signal,
+  )
 
   const toS3 = chosen.requests.filter(({ url }) => url.startsWith('/bucket'))
   expect(new Set(toS3.map((request) => request.signer))).toEqual(new Set([signer]))

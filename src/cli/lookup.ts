@@ -1,7 +1,7 @@
 import { posix } from 'node:path'
 import { findCondition, type Condition } from '../api/conditions.ts'
 import { annotation } from '../api/names.ts'
-import { below } from '../api/paths.ts'
+import { below } from '../plan/mount-paths.ts'
 import { mountNameOf, type S3Mount, type Settings } from '../api/s3mount.ts'
 import { WARNING, type Warning } from '../api/warnings.ts'
 import { formatSelector } from './selector.ts'

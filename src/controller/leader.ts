@@ -1,7 +1,7 @@
 import type { Logger } from 'pino'
 import { keyOf } from '../api/object.ts'
-import type { Pod } from '../api/pod.ts'
-import { quickExitAdvice } from '../api/quick-exits.ts'
+import type { Pod } from '../plan/pod/summary.ts'
+import { quickExitAdvice } from '../plan/pod/quick-exits.ts'
 import { versionOf } from '../api/policy.ts'
 import type { S3Mount } from '../api/s3mount.ts'
 import type { Aws } from '../aws/aws.ts'
@@ -239,9 +239,9 @@ export class Leader {
       }
     }
     if (before && after && before.refresh !== after.refresh) {
-      const { placements } = this.#inventory.assignment(after)
+      const { decisions } = this.#inventory.assignment(after)
       for (const { metadata } of this.#inventory.mountsIn(pod.namespace)) {
-        if (placements.has(metadata.uid)) this.#queues.checks.add(keyOf(metadata))
+        if (decisions.has(metadata.uid)) this.#queues.checks.add(keyOf(metadata))
       }
     }
   }
@@ -252,8 +252,8 @@ export class Leader {
   }
 
   #mountsOf(pod: Pod): string[] {
-    const { placements, candidates } = this.#inventory.assignment(pod)
-    return [...placements.keys(), ...candidates.map(({ uid }) => uid)]
+    const { decisions, pendingSpecs } = this.#inventory.assignment(pod)
+    return [...decisions.keys(), ...pendingSpecs.map(({ uid }) => uid)]
   }
 
   #wakeMounts(uids: readonly string[], leastWaitMs = 0): void {

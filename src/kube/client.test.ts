@@ -7,12 +7,12 @@ import { expect, onTestFinished, test } from 'vitest'
 import { output } from '../../test/support/command.ts'
 import { eventually } from '../../test/support/eventually.ts'
 import { rawPod, silentLog } from '../../test/support/objects.ts'
-import { currentAuthorities, currentLeaf } from '../webhook/certificates/ca.ts'
+import { currentCas, currentLeaf } from '../webhook/certificates/ca.ts'
 import { KubeClient } from './client.ts'
 import { Informer } from './informer.ts'
 
 async function serve(handle) {
-  const authorities = await currentAuthorities([], new Date())
+  const authorities = await currentCas([], new Date())
   const server = createServer(await currentLeaf(undefined, authorities, ['api'], new Date()), handle)
   onTestFinished(() => server.close().closeAllConnections())
   await once(server.listen(0, '127.0.0.1'), 'listening')

@@ -35,10 +35,10 @@ export class WorkMetrics {
       throw error
     }
     return {
-      openSession: (actor) => aws.openSession(actor).catch(failed),
+      getCredentials: (actor) => aws.getCredentials(actor).catch(failed),
       checkBucket: async (check, signal) => {
         const access = await aws.checkBucket(check, signal).catch((error: unknown) => failed(error, signal))
-        this.#checks.inc({ reason: access.limitation?.reason ?? 'Verified' })
+        this.#checks.inc({ reason: access.writeError?.reason ?? 'Verified' })
         return access
       },
     }

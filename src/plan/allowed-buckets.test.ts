@@ -13,7 +13,7 @@ const configWith = (allowedBuckets, endpoints = {}) => ({
 })
 const ours = (buckets, endpoint) => [{ namespaces: ['n?'], buckets, endpoint }]
 
-function refusal(config, bucket, endpoint) {
+function readOnlyReason(config, bucket, endpoint) {
   return forbidden('ns', wantedSettings(anAppliedMount('m', { source: `s3://${bucket}/p`, endpoint }), config), config)
 }
 
@@ -44,13 +44,13 @@ test.for([
   [ours(['arn:aws:s3:*:111122223333:accesspoint/*']), ARN, POINTS, true],
   [ours(['*']), 'team-111122223333', POINTS, true],
 ])('with %j, that %s at %s is allowed is %s', ([rules, bucket, endpoint, allowed]) => {
-  expect(refusal(configWith(rules), bucket, endpoint)?.reason).toBe(allowed ? undefined : 'NotAllowed')
+  expect(readOnlyReason(configWith(rules), bucket, endpoint)?.reason).toBe(allowed ? undefined : 'NotAllowed')
 })
 
 test("an entry without an endpoint is for the cluster's usual store, which need not be AWS", () => {
   const config = configWith(ours(['team-a']), { s3: 'https://usual.example.com/' })
-  expect(refusal(config, 'team-a')).toBeUndefined()
-  expect(refusal(config, 'team-a', 'https://s3.amazonaws.com').message).toBe(
+  expect(readOnlyReason(config, 'team-a')).toBeUndefined()
+  expect(readOnlyReason(config, 'team-a', 'https://s3.amazonaws.com').message).toBe(
     'namespace ns may not mount bucket team-a at https://s3.amazonaws.com. An administrator can allow it in the chart value trust.allowedBuckets.',
   )
 })

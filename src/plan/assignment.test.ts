@@ -1,14 +1,14 @@
 import * as fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { anAppliedMount, aPod, clusterConfig, edited, grantSources } from '../../test/support/objects.ts'
-import { overlap } from '../api/paths.ts'
+import { overlap } from './mount-paths.ts'
 import { assign, MOUNTS_PER_POD } from './assignment.ts'
 import { byAge, resolveMount } from './resolved-mount.ts'
 import { nodePlan } from './node-plan.ts'
 
 const assignTo = (pod, mounts, sources = grantSources) =>
-  assign(pod, { policies: [], grants: mounts.map((mount) => resolveMount(mount, sources)).toSorted(byAge) })
-const mountsOf = (...args) => [...assignTo(...args).placements.values()].flatMap(({ mount }) => mount ?? [])
+  assign(pod, { policies: [], resolvedMounts: mounts.map((mount) => resolveMount(mount, sources)).toSorted(byAge) })
+const mountsOf = (...args) => [...assignTo(...args).decisions.values()].flatMap(({ mount }) => mount ?? [])
 
 test('no two mounts of a pod overlap, and a newer claim never displaces one', async () => {
   const paths = fc.array(fc.constantFrom('a', 'a/b', 'a/b/c', 'a/c', 'ab', 'b'), { minLength: 1, maxLength: 8 })
@@ -67,17 +67,17 @@ test('a mount that took the default endpoint stays when the default changes', ()
 
 test('mounts past the limit are refused with a reason', () => {
   const mounts = Array.from({ length: MOUNTS_PER_POD + 1 }, (_, index) => anAppliedMount(`m${1000 + index}`))
-  const { plan, placements } = assignTo(aPod('p'), mounts)
+  const { plan, decisions } = assignTo(aPod('p'), mounts)
   expect(plan.mounts).toHaveLength(MOUNTS_PER_POD)
-  expect(placements.get('uid-m1100')).toMatchObject({ reason: 'TooManyMounts' })
+  expect(decisions.get('uid-m1100')).toMatchObject({ reason: 'TooManyMounts' })
 })
 
 test('a requirement names a path or an S3Mount', () => {
   const pod = aPod('p', { annotations: { 's3mount.dev/require': 'raw/m,m,absent' } })
   expect(assignTo(pod, [anAppliedMount('m', { mountName: 'raw/m' })]).plan.required).toEqual([
-    { path: 'raw/m', obstacle: undefined },
-    { path: 'raw/m', obstacle: undefined },
-    { path: 'absent', obstacle: expect.stringContaining('no S3Mount') },
+    { path: 'raw/m', blockedReason: undefined },
+    { path: 'raw/m', blockedReason: undefined },
+    { path: 'absent', blockedReason: expect.stringContaining('no S3Mount') },
   ])
 })
 

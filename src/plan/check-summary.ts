@@ -1,8 +1,8 @@
 import type { Encryption } from '../api/encryption.ts'
 import { fingerprint } from '../api/fingerprint.ts'
 import type { ConditionSupport } from '../api/observations.ts'
-import type { Pod } from '../api/pod.ts'
-import { isKeyFault, type Problem } from '../api/problem.ts'
+import type { Pod } from './pod/summary.ts'
+import { isKmsKeyFault, type Problem } from '../api/problem.ts'
 import type { CheckReport } from '../protocol/messages.ts'
 import { isWaitedFor, type PodObservation } from './rollout.ts'
 
@@ -19,29 +19,31 @@ export interface CheckSummary {
   pending: boolean
 }
 
-export function checkId(stamp: string, encryption: Encryption | undefined): string {
-  return fingerprint([stamp, encryption])
+export function checkId(settingsHash: string, encryption: Encryption | undefined): string {
+  return fingerprint([settingsHash, encryption])
 }
 
 export function summariseCheck(result: Pick<CheckReport, 'access' | 'problem'> | undefined): CheckSummary {
   const { access, problem } = result ?? {}
-  const usable = access !== undefined && !access.limitation && !(problem && isKeyFault(problem))
+  const usable = access !== undefined && !access.writeError && !(problem && isKmsKeyFault(problem))
   return { passed: access, problem, conditions: access?.conditions, usable, pending: !access && !problem }
 }
 
-export function summariseNodeChecks(id: string, sightings: readonly PodObservation[]): CheckSummary {
+export function summariseNodeChecks(id: string, observations: readonly PodObservation[]): CheckSummary {
   const all: CheckSummary = { usable: false, pending: false }
-  const asked = sightings.filter((sighting) => sighting.checks.includes(id) && isWaitedFor(sighting))
+  const asked = observations.filter((observation) => observation.checks.includes(id) && isWaitedFor(observation))
   const answered = ({ report }: PodObservation): boolean => report?.checks.some((check) => check.id === id) ?? false
-  all.pending = asked.some((sighting) => !answered(sighting) && sighting.reach !== 'unreachable')
+  all.pending = asked.some((observation) => !answered(observation) && observation.agentState !== 'unreachable')
   // In a fixed order, so that the status does not change with the order of reports.
-  for (const { pod, report, reach } of asked.filter(answered).toSorted((a, b) => (a.pod.uid < b.pod.uid ? -1 : 1))) {
+  for (const { pod, report, agentState } of asked
+    .filter(answered)
+    .toSorted((a, b) => (a.pod.uid < b.pod.uid ? -1 : 1))) {
     const { passed, problem, usable, pending } = summariseCheck(report?.checks.find((check) => check.id === id))
     if (problem) all.problem ??= forPod(pod, problem)
-    else if (passed && !all.passed?.limitation) all.passed = passed
+    else if (passed && !all.passed?.writeError) all.passed = passed
     all.conditions ??= passed?.conditions
     all.usable ||= usable
-    all.pending ||= pending && reach !== 'unreachable'
+    all.pending ||= pending && agentState !== 'unreachable'
   }
   return all
 }

@@ -1,5 +1,5 @@
 import { annotation, CLUSTER_LABEL, DEFAULT_ROOT } from '../api/names.ts'
-import type { Pod } from '../api/pod.ts'
+import type { Pod } from './pod/summary.ts'
 import type { Policy } from '../api/policy.ts'
 import type { Selector } from '../api/selector.ts'
 import type { ResolvedMount } from './resolved-mount.ts'
@@ -37,8 +37,8 @@ export function executorMetadata(
 }
 
 /** The labels that these grants select by. */
-export function selectorKeysOf(grants: readonly ResolvedMount[]): Set<string> {
-  return new Set(grants.flatMap(({ selectors }) => selectors.flatMap(keysOf)))
+export function selectorKeysOf(resolvedMounts: readonly ResolvedMount[]): Set<string> {
+  return new Set(resolvedMounts.flatMap(({ selectors }) => selectors.flatMap(keysOf)))
 }
 
 function keysOf(selector: Selector | undefined): string[] {

@@ -1,11 +1,11 @@
 import { fingerprint } from '../api/fingerprint.ts'
 import type { Policy } from '../api/policy.ts'
 import { selects, type Labels } from '../api/selector.ts'
-import { decideEncryption, probesOf, type MountEncryption } from './encryption.ts'
+import { decideEncryption, s3aPolicies } from './encryption/decide.ts'
+import { probesOf, type MountEncryption } from './encryption/key-checks.ts'
 import { checkId } from './check-summary.ts'
 import type { ResolvedMount } from './resolved-mount.ts'
 import type { PlannedMount, PodPlan } from '../protocol/messages.ts'
-import { s3aPolicies } from './s3a.ts'
 
 /** A mount's part of a pod's plan. */
 export interface MountEntry {
@@ -17,7 +17,7 @@ export interface MountEntry {
 }
 
 /** The same for all pods that the same policies select. */
-export function audienceKey(policies: readonly Policy[], labels: Labels): string {
+export function policySelectionId(policies: readonly Policy[], labels: Labels): string {
   return policies.map(({ podSelector }) => Number(selects(podSelector, labels))).join('')
 }
 
@@ -25,15 +25,15 @@ export function audienceKey(policies: readonly Policy[], labels: Labels): string
 const known = new WeakMap<PlannedMount, { policies: readonly Policy[]; entries: Map<string, MountEntry> }>()
 
 export function mountEntry(
-  grant: ResolvedMount,
+  resolved: ResolvedMount,
   mount: PlannedMount,
   policies: readonly Policy[],
   labels: Labels,
 ): MountEntry {
   let memo = known.get(mount)
   if (memo?.policies !== policies) known.set(mount, (memo = { policies, entries: new Map() }))
-  const key = audienceKey(policies, labels)
-  const entry = memo.entries.get(key) ?? decide(grant, mount, policies, labels)
+  const key = policySelectionId(policies, labels)
+  const entry = memo.entries.get(key) ?? decide(resolved, mount, policies, labels)
   memo.entries.set(key, entry)
   return entry
 }
@@ -44,13 +44,15 @@ function decide(
   policies: readonly Policy[],
   labels: Labels,
 ): MountEntry {
-  const { uid, location, encryption, readOnly, stamp } = mount
-  const subject: MountEncryption = { bucket: location.bucket, own: encryption, readOnly, checks: keyChecks }
-  const variants = probesOf(subject, policies, labels)
-  const { pending, policy: _policy, ...writing } = decideEncryption(subject, policies, labels)
+  const { uid, location, encryption: own, readOnly, settingsHash } = mount
+  const inputs: MountEncryption = { bucket: location.bucket, own, readOnly, checks: keyChecks }
+  const probes = probesOf(inputs, policies, labels)
+  const { encryption, enforced, readOnlyReason, pending } = decideEncryption(inputs, policies, labels)
+  // The hash is compared with what older agents report, so it is made over the released field names.
+  const encryptionHash = fingerprint([{ encryption, enforced, refusal: readOnlyReason }, s3aPolicies(policies, labels)])
   return {
-    planned: { uid, variants, writing, writingId: fingerprint([writing, s3aPolicies(policies, labels)]) },
-    checks: variants.map((variant) => checkId(stamp, variant.encryption)),
+    planned: { uid, probes, plannedEncryption: { encryption, enforced, readOnlyReason }, encryptionHash },
+    checks: probes.map((probe) => checkId(settingsHash, probe.encryption)),
     pending,
   }
 }

@@ -9,12 +9,12 @@ export function nodePlan(assignments: readonly Assignment[], policies: readonly 
   const content = {
     policies: policies.toSorted(),
     mounts: [...mounts].toSorted(byUid),
-    candidates: [...new Set(assignments.flatMap(({ candidates }) => candidates))].toSorted(byUid),
+    pendingSpecs: [...new Set(assignments.flatMap(({ pendingSpecs }) => pendingSpecs))].toSorted(byUid),
     pods: assignments.map(({ plan }) => plan).toSorted(byUid),
   }
   const parts = [
     content.policies,
-    ...[content.mounts, content.candidates, content.pods].map((list) => list.map(digestOf)),
+    ...[content.mounts, content.pendingSpecs, content.pods].map((list) => list.map(digestOf)),
   ]
   return { revision: hash('sha256', JSON.stringify(parts)).slice(0, 16), ...content }
 }

@@ -1,6 +1,6 @@
 import { fingerprint } from '../api/fingerprint.ts'
-import { overlap } from '../api/paths.ts'
-import type { Pod } from '../api/pod.ts'
+import { overlap } from './mount-paths.ts'
+import type { Pod } from './pod/summary.ts'
 import type { Settings } from '../api/s3mount.ts'
 import { selects, selectsEverything } from '../api/selector.ts'
 import { selectsPod, type ResolvedMount } from './resolved-mount.ts'
@@ -19,7 +19,7 @@ export function findPathConflict(
 }
 
 /** The first of `others` that holds the path in a pod that `settings` select and `before` did not. */
-export function findDisplaced(
+export function findPathConflictInNewPods(
   settings: Settings,
   before: Settings,
   others: readonly ResolvedMount[],

@@ -32,22 +32,22 @@ export interface ResolvedMount {
   /** Absent if nothing has passed a check, or access was taken away. */
   mount: PlannedMount | undefined
   /** An edit for the nodes to check, in the pods of the live selector. */
-  candidate: PlannedMount | undefined
+  pendingSpec: PlannedMount | undefined
   keyChecks: readonly KmsKeyCheck[]
   /** Whether checks are still being made that can change what pods get. */
   undecided: boolean
   /** Whether a new pod should wait for a check that is under way. */
   checking: boolean
   /** Why there is no mount, if there is none. */
-  obstacle: string | undefined
+  blockedReason: string | undefined
 }
 
 export interface ResolveInputs {
   config: ClusterConfig
   secretUid(namespace: string, name: string): string | undefined
-  material(mountUid: string, key: string): SecretData | undefined
+  secretData(mountUid: string, key: string): SecretData | undefined
   /** This generation's settings, if they have passed all but what only a node can check. */
-  candidate(mount: S3Mount): Applied | undefined
+  pendingSpec(mount: S3Mount): Applied | undefined
 }
 
 export function resolveMount(mount: S3Mount, sources: ResolveInputs): ResolvedMount {
@@ -60,10 +60,10 @@ export function resolveMount(mount: S3Mount, sources: ResolveInputs): ResolvedMo
     const state = undecided ? 'is being checked.' : `is not ready: ${ready?.message ?? 'it is suspended.'}`
     const nothing = {
       mount: undefined,
-      candidate: undefined,
+      pendingSpec: undefined,
       keyChecks: [],
       undecided,
-      obstacle: `S3Mount ${name} ${state}`,
+      blockedReason: `S3Mount ${name} ${state}`,
     }
     return {
       uid,
@@ -77,8 +77,8 @@ export function resolveMount(mount: S3Mount, sources: ResolveInputs): ResolvedMo
   }
 
   const planned = plannedMount(mount, applied, sources)
-  const proposed = sources.candidate(mount)
-  const candidate = proposed && plannedMount(mount, proposed, sources)
+  const proposed = sources.pendingSpec(mount)
+  const pendingSpec = proposed && plannedMount(mount, proposed, sources)
   const edited = !sameSettings(applied.settings, wantedSettings(mount, sources.config))
   return {
     uid,
@@ -87,11 +87,11 @@ export function resolveMount(mount: S3Mount, sources: ResolveInputs): ResolvedMo
     claimedAt: applied.claimedAt,
     selectors: [spec.podSelector, applied.settings.podSelector],
     mount: planned,
-    candidate: candidate?.stamp === planned.stamp ? undefined : candidate,
+    pendingSpec: pendingSpec?.settingsHash === planned.settingsHash ? undefined : pendingSpec,
     keyChecks: status.keyChecks ?? [],
     undecided,
     checking: undecided && edited,
-    obstacle: undefined,
+    blockedReason: undefined,
   }
 }
 
@@ -102,7 +102,7 @@ export function isUndecided({ metadata, spec, status }: S3Mount): boolean {
 }
 
 /** It takes a check to start, but only an edit or the administrator's word to stop. */
-export function handsOutKeys({ spec }: S3Mount, { settings }: Applied, { trust }: ClusterConfig): boolean {
+export function handsOutCredentials({ spec }: S3Mount, { settings }: Applied, { trust }: ClusterConfig): boolean {
   return Boolean(settings.directAccess && spec.directAccess && trust.directAccess && settings.auth.type !== 'Anonymous')
 }
 
@@ -130,7 +130,7 @@ function plannedMount(mount: S3Mount, applied: Applied, sources: ResolveInputs):
     uid: metadata.uid,
     name: metadata.name,
     path: settings.mountName,
-    stamp: settingsHashOf(mount, applied),
+    settingsHash: settingsHashOf(mount, applied),
     location: locationOf(settings, applied.region),
     allowedBuckets: allowedBucketsOf(metadata.namespace, sources.config.trust, usual),
     options: {
@@ -143,10 +143,10 @@ function plannedMount(mount: S3Mount, applied: Applied, sources: ResolveInputs):
     nodeCheck: isCheckedOnNodes(settings.auth) ? { intervalMs, discoverRegion } : undefined,
     probeConditions: probes || undefined,
     readOnly: Boolean(settings.readOnly || spec.readOnly),
-    directAccess: handsOutKeys(mount, applied, sources.config),
+    directAccess: handsOutCredentials(mount, applied, sources.config),
     hadoopProperties: settings.hadoopProperties,
     refresh,
-    material: applied.secrets.length === 0 ? {} : sources.material(metadata.uid, secretDataId(applied)),
+    secretData: applied.secrets.length === 0 ? {} : sources.secretData(metadata.uid, secretDataId(applied)),
   }
 }
 
@@ -164,8 +164,8 @@ export function revocation(mount: S3Mount, applied: Applied, sources: ResolveInp
   return forbidden(mount.metadata.namespace, { ...chosen, directAccess: false }, sources.config)
 }
 
-export function selectsPod(grant: Pick<ResolvedMount, 'selectors'>, labels: Labels): boolean {
-  return grant.selectors.every((selector) => selects(selector, labels))
+export function selectsPod(resolved: Pick<ResolvedMount, 'selectors'>, labels: Labels): boolean {
+  return resolved.selectors.every((selector) => selects(selector, labels))
 }
 
 export function byAge(a: ResolvedMount, b: ResolvedMount): number {

@@ -1,6 +1,6 @@
-import type { Pod } from '../api/pod.ts'
+import type { Pod } from './pod/summary.ts'
 import type { Problem } from '../api/problem.ts'
-import type { Placement } from './assignment.ts'
+import type { MountDecision } from './assignment.ts'
 import type { MountReport, PodReport } from '../protocol/messages.ts'
 
 /** `awaited`: not heard from, but too early to give up on. */
@@ -8,13 +8,13 @@ export type AgentState = 'connected' | 'awaited' | 'unreachable'
 
 export interface PodObservation {
   pod: Pod
-  placement: Placement | undefined
+  decision: MountDecision | undefined
   /** The ids of the checks that its plan asks for. */
   checks: string[]
   /** Of the mount in its plan. */
-  writingId: string | undefined
+  encryptionHash: string | undefined
   report: PodReport | undefined
-  reach: AgentState
+  agentState: AgentState
 }
 
 /** How far one S3Mount has got in the pods of its namespace. */
@@ -35,24 +35,25 @@ export function isWaitedFor({ pod, report }: PodObservation): boolean {
   return pod.phase === 'running' || (pod.phase === 'starting' && report !== undefined)
 }
 
-export function measureRollout(mountUid: string, sightings: Iterable<PodObservation>): Rollout {
+export function measureRollout(mountUid: string, observations: Iterable<PodObservation>): Rollout {
   const rollout: Rollout = { selected: 0, mounted: 0, waiting: 0, incomplete: false, excused: [], problem: undefined }
-  for (const sighting of sightings) {
-    const { pod, placement, report, reach, writingId } = sighting
+  for (const observation of observations) {
+    const { pod, decision, report, agentState, encryptionHash } = observation
     if (pod.phase === 'finished' || pod.phase === 'terminating') continue
     const reported = report?.mounts.find(({ uid }) => uid === mountUid)
-    if (placement) rollout.selected++
-    if (placement?.kind !== 'mount') {
+    if (decision) rollout.selected++
+    if (decision?.kind !== 'mount') {
       if (reported) rollout.waiting++
-      if (placement?.kind === 'unfit') rollout.excused.push(placement.message)
-      if (placement?.kind === 'displaced') rollout.problem ??= { reason: placement.reason, message: placement.message }
+      if (decision?.kind === 'podCannotMount') rollout.excused.push(decision.message)
+      if (decision?.kind === 'conflict') rollout.problem ??= { reason: decision.reason, message: decision.message }
       continue
     }
-    if (!isWaitedFor(sighting)) continue
-    const current = reported?.stamp === placement.mount.stamp ? reported : undefined
-    if (reach === 'awaited') rollout.incomplete = true
-    if (reach === 'unreachable') rollout.excused.push(`pod ${pod.name} is on node ${pod.node}, whose agent is away.`)
-    else if (current?.state === 'mounted' && current.writingId === writingId) rollout.mounted++
+    if (!isWaitedFor(observation)) continue
+    const current = reported?.settingsHash === decision.mount.settingsHash ? reported : undefined
+    if (agentState === 'awaited') rollout.incomplete = true
+    if (agentState === 'unreachable')
+      rollout.excused.push(`pod ${pod.name} is on node ${pod.node}, whose agent is away.`)
+    else if (current?.state === 'mounted' && current.encryptionHash === encryptionHash) rollout.mounted++
     else if (current?.state === 'failed') rollout.problem ??= mountFailed(pod, current)
     else rollout.waiting++
   }

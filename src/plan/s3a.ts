@@ -1,26 +1,5 @@
-import type { Encryption } from '../api/encryption.ts'
 import { fingerprint } from '../api/fingerprint.ts'
-import { byName } from '../api/object.ts'
-import type { Policy } from '../api/policy.ts'
-import { selects, type Labels } from '../api/selector.ts'
-import { compareRank } from './encryption.ts'
 import type { PlannedMount } from '../protocol/messages.ts'
-
-/** What a policy asks of `s3a://` paths in a pod. */
-export interface S3aPolicy {
-  buckets: string[] | undefined
-  encryption: Encryption
-}
-
-/** The best first. The list ends at the first that covers every bucket. */
-export function s3aPolicies(policies: readonly Policy[], labels: Labels): S3aPolicy[] {
-  const ranked = policies
-    .filter(({ enforcement, podSelector }) => enforcement !== 'Audit' && selects(podSelector, labels))
-    .toSorted((a, b) => compareRank(a, b) || byName(a, b))
-    .map(({ buckets, encryption }) => ({ buckets, encryption }))
-  const global = ranked.findIndex(({ buckets }) => !buckets)
-  return global < 0 ? ranked : ranked.slice(0, global + 1)
-}
 
 /** The host of the mount's `s3a://` paths. S3A takes no ARN there, so an access point goes by its name. */
 export function s3aHost({ location: { bucket } }: PlannedMount): string {
@@ -43,7 +22,7 @@ export function s3aOverride(
   uid: string,
   mounts: readonly PlannedMount[],
 ): { by: string; fields: string[] } | undefined {
-  const mount = mounts.find((candidate) => candidate.uid === uid)
+  const mount = mounts.find((pendingSpec) => pendingSpec.uid === uid)
   const owner = mount && s3aOwners(mounts.map((entry) => ({ mount: entry }))).get(s3aHost(mount))?.mount
   if (!mount || !owner || owner === mount) return undefined
   const [ours, theirs] = [s3aFields(mount), s3aFields(owner)]

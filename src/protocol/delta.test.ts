@@ -2,10 +2,10 @@ import * as fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { planDeltaEncoder, decodePlanDelta } from './delta.ts'
 
-const aPlan = (mounts, pods = []) => ({ revision: 'r', policies: [], candidates: [], mounts, pods })
+const aPlan = (mounts, pods = []) => ({ revision: 'r', policies: [], pendingSpecs: [], mounts, pods })
 
 test('every plan of a stream is restored as it was', async () => {
-  const part = fc.record({ uid: fc.constantFrom('a', 'b', 'c'), stamp: fc.nat(1) }, { noNullPrototype: true })
+  const part = fc.record({ uid: fc.constantFrom('a', 'b', 'c'), settingsHash: fc.nat(1) }, { noNullPrototype: true })
   const parts = fc.uniqueArray(part, { selector: ({ uid }) => uid })
   const property = fc.property(fc.array(fc.tuple(parts, parts)), (lists) => {
     const abridge = planDeltaEncoder()

@@ -31,14 +31,14 @@ export function planDeltaEncoder(): (plan: NodePlan) => PlanDelta {
 }
 
 /** Undefined if a uid was not in the last message: to leave that part out would take mounts away. */
-export function restore<T extends Part>(parts: Delta<T>, last: Iterable<T> = []): T[] | undefined {
+export function decodeDelta<T extends Part>(parts: Delta<T>, last: Iterable<T> = []): T[] | undefined {
   const known = new Map(Array.from(last, (part) => [part.uid, part]))
   const restored = parts.map((part) => (typeof part === 'string' ? known.get(part) : part))
   return restored.every((part) => part !== undefined) ? restored : undefined
 }
 
 export function decodePlanDelta(plan: PlanDelta, last: NodePlan | undefined): NodePlan {
-  const [mounts, pods] = [restore(plan.mounts, last?.mounts), restore(plan.pods, last?.pods)]
+  const [mounts, pods] = [decodeDelta(plan.mounts, last?.mounts), decodeDelta(plan.pods, last?.pods)]
   if (!mounts || !pods) throw new Error('a plan refers to a part that its stream never had')
   return { ...plan, mounts, pods }
 }

@@ -1,17 +1,27 @@
+// What controller and agent say to each other. released-names.ts lists the members that JSON spells otherwise.
 import { z } from 'zod'
 import type { Auth } from '../api/auth.ts'
 import type { Encryption } from '../api/encryption.ts'
 import { conditionSupportSchema, emptyPrefixSchema } from '../api/observations.ts'
-import type { MountPoint } from '../api/pod.ts'
 import { FAULTS, type Problem } from '../api/problem.ts'
 import type { Settings } from '../api/s3mount.ts'
 import type { Labels } from '../api/selector.ts'
-import type { AllowedBuckets } from '../plan/allowed-buckets.ts'
-import type { Location } from '../plan/location.ts'
-import type { S3aPolicy } from '../plan/s3a.ts'
+import type { Source } from '../api/source.ts'
 
-/** Raised when an older agent would misread a plan. Such an agent gets none, and keeps its mounts until it is rolled. */
-export const PROTOCOL_VERSION = '1'
+/** Where a mount's objects are, and how to address them. */
+export interface Location extends Source {
+  region: string
+  endpoint: string | undefined
+  pathStyle: boolean
+  requesterPays: boolean | undefined
+  expectedBucketOwner: string | undefined
+}
+
+/** Buckets of one store that a namespace may mount. */
+export interface AllowedBuckets {
+  store: string
+  buckets: string[]
+}
 
 export interface Credentials {
   accessKeyId: string
@@ -21,7 +31,7 @@ export interface Credentials {
 
 /** What a mount takes from Secrets. */
 export interface SecretData {
-  keys?: Credentials | undefined
+  credentials?: Credentials | undefined
   caBundle?: string | undefined
 }
 
@@ -33,39 +43,40 @@ export interface EngineOptions extends WriteOptions {
   cacheTtlMs: number | undefined
 }
 
+/** One version of an S3Mount's settings, as a node needs them. */
 export interface PlannedMount {
   /** The uid of the S3Mount. */
   uid: string
   name: string
   path: string
-  /** Changes with anything below. Agents report it back. */
-  stamp: string
+  /** A hash of the applied settings. Agents report it back. */
+  settingsHash: string
   location: Location
-  /** Where a pod may stay while it cannot have `location`. Absent if anywhere. No part of the stamp. */
+  /** Where a pod may stay while it cannot have `location`. Absent if anywhere. No part of `settingsHash`. */
   allowedBuckets?: AllowedBuckets[] | undefined
   options: EngineOptions
   auth: Auth
-  /** For STS. It is here so that an agent has it in its records. No part of the stamp. */
+  /** For STS. It is here so that an agent has it in its records. No part of `settingsHash`. */
   nodeRegion?: string | undefined
   /** The mount's own. What a pod writes with is in its `PodPlan`. */
   encryption: Encryption | undefined
   /** Set if the agent must check each identity before a pod gets the mount. */
   nodeCheck: { intervalMs: number; discoverRegion: boolean } | undefined
-  /** Whether those checks should also probe conditional writes. No part of the stamp. */
+  /** Whether those checks should also probe conditional writes. No part of `settingsHash`. */
   probeConditions?: boolean | undefined
   readOnly: boolean
-  /** Whether pods get keys of their own. */
+  /** Whether pods get credentials of their own. */
   directAccess: boolean
   hadoopProperties: Record<string, string> | undefined
   refresh: string | undefined
   /** Absent while the controller has no checked copy: pods then keep what they have. */
-  material: SecretData | undefined
+  secretData: SecretData | undefined
 }
 
 /** One check of a mount, under one encryption. */
 export interface Probe {
   encryption: Encryption | undefined
-  /** True for the mount's own. A key of its own that it cannot use fails the check; a policy's only limits it. */
+  /** True for the mount's own. The check fails if that KMS key is unusable; a policy's only stops writes. */
   own: boolean
   /** Whether to probe a write. */
   write: boolean
@@ -77,13 +88,13 @@ export interface PlannedEncryption {
   /** Whether even an upload that is under way must not complete with another. */
   enforced: boolean
   /** Why the mount is read-only. */
-  refusal?: Problem | undefined
+  readOnlyReason?: Problem | undefined
 }
 
 /** A mount of the plan, by uid, with the checks that it needs for this pod. */
 export interface RequiredProbes {
   uid: string
-  variants: [own: Probe, ...Probe[]]
+  probes: [own: Probe, ...Probe[]]
 }
 
 export interface ServiceAccount {
@@ -92,23 +103,36 @@ export interface ServiceAccount {
   roleArn: string | undefined
 }
 
+/** A place below the root where the pod mounts a volume of its own. The root is read-only, so we must make it. */
+export interface MountPoint {
+  path: string
+  kind: 'directory' | 'file'
+}
+
+/** What a policy asks of `s3a://` paths in a pod. */
+export interface S3aPolicy {
+  buckets: string[] | undefined
+  encryption: Encryption
+}
+
+/** All that one pod should have. */
 export interface PodPlan {
   uid: string
   namespace: string
   name: string
   serviceAccount: ServiceAccount
   root: string
-  /** `writingId` is a digest of what encryption asks of that mount, which agents report back. */
-  mounts: (RequiredProbes & { writing: PlannedEncryption; writingId: string })[]
-  candidates: RequiredProbes[]
+  /** `encryptionHash` is a digest of what encryption asks of that mount, which agents report back. */
+  mounts: (RequiredProbes & { plannedEncryption: PlannedEncryption; encryptionHash: string })[]
+  pendingSpecs: RequiredProbes[]
   /** Whether an enforced policy selects the pod, for whichever buckets. */
   enforced: boolean
   /** A digest of all that encryption asks of the pod. Agents report it back once its engine and files have that. */
-  writing: string
+  podEncryptionHash: string
   /** Whether the pod has yet to start, and a check is under way that may change what it should start with. */
   checking: boolean
   /** The paths that the pod must not start without, each with what stands in its way, if anything. */
-  required: { path: string; obstacle: string | undefined }[]
+  required: { path: string; blockedReason: string | undefined }[]
   /** The names of the only S3Mounts that it wants, if it lists any. */
   only?: string[]
   mountPoints: MountPoint[]
@@ -127,7 +151,7 @@ export interface NodePlan {
   policies: string[]
   mounts: PlannedMount[]
   /** Edits that only a node can check. They are tried, not mounted; the controller applies one that passes. */
-  candidates: PlannedMount[]
+  pendingSpecs: PlannedMount[]
   pods: PodPlan[]
 }
 
@@ -144,10 +168,10 @@ const message = z.string().transform((text) => text.slice(0, 4096))
 
 const mountReportSchema = z.object({
   uid: id,
-  stamp: id,
+  settingsHash: id,
   state: z.enum(['mounted', 'waiting', 'refused', 'failed']),
   message: message.optional(),
-  writingId: id.optional(),
+  encryptionHash: id.optional(),
 })
 
 const problemSchema = z.object({ reason: z.enum(FAULTS), message, principal: z.string().max(512).optional() })
@@ -158,7 +182,7 @@ const checkReportSchema = z.object({
   access: z
     .object({
       readProved: z.boolean(),
-      limitation: problemSchema.optional(),
+      writeError: problemSchema.optional(),
       key: z.object({ proved: z.boolean(), arn: z.string().max(512).optional() }).optional(),
       emptyPrefix: emptyPrefixSchema.optional(),
       conditions: conditionSupportSchema.optional(),
@@ -173,7 +197,7 @@ const podReportSchema = z.object({
   name: id,
   mounts: z.array(mountReportSchema).max(1000),
   checks: z.array(checkReportSchema).max(20_000),
-  writing: id.optional(),
+  podEncryptionHash: id.optional(),
   olderEngine: z.boolean().optional(),
 })
 
@@ -201,20 +225,3 @@ export type PodReport = z.infer<typeof podReportSchema>
 export type NodeReport = { pods: PodReport[]; policies: string[] }
 export type PodEvent = z.infer<typeof noticeSchema>
 export type AgentMessage = z.infer<typeof agentMessageSchema>
-
-/** The one gRPC method between agent and controller. Both ends are built from this file, so JSON needs no schema file. */
-export const syncMethod = {
-  path: '/s3mount.Planner/Sync',
-  requestStream: true,
-  responseStream: true,
-  requestSerialize: (value: AgentMessage): Buffer => Buffer.from(JSON.stringify(value)),
-  requestDeserialize: (bytes: Buffer): unknown => JSON.parse(bytes.toString()),
-  responseSerialize: (value: PlanDelta): Buffer => Buffer.from(JSON.stringify(value)),
-  responseDeserialize: (bytes: Buffer): PlanDelta => JSON.parse(bytes.toString()) as PlanDelta,
-}
-
-export const CHANNEL_OPTIONS = {
-  'grpc.keepalive_time_ms': 10_000,
-  'grpc.keepalive_timeout_ms': 10_000,
-  'grpc.max_receive_message_length': 64 * 1024 * 1024,
-}

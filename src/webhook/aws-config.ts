@@ -1,7 +1,8 @@
 import type { V1Container, V1Volume } from '@kubernetes/client-node'
 import { annotation, listedNames } from '../api/names.ts'
-import { below, cleanPath } from '../api/paths.ts'
-import { isFile, type RawPod } from '../api/pod.ts'
+import { below, cleanPath } from '../plan/mount-paths.ts'
+import { isFile } from '../plan/pod/volumes.ts'
+import type { RawPod } from '../api/pod.ts'
 import type { S3Mount } from '../api/s3mount.ts'
 import { selects } from '../api/selector.ts'
 

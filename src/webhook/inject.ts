@@ -10,8 +10,9 @@ import {
   TOOLS_IMAGE,
   VOLUME_NAME,
 } from '../api/names.ts'
-import { below, cleanPath, overlap } from '../api/paths.ts'
-import { isOurVolume, POD_LIMITS, TOO_MANY_LABELS, type RawPod } from '../api/pod.ts'
+import { below, cleanPath, overlap } from '../plan/mount-paths.ts'
+import { isOurVolume } from '../plan/pod/volumes.ts'
+import { POD_LIMITS, TOO_MANY_LABELS, type RawPod } from '../api/pod.ts'
 import { awsVolumeOf, homeVolumeOf } from './aws-config.ts'
 import { backupExclusion } from './backups.ts'
 import { append, Refusal, type Addition } from './patch.ts'

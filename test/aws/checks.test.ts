@@ -10,22 +10,22 @@ import { createS3Client } from '../../src/aws/s3-client.ts'
 
 if (!process.env.S3MOUNT_OWN_BUCKET) throw new Error('run this through `npm run test:aws`')
 const { settings, kmsKey } = JSON.parse(readFileSync(process.env.S3MOUNT_OWN_BUCKET, 'utf8'))
-const { credentials: keys, caBundle, ...run } = settings
-const s3 = createS3Client(run, keys, clientSettings(undefined, caBundle))
+const { credentials, caBundle, ...run } = settings
+const s3 = createS3Client(run, credentials, clientSettings(undefined, caBundle))
 
 const newPrefix = () => ({ ...run, prefix: `${run.prefix}${randomUUID()}/` })
 const put = ({ bucket, prefix }, name) =>
   s3.send(new PutObjectCommand({ Bucket: bucket, Key: prefix + name, Body: 'content' }))
 
 function check(location, rest = {}) {
-  const usual = { keys, caBundle, principal: 'your identity', own: true, write: true }
+  const usual = { credentials, caBundle, principal: 'your identity', own: true, write: true }
   return checkBucket({ location, ...usual, ...rest }, { aws: { endpoints: {} } }, new AbortController().signal)
 }
 
 test('an empty prefix passes, the store honours conditions, and nothing is left behind', async () => {
   const location = newPrefix()
-  const { limitation, emptyPrefix, conditions } = await check(location, { probeConditions: true })
-  expect({ limitation, emptyPrefix, conditions }).toEqual({ emptyPrefix: {}, conditions: {} })
+  const { writeError, emptyPrefix, conditions } = await check(location, { probeConditions: true })
+  expect({ writeError, emptyPrefix, conditions }).toEqual({ emptyPrefix: {}, conditions: {} })
   expect(await new Prefix(s3, location).contents()).toEqual([])
 })
 
@@ -42,9 +42,11 @@ test('a prefix that names an object is told apart', async () => {
 })
 
 test('a wrong secret key is told apart from a denial', async () => {
-  await expect(check(newPrefix(), { keys: { ...keys, secretAccessKey: 'wrong' } })).rejects.toMatchObject({
-    problem: { reason: 'InvalidCredentials' },
-  })
+  await expect(check(newPrefix(), { credentials: { ...credentials, secretAccessKey: 'wrong' } })).rejects.toMatchObject(
+    {
+      problem: { reason: 'InvalidCredentials' },
+    },
+  )
 })
 
 if (kmsKey) {

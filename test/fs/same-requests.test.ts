@@ -96,7 +96,7 @@ test.for([
   const probeConditions = spec.conditionalWrites !== false
   const check = {
     location: locationOf({ source: `s3://${bucket.name}`, endpoint: gateway.url, ...spec }, process.env.AWS_REGION),
-    keys: { accessKeyId: adminKeys.AWS_ACCESS_KEY_ID, secretAccessKey: adminKeys.AWS_SECRET_ACCESS_KEY },
+    credentials: { accessKeyId: adminKeys.AWS_ACCESS_KEY_ID, secretAccessKey: adminKeys.AWS_SECRET_ACCESS_KEY },
     caBundle: readFileSync(process.env.AWS_CA_BUNDLE, 'utf8'),
     encryption: spec.encryption,
     options: writeOptionsOf(spec),
@@ -104,8 +104,8 @@ test.for([
     write: true,
     probeConditions,
   }
-  const { limitation } = await checkBucket(check, { aws: { endpoints: {} } }, new AbortController().signal)
-  expect(limitation).toBeUndefined()
+  const { writeError } = await checkBucket(check, { aws: { endpoints: {} } }, new AbortController().signal)
+  expect(writeError).toBeUndefined()
   const ofCheck = gateway.requests(bucket.name)
 
   const dir = mkdtempSync(join(tmpdir(), 's3mount-mount-'))

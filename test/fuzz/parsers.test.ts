@@ -12,9 +12,9 @@ import {
   translateConfigs,
 } from '../../src/databricks/mount-options.ts'
 import { milliseconds } from '../../src/api/duration.ts'
-import { matchesAny } from '../../src/api/glob.ts'
+import { matchesAny } from '../../src/plan/glob.ts'
 import { annotation } from '../../src/api/names.ts'
-import { summarisePod } from '../../src/api/pod.ts'
+import { summarisePod } from '../../src/plan/pod/summary.ts'
 import { ProblemError } from '../../src/api/problem.ts'
 import { selects } from '../../src/api/selector.ts'
 import { formatSource, parseSource } from '../../src/api/source.ts'
@@ -171,7 +171,7 @@ test("whatever its author writes, a pod's share of the node's plan stays small",
       volumeMounts: [{ name: 's3mount', mountPath }, ...own],
     }))
     const pod = summarisePod({ metadata: { namespace: 'ns', annotations }, spec: { containers } })
-    const { plan } = assign(pod, { grants: [], policies: [] })
+    const { plan } = assign(pod, { resolvedMounts: [], policies: [] })
     // 250 such pods fit into one message.
     expect(JSON.stringify(plan).length).toBeLessThan(256 * 1024)
   }

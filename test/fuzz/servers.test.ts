@@ -126,7 +126,7 @@ async function planServer() {
 
 const pod = { uid: 'u', namespace: 'ns', name: 'job' }
 const notice = (reason) => ({ type: 'notice', notice: { pod, reason, message: 'text' } })
-const mounts = [{ uid: 'm', stamp: 's', state: 'mounted' }]
+const mounts = [{ uid: 'm', settingsHash: 's', state: 'mounted' }]
 const report = { type: 'report', pods: [{ ...pod, mounts, checks: [{ id: 'c' }] }], policies: ['p'] }
 
 test("an agent's damaged message is taken or ends its stream, and the next one is served", async () => {

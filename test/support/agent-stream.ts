@@ -1,6 +1,6 @@
 import { Client, Metadata } from '@grpc/grpc-js'
 import { decodePlanDelta } from '../../src/protocol/delta.ts'
-import { PROTOCOL_VERSION, syncMethod } from '../../src/protocol/messages.ts'
+import { PROTOCOL_VERSION, syncMethod } from '../../src/protocol/stream.ts'
 
 /** Talks to the plan server as an agent would, but sends whatever it is given. */
 export class AgentStream {
@@ -25,7 +25,7 @@ export class AgentStream {
   }
 
   send(message) {
-    this.call.write(Buffer.isBuffer(message) ? message : Buffer.from(JSON.stringify(message)))
+    this.call.write(Buffer.isBuffer(message) ? message : syncMethod.requestSerialize(message))
   }
 
   [Symbol.dispose]() {

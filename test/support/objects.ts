@@ -1,5 +1,5 @@
 import { pino } from 'pino'
-import { summarisePod } from '../../src/api/pod.ts'
+import { summarisePod } from '../../src/plan/pod/summary.ts'
 
 export const silentLog = pino({ level: 'silent' })
 
@@ -54,6 +54,6 @@ export function edited(mount, spec) {
 export const grantSources = {
   config: clusterConfig,
   secretUid: (_namespace, name) => `uid-${name}`,
-  candidate: () => undefined,
-  material: () => ({ keys: { accessKeyId: 'id', secretAccessKey: 'secret' } }),
+  pendingSpec: () => undefined,
+  secretData: () => ({ credentials: { accessKeyId: 'id', secretAccessKey: 'secret' } }),
 }

@@ -202,26 +202,26 @@ export class SmallCluster {
   }
 
   #aws = {
-    openSession: async (actor) => {
-      const { auth, serviceAccount, secretKeys } = actor
+    getCredentials: async (actor) => {
+      const { auth, serviceAccount, secretCredentials } = actor
       this.sessions.push(actor)
-      const accessKeyId = auth.assumeRole?.roleArn ?? serviceAccount?.name ?? secretKeys.accessKeyId
-      return { keys: { accessKeyId, secretAccessKey: 'secret' } }
+      const accessKeyId = auth.assumeRole?.roleArn ?? serviceAccount?.name ?? secretCredentials.accessKeyId
+      return { credentials: { accessKeyId, secretAccessKey: 'secret' } }
     },
-    checkBucket: async ({ location, keys, write, own, encryption, probeConditions }) => {
+    checkBucket: async ({ location, credentials, write, own, encryption, probeConditions }) => {
       const { s3 } = this
       await new Promise((resolve) => setTimeout(resolve, 20 + s3.slow))
-      const right = s3.rights[keys.accessKeyId] ?? 'write'
+      const right = s3.rights[credentials.accessKeyId] ?? 'write'
       if (right === 'none') throw new ProblemError('InvalidCredentials', 'unknown key.')
       if (!s3.buckets.has(location.bucket)) throw new ProblemError('BucketNotFound', 'no such bucket.')
       const denied = write && right === 'read' ? { reason: 'WriteDenied', message: 'writes fail.' } : undefined
       const keyFault = s3.keyFaults[encryption?.kmsKey]
       if (keyFault && own) throw new ProblemError(keyFault.reason, keyFault.message, keyFault.principal)
-      const limitation = denied ?? keyFault
-      const probes = probeConditions && write && !limitation
+      const writeError = denied ?? keyFault
+      const probes = probeConditions && write && !writeError
       if (probes) s3.probes++
       const conditions = probes ? s3.conditions : undefined
-      return { region: location.region, readProved: true, limitation, conditions, ...s3.found }
+      return { region: location.region, readProved: true, writeError, conditions, ...s3.found }
     },
   }
 }

@@ -37,7 +37,7 @@ export class Agents implements Disposable {
       report: () => report,
       onPlan: (plan) => {
         report = { pods: this.#adopt(plan), policies: plan.policies }
-        if (plan.mounts.every(({ material }) => material)) this.supplied.add(node)
+        if (plan.mounts.every(({ secretData }) => secretData)) this.supplied.add(node)
         else this.supplied.delete(node)
         link.reportSoon()
       },
@@ -47,22 +47,27 @@ export class Agents implements Disposable {
   }
 
   #adopt(plan: NodePlan): PodReport[] {
-    const stamps = new Map(plan.mounts.map(({ uid, stamp }) => [uid, stamp]))
-    return plan.pods.map(({ uid, namespace, name, writing, mounts }) => {
+    const stamps = new Map(plan.mounts.map(({ uid, settingsHash }) => [uid, settingsHash]))
+    return plan.pods.map(({ uid, namespace, name, podEncryptionHash, mounts }) => {
       const before = this.pods.get(uid)?.mounts ?? []
-      const after = mounts.map(({ uid, writingId }) => ({
+      const after = mounts.map(({ uid, encryptionHash }) => ({
         uid,
-        stamp: stamps.get(uid) ?? '',
+        settingsHash: stamps.get(uid) ?? '',
         state: 'mounted' as const,
-        writingId,
+        encryptionHash,
       }))
       for (const had of before) {
         this.#count(had.uid, -1)
-        if (!after.some((has) => has.uid === had.uid && has.stamp === had.stamp && has.writingId === had.writingId))
+        if (
+          !after.some(
+            (has) =>
+              has.uid === had.uid && has.settingsHash === had.settingsHash && has.encryptionHash === had.encryptionHash,
+          )
+        )
           this.remounts++
       }
       for (const has of after) this.#count(has.uid, 1)
-      const report = { uid, namespace, name, mounts: after, checks: [], writing }
+      const report = { uid, namespace, name, mounts: after, checks: [], podEncryptionHash }
       this.pods.set(uid, report)
       return report
     })

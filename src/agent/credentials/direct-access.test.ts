@@ -8,11 +8,11 @@ const ALIAS = 's3://sales-1a2b-s3alias/p'
 
 const active = (settings, more) => ({
   mount: { auth: role, location: locationOf(settings, 'eu-west-1'), readOnly: false, directAccess: true, ...more },
-  as: { serviceAccount: { name: 'etl' } },
-  keys: 'of the engine',
-  writes: {},
+  podAtMountTime: { serviceAccount: { name: 'etl' } },
+  credentials: 'of the engine',
+  effectiveEncryption: {},
 })
-const granting = { session: () => ({ value: { keys: 'narrowed' } }) }
+const granting = { session: () => ({ value: { credentials: 'narrowed' } }) }
 const waiting = { session: () => ({}) }
 
 test("a role's keys are refused for an access point's alias, which no session policy can name", () => {
@@ -22,16 +22,19 @@ test("a role's keys are refused for an access point's alias, which no session po
 })
 
 test('an alias is no obstacle to keys that are not narrowed, nor is such a name on another store', () => {
-  const keysFor = (mount) => directKeys(mount, undefined, granting).direct.keys
+  const keysFor = (mount) => directKeys(mount, undefined, granting).directAccess.credentials
   expect(keysFor(active({ source: ALIAS }, { auth: secret }))).toBe('of the engine')
   expect(keysFor(active({ source: ALIAS, endpoint: 'https://s3.example.com' }))).toBe('narrowed')
 })
 
 test('keys from a release with another session policy stay until new ones come, unless the mount has changed', () => {
   const source = 's3://data/p'
-  const held = { ...active({ source }), direct: { keys: 'old', scope: 'a digest of the policy of 0.1.0' } }
-  expect(directKeys(active({ source }), held, waiting).direct?.keys).toBe('old')
-  expect(directKeys(active({ source }), held, granting).direct.keys).toBe('narrowed')
+  const previous = {
+    ...active({ source }),
+    directAccess: { credentials: 'old', scope: 'a digest of the policy of 0.1.0' },
+  }
+  expect(directKeys(active({ source }), previous, waiting).directAccess?.credentials).toBe('old')
+  expect(directKeys(active({ source }), previous, granting).directAccess.credentials).toBe('narrowed')
   for (const changed of [active({ source: 's3://data/q' }), active({ source }, { readOnly: true })])
-    expect(directKeys(changed, held, waiting).direct).toBeUndefined()
+    expect(directKeys(changed, previous, waiting).directAccess).toBeUndefined()
 })

@@ -1,10 +1,10 @@
 import type { Logger } from 'pino'
-import { regionFor } from '../../api/arn.ts'
+import { regionFor } from '../../aws/arn.ts'
 import { fingerprint } from '../../api/fingerprint.ts'
 import type { Problem } from '../../api/problem.ts'
 import type { Aws } from '../../aws/aws.ts'
 import type { Access } from '../../aws/bucket-check.ts'
-import { principalOf, sessionName, type Session } from '../../aws/identity.ts'
+import { principalOf, sessionName, type IssuedCredentials } from '../../aws/identity.ts'
 import type { PlannedMount, PodPlan, Probe } from '../../protocol/messages.ts'
 import { RECHECK_MS } from '../../aws/recheck-backoff.ts'
 import { writeOptionsOf } from '../../plan/settings.ts'
@@ -16,7 +16,7 @@ const SHORTEST_RENEWAL_MS = 2000
 
 /** How far a pod is with what a mount needs on the node: keys and, for some identities, a check. */
 export interface NodeAccess {
-  session?: Session | undefined
+  session?: IssuedCredentials | undefined
   access?: Access | undefined
   problem?: Problem | undefined
 }
@@ -24,15 +24,15 @@ export interface NodeAccess {
 /** The questions of one pass over a volume's mounts. Work that a pass does not ask about stops at its `end`. */
 export interface Pass {
   /** `as` is the pod's plan at the time that it got the mount. `policy` narrows a role's session. */
-  session(mount: PlannedMount, as: PodPlan, policy?: string): Latest<Session>
-  clear(mount: PlannedMount, as: PodPlan, variant: Probe): NodeAccess
+  session(mount: PlannedMount, podAtMountTime: PodPlan, policy?: string): Latest<IssuedCredentials>
+  clear(mount: PlannedMount, podAtMountTime: PodPlan, probe: Probe): NodeAccess
   end(): void
 }
 
 /** Keeps pods' temporary keys fresh, and checks the identities that only a node has. It needs no controller. */
 export class NodeAccessCache {
   readonly #aws: Aws
-  readonly #sessions: SharedWork<Session>
+  readonly #sessions: SharedWork<IssuedCredentials>
   readonly #checks: SharedWork<Access>
 
   /** `wake` gets the id of each volume for which there is news. */
@@ -44,12 +44,14 @@ export class NodeAccessCache {
 
   begin(record: VolumeRecord): Pass {
     const used = new Set<string>()
-    const session: Pass['session'] = (mount, as, policy) => this.#session(record, mount, as, policy, used)
+    const session: Pass['session'] = (mount, podAtMountTime, policy) =>
+      this.#session(record, mount, podAtMountTime, policy, used)
     return {
       session,
-      clear: (mount, as, variant) => {
-        const { value, problem } = session(mount, as)
-        const check = value && this.#check(record, mount, as, { ...variant, keys: value.keys }, used)
+      clear: (mount, podAtMountTime, probe) => {
+        const { value, problem } = session(mount, podAtMountTime)
+        const check =
+          value && this.#check(record, mount, podAtMountTime, { ...probe, credentials: value.credentials }, used)
         return { session: value, access: check?.value, problem: problem ?? check?.problem }
       },
       end: () => {
@@ -76,23 +78,31 @@ export class NodeAccessCache {
 
   #session(
     record: VolumeRecord,
-    { auth, material, nodeRegion }: PlannedMount,
-    as: PodPlan,
+    { auth, secretData, nodeRegion }: PlannedMount,
+    podAtMountTime: PodPlan,
     policy: string | undefined,
     used: Set<string>,
-  ): Latest<Session> {
-    if (!material) return {}
-    if (auth.type === 'Anonymous') return { value: { keys: undefined } }
-    if (auth.type === 'Secret' && !auth.assumeRole) return material.keys ? { value: { keys: material.keys } } : {}
+  ): Latest<IssuedCredentials> {
+    if (!secretData) return {}
+    if (auth.type === 'Anonymous') return { value: { credentials: undefined } }
+    if (auth.type === 'Secret' && !auth.assumeRole)
+      return secretData.credentials ? { value: { credentials: secretData.credentials } } : {}
     const { namespace, name, uid } = record.pod
-    const serviceAccount = auth.type === 'ServiceAccount' ? as.serviceAccount : undefined
+    const serviceAccount = auth.type === 'ServiceAccount' ? podAtMountTime.serviceAccount : undefined
     // A role's session bears the pod's name. Only the node's own keys are the same for all.
     const owner = auth.type === 'InstanceProfile' && !auth.assumeRole ? 'node' : uid
-    const key = fingerprint(['session', owner, auth, material.keys, serviceAccount, policy, nodeRegion])
+    const key = fingerprint(['session', owner, auth, secretData.credentials, serviceAccount, policy, nodeRegion])
     used.add(key)
     return this.#sessions.use(record.id, key, async () => {
-      const actor = { auth, serviceAccount, secretKeys: material.keys, tokens: record.tokens, policy, nodeRegion }
-      const value = await this.#aws.openSession({ ...actor, sessionName: sessionName(namespace, name) })
+      const identity = {
+        auth,
+        serviceAccount,
+        secretCredentials: secretData.credentials,
+        tokens: record.tokens,
+        policy,
+        nodeRegion,
+      }
+      const value = await this.#aws.getCredentials({ ...identity, sessionName: sessionName(namespace, name) })
       // At half of their life, which leaves the other half for an outage.
       const afterMs = value.expires && Math.max((value.expires.getTime() - Date.now()) / 2, SHORTEST_RENEWAL_MS)
       return { value, next: afterMs ? { afterMs } : 'done' }
@@ -102,31 +112,31 @@ export class NodeAccessCache {
   #check(
     record: VolumeRecord,
     mount: PlannedMount,
-    as: PodPlan,
-    { keys, ...variant }: Probe & Pick<Session, 'keys'>,
+    podAtMountTime: PodPlan,
+    { credentials, ...probe }: Probe & Pick<IssuedCredentials, 'credentials'>,
     used: Set<string>,
   ): Latest<Access> {
     const { auth, nodeCheck } = mount
     if (!nodeCheck) return {}
-    const serviceAccount = auth.type === 'ServiceAccount' ? as.serviceAccount : undefined
+    const serviceAccount = auth.type === 'ServiceAccount' ? podAtMountTime.serviceAccount : undefined
     const { discoverRegion } = nodeCheck
     const region = discoverRegion ? regionFor(serviceAccount?.roleArn, mount.location.region) : mount.location.region
     const check = {
       location: { ...mount.location, region },
       principal: principalOf({ auth, serviceAccount }),
-      caBundle: mount.material?.caBundle,
+      caBundle: mount.secretData?.caBundle,
       options: writeOptionsOf(mount.options),
       discoverRegion,
-      ...variant,
+      ...probe,
     }
-    const key = fingerprint(['check', mount.uid, auth, check, nodeCheck, mount.refresh, as.refresh])
+    const key = fingerprint(['check', mount.uid, auth, check, nodeCheck, mount.refresh, podAtMountTime.refresh])
     used.add(key)
     return this.#checks.use(record.id, key, async (pace) => {
       const value = await this.#aws.checkBucket(
-        { ...check, keys, probeConditions: mount.probeConditions },
+        { ...check, credentials, probeConditions: mount.probeConditions },
         new AbortController().signal,
       )
-      return { value, next: { afterMs: pace.after(value.limitation, nodeCheck.intervalMs) } }
+      return { value, next: { afterMs: pace.after(value.writeError, nodeCheck.intervalMs) } }
     })
   }
 }

@@ -46,9 +46,9 @@ export class SharedWork<T> {
   }
 
   /** Ends the user's interest in all but these keys. */
-  keepOnly(user: string, keys: ReadonlySet<string>): void {
+  keepOnly(user: string, credentials: ReadonlySet<string>): void {
     for (const [key, { jobs }] of this.#entries) {
-      if (!keys.has(key) && jobs.delete(user) && jobs.size === 0) this.#entries.delete(key)
+      if (!credentials.has(key) && jobs.delete(user) && jobs.size === 0) this.#entries.delete(key)
     }
   }
 

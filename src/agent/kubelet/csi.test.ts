@@ -39,8 +39,8 @@ const released = {
 }
 const files = { writePodFiles: async () => undefined, removeKeysExcept: async () => undefined }
 const volumes = new Volumes([released], { mounter, store, engine: {}, kubeletRemembers, ...files }, silentLog)
-const pod = { uid: 'abc', mounts: [], candidates: [], required: [] }
-volumes.adopt({ pods: [pod], mounts: [], candidates: [], policies: [] })
+const pod = { uid: 'abc', mounts: [], pendingSpecs: [], required: [] }
+volumes.adopt({ pods: [pod], mounts: [], pendingSpecs: [], policies: [] })
 const registrations = []
 const onRegistration = (registered) => registrations.push(registered)
 const servers = await serveCsi({ kubeletDir, node: 'node', version: '1', volumes, onRegistration, log: silentLog })

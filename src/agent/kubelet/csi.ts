@@ -108,7 +108,7 @@ function tokensIn({ secrets, volumeContext }: PublishRequest): Record<string, st
   try {
     const json = secrets[TOKENS] ?? volumeContext[TOKENS] ?? '{}'
     const sent = Object.entries(JSON.parse(json) as Record<string, { token: string }>)
-    return Object.fromEntries(sent.map(([audience, { token }]) => [audience, token]))
+    return Object.fromEntries(sent.map(([podLabels, { token }]) => [podLabels, token]))
   } catch {
     // Not the parser's message, which quotes its input.
     throw new Refusal("the service account's tokens are malformed")

@@ -11,21 +11,21 @@ export interface Network {
 }
 
 export function tableEntry(
-  { mount, keys, writes }: ActiveMount,
+  { mount, credentials, effectiveEncryption }: ActiveMount,
   pod: PodPlan,
   network: Network,
 ): Table['mounts'][number] {
-  const { uid, name, path, location, options, auth, readOnly, refresh, material } = mount
+  const { uid, name, path, location, options, auth, readOnly, refresh, secretData } = mount
   const settings = {
     ...location,
     ...options,
-    caBundle: network.extraCAs + (material?.caBundle ?? '') || undefined,
+    caBundle: network.extraCAs + (secretData?.caBundle ?? '') || undefined,
     proxy: network.proxy,
     anonymous: auth.type === 'Anonymous' || undefined,
-    credentials: keys,
-    encryption: writes.encryption,
-    encryptionEnforced: writes.enforced || undefined,
-    readOnly: readOnly || writes.refused,
+    credentials: credentials,
+    encryption: effectiveEncryption.encryption,
+    encryptionEnforced: effectiveEncryption.enforced || undefined,
+    readOnly: readOnly || effectiveEncryption.readOnly,
     refresh: fingerprint([refresh, pod.refresh]),
   }
   // All else changes in place. Open files must not carry over to another bucket or prefix.

@@ -4,8 +4,8 @@ export const keyFileOf = ({ name }: PlannedMount): string => `aws/${name.slice(0
 
 /** The output of a `credential_process`, but for the expiry. */
 export function keyFile({ accessKeyId, secretAccessKey, sessionToken }: Credentials): string {
-  const keys = { AccessKeyId: accessKeyId, SecretAccessKey: secretAccessKey, SessionToken: sessionToken }
-  return `${JSON.stringify({ Version: 1, ...keys })}\n`
+  const credentials = { AccessKeyId: accessKeyId, SecretAccessKey: secretAccessKey, SessionToken: sessionToken }
+  return `${JSON.stringify({ Version: 1, ...credentials })}\n`
 }
 
 /**

@@ -15,9 +15,9 @@ const policy = (name, spec) => ({ name, enforcement: 'Default', priority: 0, enc
 const inBucket = (name, spec) => anAppliedMount(name, { source: `s3://data/${name}`, ...spec })
 
 function pod(mounts, { policies = [], endpoint, ...options } = {}) {
-  const grants = mounts.map((mount) => resolveMount(mount, grantSources))
-  const assignment = assign(aPod('driver', options), { grants, policies })
-  const had = [...assignment.placements.values()].map(({ mount }) => ({
+  const resolvedMounts = mounts.map((mount) => resolveMount(mount, grantSources))
+  const assignment = assign(aPod('driver', options), { resolvedMounts, policies })
+  const had = [...assignment.decisions.values()].map(({ mount }) => ({
     mount,
     encryption: mount.encryption,
     directKeys: mount.directAccess ? KEYS : undefined,

@@ -33,7 +33,7 @@ export function clientFiles(
   { extraCAs, endpoint }: ClusterStore,
 ): Map<string, string> {
   const files = new Map<string, string>()
-  const authorities = authoritiesOf([extraCAs, ...mounts.map(({ mount }) => mount.material?.caBundle ?? '')])
+  const authorities = authoritiesOf([extraCAs, ...mounts.map(({ mount }) => mount.secretData?.caBundle ?? '')])
   if (authorities) files.set('ca.pem', authorities)
 
   for (const { mount, directKeys } of mounts) if (directKeys) files.set(keyFileOf(mount), keyFile(directKeys))

@@ -1,8 +1,8 @@
-import { domainOf, parseArn } from '../../api/arn.ts'
+import { domainOf, parseArn } from '../../aws/arn.ts'
 import type { Encryption } from '../../api/encryption.ts'
-import { matchesAny } from '../../api/glob.ts'
+import { decideS3aEncryption } from '../../plan/encryption/decide.ts'
 import { HADOOP_ACLS, type Acl } from '../../api/object-settings.ts'
-import { isAwsEndpoint } from '../../plan/location.ts'
+import { isAwsEndpoint } from '../../aws/endpoints.ts'
 import type { Credentials, PlannedMount, PodPlan } from '../../protocol/messages.ts'
 import { s3aOwners } from '../../plan/s3a.ts'
 
@@ -39,8 +39,10 @@ export function hadoopProperties(
   const global = pod.s3aPolicies.find(({ buckets }) => !buckets)?.encryption
   const properties = prefixed('fs.s3a.', { ...(endpoint && { endpoint: endpoint.url }), ...encryptionOptions(global) })
   for (const [host, { mount, encryption }] of s3aOwners(mounts)) {
-    const policy = pod.s3aPolicies.find(({ buckets }) => !buckets || matchesAny(buckets, mount.location.bucket))
-    const options = { ...bucketOptions(mount), ...encryptionOptions(encryption ?? policy?.encryption) }
+    const options = {
+      ...bucketOptions(mount),
+      ...encryptionOptions(decideS3aEncryption(pod, mount.location.bucket, encryption)),
+    }
     Object.assign(properties, prefixed(`fs.s3a.bucket.${host}.`, options))
   }
   return properties

@@ -1,7 +1,7 @@
 import { access, mkdir, readdir, readFile, rm, writeFile } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { META_DIRECTORY } from '../../api/names.ts'
-import { cleanPath } from '../../api/paths.ts'
+import { cleanPath } from '../../plan/mount-paths.ts'
 import { formatSource } from '../../api/source.ts'
 import type { PodPlan } from '../../protocol/messages.ts'
 import { clientFiles, type ClusterStore } from './client-config.ts'
@@ -27,10 +27,10 @@ export async function writePodFiles(
     )
   }
   const directory = join(target, META_DIRECTORY)
-  const mounts = mounted.map(({ mount, writes, direct }) => ({
+  const mounts = mounted.map(({ mount, effectiveEncryption, directAccess }) => ({
     mount,
-    encryption: writes.refused ? undefined : writes.encryption,
-    directKeys: direct?.keys,
+    encryption: effectiveEncryption.readOnly ? undefined : effectiveEncryption.encryption,
+    directKeys: directAccess?.credentials,
   }))
   const files = clientFiles(pod, mounts, store).set('mounts.json', mountList(pod, mounted))
 
@@ -62,15 +62,17 @@ async function put(path: string, contents: string | Buffer): Promise<void> {
 
 function mountList(pod: PodPlan, mounted: readonly ActiveMount[]): string {
   const mounts = mounted
-    .map(({ mount: { name, path, location, readOnly }, writes: { encryption, refused } }) => {
-      return {
-        name,
-        mountPoint: `${pod.root}/${path}`,
-        source: formatSource(location),
-        readOnly: readOnly || refused,
-        encryption,
-      }
-    })
+    .map(
+      ({ mount: { name, path, location, readOnly }, effectiveEncryption: { encryption, readOnly: writesRefused } }) => {
+        return {
+          name,
+          mountPoint: `${pod.root}/${path}`,
+          source: formatSource(location),
+          readOnly: readOnly || writesRefused,
+          encryption,
+        }
+      },
+    )
     .toSorted((a, b) => (a.mountPoint < b.mountPoint ? -1 : 1))
   const { namespace, name, serviceAccount, only } = pod
   return `${JSON.stringify({ pod: { namespace, name, serviceAccount: serviceAccount.name }, only, mounts }, null, 2)}\n`

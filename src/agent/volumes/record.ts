@@ -1,6 +1,13 @@
 import { mkdir, readdir, readFile, rm, statfs } from 'node:fs/promises'
 import { join } from 'node:path'
 import type { Logger } from 'pino'
+import {
+  fromReleasedJson,
+  MOUNT_NAMES,
+  POD_NAMES,
+  toReleasedJson,
+  type FieldNames,
+} from '../../protocol/released-names.ts'
 import { replaceFile } from '../replace-file.ts'
 import type { ActiveMount, Desired } from './selection.ts'
 
@@ -25,6 +32,26 @@ export interface VolumeRecord extends VolumeIdentity {
   active?: ActiveMount[]
 }
 
+const DESIRED_NAMES: FieldNames = [
+  ['pod', 'pod', POD_NAMES],
+  ['mounts', 'mounts', MOUNT_NAMES],
+  ['pendingSpecs', 'candidates', MOUNT_NAMES],
+]
+
+const ACTIVE_NAMES: FieldNames = [
+  ['mount', 'mount', MOUNT_NAMES],
+  ['podAtMountTime', 'as', POD_NAMES],
+  ['credentials', 'keys'],
+  ['effectiveEncryption', 'writes', [['readOnly', 'refused']]],
+  ['directAccess', 'direct', [['credentials', 'keys']]],
+]
+
+/** The names that a record's members have in its file, which agents of other releases read too. */
+export const RECORD_NAMES: FieldNames = [
+  ['desired', 'desired', DESIRED_NAMES],
+  ['active', 'active', ACTIVE_NAMES],
+]
+
 export interface RecordStore {
   load(): Promise<VolumeRecord[]>
   save(record: VolumeRecord): Promise<void>
@@ -47,14 +74,14 @@ export async function openRecordStore(directory: string, log: Logger): Promise<R
       const records: VolumeRecord[] = []
       for (const name of (await readdir(directory)).filter((entry) => entry.endsWith('.json'))) {
         try {
-          records.push(JSON.parse(await readFile(join(directory, name), 'utf8')) as VolumeRecord)
+          records.push(fromReleasedJson(await readFile(join(directory, name), 'utf8'), RECORD_NAMES) as VolumeRecord)
         } catch {
           log.error({ file: name }, 'cannot read the record of a volume; its mounts stay as they are')
         }
       }
       return records
     },
-    save: (record) => replaceFile(fileOf(record.id), JSON.stringify(record), 0o600),
+    save: (record) => replaceFile(fileOf(record.id), toReleasedJson(record, RECORD_NAMES), 0o600),
     remove: (id) => rm(fileOf(id), { force: true }),
   }
 }

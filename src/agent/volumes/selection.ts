@@ -1,7 +1,7 @@
-import { overlap } from '../../api/paths.ts'
+import { overlap } from '../../plan/mount-paths.ts'
 import { isAllowedBucket } from '../../plan/allowed-buckets.ts'
-import { policyProbe } from '../../plan/encryption.ts'
-import { checkId } from '../../plan/check-summary.ts'
+import { policyProbe } from '../../plan/encryption/key-checks.ts'
+import { checkId, summariseCheck } from '../../plan/check-summary.ts'
 import type {
   CheckReport,
   Credentials,
@@ -13,23 +13,28 @@ import type {
 } from '../../protocol/messages.ts'
 import type { NodeAccess, Pass } from '../credentials/node-access.ts'
 import { directKeys, type Direct } from '../credentials/direct-access.ts'
-import { heldWrites, writesFor, type EffectiveEncryption } from './effective-encryption.ts'
+import {
+  encryptionToCheckOnNode,
+  keepOnPreviousSettings,
+  narrowToIdentity,
+  type EffectiveEncryption,
+} from '../../plan/encryption/decide.ts'
 
 /** One pod's share of a plan. */
 export interface Desired {
   pod: PodPlan
   mounts: PlannedMount[]
-  candidates: PlannedMount[]
+  pendingSpecs: PlannedMount[]
 }
 
 /** Settings that work for this pod, with the keys that go with them. */
 export interface ActiveMount {
   mount: PlannedMount
   /** The pod's plan when it last got these settings. */
-  as: PodPlan
-  keys: Credentials | undefined
-  writes: EffectiveEncryption
-  direct?: Direct | undefined
+  podAtMountTime: PodPlan
+  credentials: Credentials | undefined
+  effectiveEncryption: EffectiveEncryption
+  directAccess?: Direct | undefined
 }
 
 /** A planned mount that the pod cannot have yet (`waiting`), or at all (`refused`). */
@@ -52,7 +57,7 @@ export function shareOf(plan: NodePlan, podUid: string): Desired | undefined {
   return {
     pod,
     mounts: plan.mounts.filter(({ uid }) => pod.mounts.some((entry) => entry.uid === uid)),
-    candidates: plan.candidates.filter(({ uid }) => pod.candidates.some((entry) => entry.uid === uid)),
+    pendingSpecs: plan.pendingSpecs.filter(({ uid }) => pod.pendingSpecs.some((entry) => entry.uid === uid)),
   }
 }
 
@@ -60,35 +65,35 @@ export function shareOf(plan: NodePlan, podUid: string): Desired | undefined {
 export function select(desired: Desired, earlier: readonly ActiveMount[], pass: Pass): Selection {
   const { pod } = desired
   const selection: Selection = { active: [], missing: [], checks: [] }
-  const clear = (mount: PlannedMount, variant: Probe): NodeAccess => {
-    const clearance = pass.clear(mount, pod, variant)
+  const clear = (mount: PlannedMount, probe: Probe): NodeAccess => {
+    const clearance = pass.clear(mount, pod, probe)
     const { access, problem } = clearance
-    const id = checkId(mount.stamp, variant.encryption)
+    const id = checkId(mount.settingsHash, probe.encryption)
     if ((access ?? problem) && !selection.checks.some((check) => check.id === id))
       selection.checks.push({ id, access, problem })
     return clearance
   }
   /** Returns the clearance for the mount's own encryption. */
-  const tryAll = (mount: PlannedMount, { variants: [own, ...others] }: RequiredProbes): NodeAccess => {
-    if (mount.nodeCheck) for (const variant of others) clear(mount, variant)
+  const tryAll = (mount: PlannedMount, { probes: [own, ...others] }: RequiredProbes): NodeAccess => {
+    if (mount.nodeCheck) for (const probe of others) clear(mount, probe)
     return clear(mount, own)
   }
-  for (const trial of pod.candidates) {
-    const candidate = desired.candidates.find(({ uid }) => uid === trial.uid)
-    if (candidate) tryAll(candidate, trial)
+  for (const trial of pod.pendingSpecs) {
+    const pendingSpec = desired.pendingSpecs.find(({ uid }) => uid === trial.uid)
+    if (pendingSpec) tryAll(pendingSpec, trial)
   }
 
-  const activate = (active: ActiveMount, held: ActiveMount | undefined): void => {
+  const activate = (active: ActiveMount, previous: ActiveMount | undefined): void => {
     const { mount } = active
-    const { direct, problem } = directKeys(active, held, pass)
-    selection.active.push({ ...active, direct })
+    const { directAccess, problem } = directKeys(active, previous, pass)
+    selection.active.push({ ...active, directAccess })
     if (problem) {
-      const id = checkId(mount.stamp, mount.encryption)
+      const id = checkId(mount.settingsHash, mount.encryption)
       const others = selection.checks.filter((check) => check.id !== id)
       const message = `for directAccess: ${problem.message}`
       const own = selection.checks.find((check) => check.id === id)
       selection.checks = [...others, { id, ...own, problem: own?.problem ?? { ...problem, message } }]
-    } else if (mount.directAccess && !direct && mount.material) {
+    } else if (mount.directAccess && !directAccess && mount.secretData) {
       selection.missing.push({ mount, state: 'waiting', message: 'its keys for direct access are on their way.' })
     }
   }
@@ -98,26 +103,31 @@ export function select(desired: Desired, earlier: readonly ActiveMount[], pass: 
     if (!mount) continue
     const { session, access, problem } = tryAll(mount, entry)
     // The controller does not know which older source a pod is held on, so it cannot withdraw that one.
-    const held = earlier.find(
+    const previous = earlier.find(
       (active) => active.mount.uid === mount.uid && isAllowedBucket(active.mount.location, mount.allowedBuckets),
     )
-    const sameBucket = held?.mount.location.bucket === mount.location.bucket
-    const before = sameBucket && !held.mount.encryption && !held.mount.readOnly ? held.writes : undefined
-    const writes = writesFor(mount, entry.writing, (encryption) => clear(mount, policyProbe(encryption)), before)
-    if (session && writes && (access || !mount.nodeCheck)) {
+    const toCheck = encryptionToCheckOnNode(mount, entry.plannedEncryption)
+    const check = toCheck && summariseCheck(clear(mount, policyProbe(toCheck)))
+    const effectiveEncryption = narrowToIdentity(mount, entry.plannedEncryption, check, previous)
+    if (session && effectiveEncryption && (access || !mount.nodeCheck)) {
       const location = { ...mount.location, region: access?.region ?? mount.location.region }
-      activate({ mount: { ...mount, location }, as: pod, keys: session.keys, writes }, held)
-    } else if (held && (answersToSameGuards(held.mount, mount) || (mount.material && !problem))) {
+      activate(
+        { mount: { ...mount, location }, podAtMountTime: pod, credentials: session.credentials, effectiveEncryption },
+        previous,
+      )
+    } else if (previous && (answersToSameGuards(previous.mount, mount) || (mount.secretData && !problem))) {
       const taken = [...desired.mounts, ...earlier.map((active) => active.mount)]
       const kept = {
-        mount: restricted(held.mount, mount, taken),
-        as: held.as,
-        keys: pass.session(held.mount, held.as).value?.keys ?? held.keys,
-        writes: heldWrites(held.writes, entry.writing, sameBucket, pod.enforced),
+        mount: restricted(previous.mount, mount, taken),
+        podAtMountTime: previous.podAtMountTime,
+        credentials: pass.session(previous.mount, previous.podAtMountTime).value?.credentials ?? previous.credentials,
+        effectiveEncryption: keepOnPreviousSettings(mount, entry.plannedEncryption, previous, pod),
       }
-      activate(kept, held)
+      activate(kept, previous)
     } else {
-      const waitingFor = mount.material ? 'it is being checked.' : 'its Secret has changed and has not passed a check.'
+      const waitingFor = mount.secretData
+        ? 'it is being checked.'
+        : 'its Secret has changed and has not passed a check.'
       selection.missing.push({ mount, state: problem ? 'refused' : 'waiting', message: problem?.message ?? waitingFor })
     }
   }
@@ -137,12 +147,12 @@ function answersToSameGuards({ auth, location }: PlannedMount, planned: PlannedM
 }
 
 /** The keys that a pod holds belong to the settings that they came with, so those stay. Restrictions are new. */
-function restricted(held: PlannedMount, planned: PlannedMount, all: readonly PlannedMount[]): PlannedMount {
-  const displaced = all.some(({ uid, path }) => uid !== held.uid && overlap(path, held.path))
+function restricted(previous: PlannedMount, planned: PlannedMount, all: readonly PlannedMount[]): PlannedMount {
+  const displaced = all.some(({ uid, path }) => uid !== previous.uid && overlap(path, previous.path))
   return {
-    ...held,
-    path: displaced ? planned.path : held.path,
-    readOnly: held.readOnly || planned.readOnly,
-    directAccess: held.directAccess && planned.directAccess,
+    ...previous,
+    path: displaced ? planned.path : previous.path,
+    readOnly: previous.readOnly || planned.readOnly,
+    directAccess: previous.directAccess && planned.directAccess,
   }
 }

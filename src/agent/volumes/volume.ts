@@ -92,30 +92,36 @@ export class Volume extends EventEmitter<{ change: [] }> {
     const applied = state && this.#result?.desired?.pod
     const mounts = [...this.#mountReports().values()].map((report) => ({
       ...report,
-      writingId: applied?.mounts.find(({ uid }) => uid === report.uid)?.writingId,
+      encryptionHash: applied?.mounts.find(({ uid }) => uid === report.uid)?.encryptionHash,
     }))
     const olderEngine = (state?.engine && state.engine !== this.#parts.engine.engine) || undefined
-    return { ...pod, mounts, checks: this.#result?.selection.checks ?? [], writing: applied?.writing, olderEngine }
+    return {
+      ...pod,
+      mounts,
+      checks: this.#result?.selection.checks ?? [],
+      podEncryptionHash: applied?.podEncryptionHash,
+      olderEngine,
+    }
   }
 
   /** Why the pod should not start yet, if it should not. `patient` also waits for mounts that it does not require. */
-  obstacle(patient: boolean): string | undefined {
+  blockedReason(patient: boolean): string | undefined {
     const { desired } = this.record
     if (!desired) return 'the s3mount-controller has not told this node about the pod yet'
     if (!this.#result || this.#result.desired !== desired) return 'mounting'
     if (typeof this.#result.state === 'string') return this.#result.state
 
     const reports = this.#mountReports()
-    for (const { path, obstacle } of desired.pod.required) {
-      const cause = obstacle ?? reports.get(path)?.message
+    for (const { path, blockedReason } of desired.pod.required) {
+      const cause = blockedReason ?? reports.get(path)?.message
       if (cause) return `${desired.pod.root}/${path} is required, but ${cause}`
     }
     if (!patient) return undefined
     if (desired.pod.checking) return 'an S3Mount is being checked'
-    for (const { path, stamp } of desired.mounts) {
+    for (const { path, settingsHash } of desired.mounts) {
       const report = reports.get(path)
       // The stamp, so that the pod does not start with settings that the plan has left behind.
-      if (report?.stamp === stamp && (report.state === 'mounted' || report.state === 'refused')) continue
+      if (report?.settingsHash === settingsHash && (report.state === 'mounted' || report.state === 'refused')) continue
       return `waiting for ${desired.pod.root}/${path}: ${report?.message ?? 'it is being checked.'}`
     }
     return undefined
@@ -140,7 +146,7 @@ export class Volume extends EventEmitter<{ change: [] }> {
 
   /** Before all else, since the mounter may be away. */
   async #removeWithdrawnKeys({ active }: Selection): Promise<void> {
-    const kept = active.filter(({ direct }) => direct).map(({ mount }) => mount)
+    const kept = active.filter(({ directAccess }) => directAccess).map(({ mount }) => mount)
     // A new volume has no files yet. Any other failure must not hold up the mounter, and `writePodFiles` reports it.
     await this.#parts.removeKeysExcept(this.record.target, kept).catch(() => undefined)
   }
@@ -162,7 +168,7 @@ export class Volume extends EventEmitter<{ change: [] }> {
     const { selection, state } = this.#result
     const reports = new Map(selection.active.map(({ mount }) => [mount.path, reportOn(mount, state)]))
     for (const { mount, ...lack } of selection.missing)
-      reports.set(mount.path, { uid: mount.uid, stamp: mount.stamp, ...lack })
+      reports.set(mount.path, { uid: mount.uid, settingsHash: mount.settingsHash, ...lack })
     return reports
   }
 
@@ -173,10 +179,10 @@ export class Volume extends EventEmitter<{ change: [] }> {
   }
 }
 
-function reportOn({ uid, stamp, path }: PlannedMount, state: Result['state']): MountReport {
+function reportOn({ uid, settingsHash, path }: PlannedMount, state: Result['state']): MountReport {
   const entry =
     typeof state === 'string' ? { state: 'failed', message: state } : state.mounts?.find((mount) => mount.path === path)
-  if (entry?.state === 'mounted') return { uid, stamp, state: 'mounted' }
+  if (entry?.state === 'mounted') return { uid, settingsHash, state: 'mounted' }
   const message = (entry?.message ?? 'the mounter gave no answer for it').slice(0, MESSAGE_LIMIT)
-  return { uid, stamp, state: 'failed', message }
+  return { uid, settingsHash, state: 'failed', message }
 }

@@ -19,18 +19,18 @@ function node() {
     down: false,
     sessions: 0,
     checks: 0,
-    async openSession({ sessionName, policy }) {
+    async getCredentials({ sessionName, policy }) {
       if (aws.down) throw new ProblemError('EndpointUnreachable', 'down')
       return {
-        keys: { accessKeyId: `${sessionName} ${++aws.sessions}`, policy },
+        credentials: { accessKeyId: `${sessionName} ${++aws.sessions}`, policy },
         expires: new Date(Date.now() + HOUR_MS),
       }
     },
     async checkBucket({ location, encryption }) {
       aws.checks++
       if (aws.down || location.bucket === 'closed') throw new ProblemError('AccessDenied', 'denied')
-      const limitation = encryption?.kmsKey === 'bad' ? { reason: 'KeyAccessDenied', message: 'denied' } : undefined
-      return { region: 'found-region', readProved: true, limitation }
+      const writeError = encryption?.kmsKey === 'bad' ? { reason: 'KeyAccessDenied', message: 'denied' } : undefined
+      return { region: 'found-region', readProved: true, writeError }
     },
   }
   const mounter = {
@@ -65,14 +65,14 @@ function node() {
       writePodFiles: (_, { uid }, mounted) => (files[uid.slice(4)] = mounted),
       async removeKeysExcept(target, kept) {
         const stays = ({ mount }) => kept.some(({ name }) => name === mount.name)
-        files[target] &&= files[target].map((entry) => (stays(entry) ? entry : { ...entry, direct: undefined }))
+        files[target] &&= files[target].map((entry) => (stays(entry) ? entry : { ...entry, directAccess: undefined }))
       },
     },
     silentLog,
   )
   async function plan(mounts, { sources = grantSources, policies = [], pods = [aPod('a'), aPod('b')] } = {}) {
-    const grants = mounts.map((mount) => resolveMount(mount, sources))
-    volumes.adopt(nodePlan(pods.map((pod) => assign(pod, { grants, policies }))))
+    const resolvedMounts = mounts.map((mount) => resolveMount(mount, sources))
+    volumes.adopt(nodePlan(pods.map((pod) => assign(pod, { resolvedMounts, policies }))))
     await vi.advanceTimersByTimeAsync(1)
     return tables.a
   }
@@ -80,7 +80,7 @@ function node() {
 }
 
 const mount = anAppliedMount('m')
-const keyless = { sources: { ...grantSources, material: () => undefined } }
+const keyless = { sources: { ...grantSources, secretData: () => undefined } }
 const ownRole = (spec) => anAppliedMount('m', { auth: { type: 'ServiceAccount' }, ...spec })
 
 test('only an entry for the pod takes its mounts away', async () => {
@@ -268,7 +268,7 @@ const direct = (spec) =>
 test("a pod's own keys are a narrowed session, never the engine's", async () => {
   const { plan, files } = node()
   const [entry] = await plan([direct()])
-  expect(files.a[0].direct.keys.policy).toContain('arn:aws:s3:::data/p/*')
+  expect(files.a[0].directAccess.credentials.policy).toContain('arn:aws:s3:::data/p/*')
   expect(entry.settings.credentials.policy).toBeUndefined()
 })
 
@@ -285,11 +285,11 @@ test.for([
 ])('%s takes the keys away at once, even with STS down, and leaves the mount', async ([, change]) => {
   const { aws, plan, files } = node()
   await plan([direct()])
-  expect(files.a[0].direct).toBeDefined()
+  expect(files.a[0].directAccess).toBeDefined()
   aws.down = true
   const [changed, sources] = change(direct())
   expect(await plan([changed], { sources })).toHaveLength(1)
-  expect(files.a[0].direct).toBeUndefined()
+  expect(files.a[0].directAccess).toBeUndefined()
 })
 
 test.for([
@@ -298,7 +298,7 @@ test.for([
 ])('$cause takes the keys away while the mounter is away, and leaves those of other mounts', async ({ changed }) => {
   const { mounter, plan, files } = node()
   const other = anAppliedMount('other', { directAccess: true })
-  const withKeys = () => files.a.filter((entry) => entry.direct).map((entry) => entry.mount.name)
+  const withKeys = () => files.a.filter((entry) => entry.directAccess).map((entry) => entry.mount.name)
   await plan([direct(), other])
   expect(withKeys()).toEqual(['m', 'other'])
   mounter.away = true

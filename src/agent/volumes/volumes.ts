@@ -128,9 +128,9 @@ export class Volumes extends EventEmitter<{ change: []; notice: [PodEvent] }> {
 
     for (;;) {
       const patient = performance.now() < patientUntil
-      const obstacle = volume.obstacle(patient)
-      if (obstacle === undefined) return volume.markPublished()
-      if (performance.now() >= deadline || volume.record.desired?.pod.terminating) throw new Error(obstacle)
+      const blockedReason = volume.blockedReason(patient)
+      if (blockedReason === undefined) return volume.markPublished()
+      if (performance.now() >= deadline || volume.record.desired?.pod.terminating) throw new Error(blockedReason)
       const wakeMs = Math.min(deadline, patient ? patientUntil : deadline) - performance.now()
       await once(volume, 'change', { signal: AbortSignal.timeout(Math.max(1, Math.ceil(wakeMs))) }).catch(
         () => undefined,

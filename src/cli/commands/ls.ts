@@ -1,4 +1,4 @@
-import { below } from '../../api/paths.ts'
+import { below } from '../../plan/mount-paths.ts'
 import type { S3Mount } from '../../api/s3mount.ts'
 import { withFileTool } from '../tool-pod/file-tool-client.ts'
 import type { Entry } from '../tool-pod/file-tool.ts'

@@ -1,4 +1,4 @@
-import { parseArn, partitionOf } from '../../api/arn.ts'
+import { parseArn, partitionOf } from '../../aws/arn.ts'
 import type { Auth } from '../../api/auth.ts'
 import { isKeyArn, usesKms } from '../../api/encryption.ts'
 import type { S3Mount } from '../../api/s3mount.ts'
@@ -12,7 +12,8 @@ import {
   resourcesOf,
   type Statement,
 } from '../../aws/iam-policy.ts'
-import { isAccessPointAlias, statedRegion, unsupportedSource } from '../../plan/location.ts'
+import { statedRegion, unsupportedSource } from '../../plan/location.ts'
+import { isAccessPointAlias } from '../../aws/endpoints.ts'
 import { findMount, mountsOf } from '../lookup.ts'
 import { openSession, type CommonOptions } from '../session.ts'
 import { printData } from '../terminal.ts'

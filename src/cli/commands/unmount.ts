@@ -1,6 +1,7 @@
 import { mountsStatusOf } from '../../api/mounts-status.ts'
 import { CLUSTER_LABEL } from '../../api/names.ts'
-import { summarisePod, type RawPod } from '../../api/pod.ts'
+import { summarisePod } from '../../plan/pod/summary.ts'
+import type { RawPod } from '../../api/pod.ts'
 import type { S3Mount } from '../../api/s3mount.ts'
 import { hasCode } from '../../kube/client.ts'
 import { pathOf } from '../../kube/paths.ts'

@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os'
 import { basename, dirname, join, resolve } from 'node:path'
 import { text } from 'node:stream/consumers'
 import { pipeline } from 'node:stream/promises'
-import { below } from '../../api/paths.ts'
+import { below } from '../../plan/mount-paths.ts'
 
 const VERBS = ['ls', 'find', 'cat', 'put', 'receive', 'rm'] as const
 

@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events'
 import { isDeepStrictEqual } from 'node:util'
-import type { Pod } from '../../api/pod.ts'
-import { restore } from '../../protocol/delta.ts'
+import type { Pod } from '../../plan/pod/summary.ts'
+import { decodeDelta } from '../../protocol/delta.ts'
 import type { AgentMessage, MountReport, NodePlan, NodeReport, PodEvent, PodReport } from '../../protocol/messages.ts'
 import type { AgentState } from '../../plan/rollout.ts'
 
@@ -91,7 +91,7 @@ export class Agents extends EventEmitter<Changes> {
       this.emit('notice', node, message.notice)
       return true
     }
-    const pods = restore(message.pods, member.reports?.values())
+    const pods = decodeDelta(message.pods, member.reports?.values())
     if (pods) this.#takeReport(node, member, { pods, policies: message.policies })
     return pods !== undefined
   }

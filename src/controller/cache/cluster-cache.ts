@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events'
 import { isDeepStrictEqual } from 'node:util'
 import type { ClusterConfig } from '../../api/cluster-config.ts'
 import { keyOf } from '../../api/object.ts'
-import type { Pod } from '../../api/pod.ts'
+import type { Pod } from '../../plan/pod/summary.ts'
 import type { ClusterEncryptionPolicy } from '../../api/policy.ts'
 import type { Applied, S3Mount, SecretVersion } from '../../api/s3mount.ts'
 import type { Cache } from '../../kube/informer.ts'
@@ -69,8 +69,8 @@ export class ClusterCache extends EventEmitter<Changes> {
     this.sources = {
       config,
       secretUid: (namespace, name) => this.secret(namespace, name)?.uid,
-      material: (uid, key) => this.materials.get(uid, key),
-      candidate: ({ metadata }) => {
+      secretData: (uid, key) => this.materials.get(uid, key),
+      pendingSpec: ({ metadata }) => {
         const candidate = this.#candidates.get(metadata.uid)
         return candidate?.generation === metadata.generation ? candidate?.settings : undefined
       },

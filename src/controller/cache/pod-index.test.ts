@@ -34,10 +34,10 @@ test('after any changes, the index gives what working everything out anew does, 
         named = index.setGrant(`uid-${change.mount}`, grant)
       }
       for (const pod of pods.values()) {
-        const { plan, placements } = assign(pod, { grants: [...grants.values()].toSorted(byAge), policies })
+        const { plan, decisions } = assign(pod, { resolvedMounts: [...grants.values()].toSorted(byAge), policies })
         expect(index.assignment(pod, undefined, policies).plan).toEqual(plan)
         if (!named.includes(pod)) expect(plan).toEqual(plans.get(pod))
-        for (const { uid } of grants.values()) expect(index.podsOf(uid).includes(pod)).toBe(placements.has(uid))
+        for (const { uid } of grants.values()) expect(index.podsOf(uid).includes(pod)).toBe(decisions.has(uid))
         plans.set(pod, plan)
       }
     }

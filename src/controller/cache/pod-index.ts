@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util'
-import type { Pod } from '../../api/pod.ts'
+import type { Pod } from '../../plan/pod/summary.ts'
 import type { Policy } from '../../api/policy.ts'
 import { assign, isMeantFor, type Assignment } from '../../plan/assignment.ts'
 import { selectorKeysOf } from '../../plan/executors.ts'
@@ -58,7 +58,7 @@ export class PodIndex {
     const known = member?.known
     if (known && known.roleArn === roleArn && known.policies === policies) return known.assignment
     const grants = member ? member.meant.flatMap((uid) => this.grant(uid) ?? []).toSorted(byAge) : this.grants()
-    const assignment = assign(pod, { grants, roleArn, policies, selectorKeys: this.#selectorKeys })
+    const assignment = assign(pod, { resolvedMounts: grants, roleArn, policies, selectorKeys: this.#selectorKeys })
     if (member) member.known = { assignment, roleArn, policies }
     return assignment
   }

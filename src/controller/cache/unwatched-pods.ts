@@ -1,5 +1,6 @@
 import { keyOf } from '../../api/object.ts'
-import { summarisePod, type Pod, type RawPod } from '../../api/pod.ts'
+import { summarisePod, type Pod } from '../../plan/pod/summary.ts'
+import type { RawPod } from '../../api/pod.ts'
 import { getIfExists, type Kube } from '../../kube/client.ts'
 import { pathOf } from '../../kube/paths.ts'
 import type { PodReport } from '../../protocol/messages.ts'

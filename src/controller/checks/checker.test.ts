@@ -17,13 +17,13 @@ const NOW = '2026-01-01T00:00:00.000Z'
 async function cluster(keyId, spec = {}, policies = []) {
   const rights = { writer: 'write', second: 'write', reader: 'read', viewer: 'read' }
   const aws = {
-    openSession: async ({ secretKeys }) => ({ keys: secretKeys }),
-    async checkBucket({ keys, write, location }) {
-      const right = rights[keys.accessKeyId]
+    getCredentials: async ({ secretCredentials }) => ({ credentials: secretCredentials }),
+    async checkBucket({ credentials, write, location }) {
+      const right = rights[credentials.accessKeyId]
       if (!right) throw new ProblemError('InvalidCredentials', 'unknown key.')
       if (right === 'unreachable') throw new ProblemError('EndpointUnreachable', 'no answer.')
-      const limitation = write && right === 'read' ? { reason: 'WriteDenied', message: 'writes fail.' } : undefined
-      return { region: location.region, readProved: true, limitation }
+      const writeError = write && right === 'read' ? { reason: 'WriteDenied', message: 'writes fail.' } : undefined
+      return { region: location.region, readProved: true, writeError }
     },
   }
   let secret, caches, parts
@@ -51,7 +51,7 @@ async function cluster(keyId, spec = {}, policies = []) {
     const { applied, conditions } = mount.status
     const { status, reason, message } = findCondition(conditions, 'Ready')
     const planned = parts.inventory.grantsIn('ns')[0].mount
-    const keys = planned?.material?.keys.accessKeyId
+    const keys = planned?.secretData?.credentials.accessKeyId
     return { ready: `${status} ${reason}`, message, keys, version: applied.secrets[0].resourceVersion, planned, next }
   }
 

@@ -1,4 +1,4 @@
-import { regionFor } from '../../api/arn.ts'
+import { regionFor } from '../../aws/arn.ts'
 import { isCheckedOnNodes } from '../../api/auth.ts'
 import { regionAt } from '../../api/cluster-config.ts'
 import { findCondition } from '../../api/conditions.ts'
@@ -6,13 +6,13 @@ import { milliseconds } from '../../api/duration.ts'
 import { fingerprint } from '../../api/fingerprint.ts'
 import { keyOf } from '../../api/object.ts'
 import type { Policy } from '../../api/policy.ts'
-import { isKeyFault, needsEdit, ProblemError, type Problem } from '../../api/problem.ts'
+import { isKmsKeyFault, needsEdit, ProblemError, type Problem } from '../../api/problem.ts'
 import type { Applied, S3Mount, S3MountStatus, Settings } from '../../api/s3mount.ts'
 import type { Aws } from '../../aws/aws.ts'
 import { principalOf, sessionName } from '../../aws/identity.ts'
 import type { Kube } from '../../kube/client.ts'
 import type { Requeue } from '../../kube/queue.ts'
-import { currentCheck, policiesToCheck, mountEncryptionOf, probesOf } from '../../plan/encryption.ts'
+import { currentCheck, policiesToCheck, mountEncryptionOf, probesOf } from '../../plan/encryption/key-checks.ts'
 import { locationOf, statedRegion, unsupportedSource } from '../../plan/location.ts'
 import type { SecretData, Probe } from '../../protocol/messages.ts'
 import { RecheckBackoff } from '../../aws/recheck-backoff.ts'
@@ -53,7 +53,7 @@ export type Verdict = CheckResult & {
   uid: string
   generation: number | undefined
   /** A digest of the checks that the policies of that time called for. */
-  variants: string
+  probes: string
   pace: RecheckBackoff
   /** The applied settings with newer Secrets, for when the spec itself cannot be applied. */
   renewed?: Applied | undefined
@@ -94,7 +94,7 @@ export class Checker {
 
   /** Whether policies now call for other checks than were made. */
   isOutdated(mount: S3Mount): boolean {
-    return this.verdictOn(mount)?.variants !== this.#variantsDigest(mount)
+    return this.verdictOn(mount)?.probes !== this.#variantsDigest(mount)
   }
 
   /** Ends a check that an edit has made pointless, so that a dead endpoint does not delay its own correction. */
@@ -118,14 +118,14 @@ export class Checker {
         onVerdict(key)
         return 'done'
       }
-      const variants = this.#variantsDigest(mount)
+      const probes = this.#variantsDigest(mount)
       const inherited = this.#verdicts.has(key) ? undefined : this.#inherit(mount)
       const result = inherited ?? (await this.#judge(mount, running.signal))
       if (running.signal.aborted) return 'done'
 
       const { uid, generation } = mount.metadata
       const pace = this.verdictOn(mount)?.pace ?? new RecheckBackoff()
-      const verdict: Verdict = { ...result, uid, generation, variants, pace, refresh: refreshOf(mount) }
+      const verdict: Verdict = { ...result, uid, generation, probes, pace, refresh: refreshOf(mount) }
       this.#dropUnusedMaterial(mount, verdict)
       this.#verdicts.set(key, verdict)
       inventory.propose(mount, isCheckedOnNodes(mount.spec.auth) ? verdict.passed : undefined)
@@ -136,9 +136,9 @@ export class Checker {
       // Inherited mounts are spread over the whole interval, or a new leader would check them all at once.
       const intervalMs = milliseconds(mount.spec.interval) * (inherited ? Math.random() : 1)
       const faults = [...(verdict.attempts?.values() ?? [])].flatMap(
-        ({ access, problem }) => problem ?? access.limitation ?? [],
+        ({ access, problem }) => problem ?? access.writeError ?? [],
       )
-      return { afterMs: verdict.pace.after(faults.find(isKeyFault) ?? faults[0], intervalMs) }
+      return { afterMs: verdict.pace.after(faults.find(isKmsKeyFault) ?? faults[0], intervalMs) }
     } finally {
       this.#running.delete(key)
     }
@@ -182,7 +182,7 @@ export class Checker {
     const { applied } = mount.status
     const claimedAt = applied?.settings.mountName === settings.mountName ? applied.claimedAt : now().toISOString()
     try {
-      const { secrets, material } = await readSecrets(kube, mount.metadata.namespace, settings)
+      const { secrets, secretData } = await readSecrets(kube, mount.metadata.namespace, settings)
       const knownRegion = applied?.settings.source === settings.source ? applied.region : undefined
       const guess =
         statedRegion(settings) ??
@@ -190,12 +190,12 @@ export class Checker {
         regionFor(settings.auth.assumeRole?.roleArn, regionAt(settings.endpoint, config.aws))
       const attempts = isCheckedOnNodes(settings.auth)
         ? undefined
-        : await this.#ask(mount, settings, material, { region: guess, probeConditions }, signal)
+        : await this.#ask(mount, settings, secretData, { region: guess, probeConditions }, signal)
       const region = attempts?.get(fingerprint(settings.encryption))?.access?.region ?? guess
       const problem =
         attempts &&
         (fatalProblem(attempts, { settings, secrets }, mount.status) ??
-          (await this.#compareWithKeysInUse(mount, { settings, secrets, region }, material, attempts, signal)))
+          (await this.#compareWithKeysInUse(mount, { settings, secrets, region }, secretData, attempts, signal)))
       const conditions = [...(attempts?.values() ?? [])].find(({ access }) => access?.conditions)?.access?.conditions
       const probe = conditions && { target: probeTarget(settings), ...conditions }
       if (problem) return { problem, probe }
@@ -203,7 +203,7 @@ export class Checker {
         (settings.endpoint !== undefined && settings.endpoint === config.aws.endpoints.s3?.replace(/\/$/, '')) ||
         undefined
       const passed = { settings, region, secrets, refresh: refreshOf(mount), defaultEndpoint, claimedAt }
-      if (!signal.aborted) inventory.materials.add(mount, secretDataId(passed), material)
+      if (!signal.aborted) inventory.materials.add(mount, secretDataId(passed), secretData)
       return { passed, attempts }
     } catch (error) {
       if (error instanceof ProblemError) return { problem: error.problem }
@@ -215,7 +215,7 @@ export class Checker {
   async #compareWithKeysInUse(
     mount: S3Mount,
     { settings, secrets, region }: Pick<Applied, 'settings' | 'secrets' | 'region'>,
-    material: SecretData,
+    secretData: SecretData,
     attempts: ReadonlyMap<string, ProbeResult>,
     signal: AbortSignal,
   ): Promise<Problem | undefined> {
@@ -225,14 +225,20 @@ export class Checker {
     const { auth } = applied.settings
     const held = materials.get(mount.metadata.uid, secretDataId(applied))
     const sameKeys = held
-      ? fingerprint(held.keys) === fingerprint(material.keys)
+      ? fingerprint(held.credentials) === fingerprint(secretData.credentials)
       : fingerprint(applied.secrets) === fingerprint(secrets)
     if (sameKeys && fingerprint(auth) === fingerprint(settings.auth)) return undefined
 
     return lostWrites(attempts, settings, mount.status, async () => {
       if (isCheckedOnNodes(auth) || (!held && auth.type === 'Secret')) return undefined
       try {
-        return await this.#ask(mount, { ...settings, auth }, { ...material, keys: held?.keys }, { region }, signal)
+        return await this.#ask(
+          mount,
+          { ...settings, auth },
+          { ...secretData, credentials: held?.credentials },
+          { region },
+          signal,
+        )
       } catch (error) {
         if (!(error instanceof ProblemError)) throw error
         return new Map(Array.from(attempts.keys(), (id) => [id, { problem: error.problem }]))
@@ -243,30 +249,30 @@ export class Checker {
   async #ask(
     mount: S3Mount,
     settings: Settings,
-    material: SecretData,
+    secretData: SecretData,
     { region, probeConditions }: { region: string; probeConditions?: boolean },
     signal: AbortSignal,
   ): Promise<Map<string, ProbeResult>> {
     const { aws } = this.#options
     const actor = {
       auth: settings.auth,
-      secretKeys: material.keys,
+      secretCredentials: secretData.credentials,
       nodeRegion: this.#options.inventory.sources.config.aws.nodeRegion,
       sessionName: sessionName(mount.metadata.namespace, 's3mount-check'),
     }
     const check = {
       location: locationOf(settings, region),
       discoverRegion: statedRegion(settings) === undefined,
-      keys: (await aws.openSession(actor)).keys,
-      caBundle: material.caBundle,
+      credentials: (await aws.getCredentials(actor)).credentials,
+      caBundle: secretData.caBundle,
       options: writeOptionsOf(settings),
       principal: principalOf(actor),
       probeConditions,
     }
-    const attempts = this.#variants(mount, settings).map(async (variant): Promise<[string, ProbeResult]> => {
-      const id = fingerprint(variant.encryption)
+    const attempts = this.#probes(mount, settings).map(async (probe): Promise<[string, ProbeResult]> => {
+      const id = fingerprint(probe.encryption)
       try {
-        return [id, { access: await aws.checkBucket({ ...check, ...variant }, signal) }]
+        return [id, { access: await aws.checkBucket({ ...check, ...probe }, signal) }]
       } catch (error) {
         if (error instanceof ProblemError) return [id, { problem: error.problem }]
         throw error
@@ -275,17 +281,14 @@ export class Checker {
     return new Map(await Promise.all(attempts))
   }
 
-  #variants({ metadata }: S3Mount, settings: Settings): Probe[] {
+  #probes({ metadata }: S3Mount, settings: Settings): Probe[] {
     return probesOf(mountEncryptionOf(settings), this.#options.inventory.policies.in(metadata.namespace), 'any pod')
   }
 
   #variantsDigest(mount: S3Mount): string {
     const settings = wantedSettings(mount, this.#options.inventory.sources.config)
     // The names too: a second policy with a known key still needs a result of its own.
-    return fingerprint([
-      this.#variants(mount, settings),
-      this.#policiesToCheck(mount, settings).map(({ name }) => name),
-    ])
+    return fingerprint([this.#probes(mount, settings), this.#policiesToCheck(mount, settings).map(({ name }) => name)])
   }
 
   #policiesToCheck({ metadata }: S3Mount, settings: Settings): Policy[] {

@@ -7,7 +7,7 @@ const encryption = { type: 'SSE-KMS', kmsKey: 'alias/company' }
 const denied = { reason: 'KeyAccessDenied', message: 'no' }
 const attempts = new Map([
   [fingerprint(undefined), { access: {} }],
-  [fingerprint(encryption), { access: { limitation: denied } }],
+  [fingerprint(encryption), { access: { writeError: denied } }],
 ])
 const { applied } = anAppliedMount('m').status
 const rotated = { ...applied, secrets: [{ ...applied.secrets[0], resourceVersion: '2' }] }

@@ -1,5 +1,5 @@
 import { fingerprint } from '../../api/fingerprint.ts'
-import { isKeyFault, type Problem } from '../../api/problem.ts'
+import { isKmsKeyFault, type Problem } from '../../api/problem.ts'
 import type { Applied, S3MountStatus } from '../../api/s3mount.ts'
 import type { Access } from '../../aws/bucket-check.ts'
 
@@ -13,7 +13,7 @@ export function fatalProblem(
   { applied, keyChecks = [] }: S3MountStatus,
 ): Problem | undefined {
   const keyFaultOf = (attempt: ProbeResult | undefined): Problem | undefined =>
-    [attempt?.problem, attempt?.access?.limitation].find((fault) => fault && isKeyFault(fault))
+    [attempt?.problem, attempt?.access?.writeError].find((fault) => fault && isKmsKeyFault(fault))
 
   const own = attempts.get(fingerprint(settings.encryption))?.problem
   // Some stores answer 500 for objects whose key is disabled. Only the check that knows the key can say so.

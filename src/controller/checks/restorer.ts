@@ -36,8 +36,8 @@ export class Restorer {
     const unchanged =
       found &&
       (secretDataId({ settings: applied.settings, secrets: found.secrets }) === key ||
-        (secretDigest !== undefined && this.#digest(mount, applied, found.material) === secretDigest))
-    if (unchanged) this.#inventory.materials.add(mount, key, found.material)
+        (secretDigest !== undefined && this.#digest(mount, applied, found.secretData) === secretDigest))
+    if (unchanged) this.#inventory.materials.add(mount, key, found.secretData)
     else this.#lost.set(keyOf(mount.metadata), key)
   }
 
@@ -48,8 +48,8 @@ export class Restorer {
 
   /** `status.secretDigest` for these settings, if this leader has their material. */
   digestOf(mount: S3Mount, applied: Applied): string | undefined {
-    const material = applied.secrets.length > 0 ? this.#held(mount, applied) : undefined
-    return material && this.#digest(mount, applied, material)
+    const secretData = applied.secrets.length > 0 ? this.#held(mount, applied) : undefined
+    return secretData && this.#digest(mount, applied, secretData)
   }
 
   forget(key: string): void {
@@ -74,8 +74,8 @@ export class Restorer {
   }
 
   /** The uid is in it, so that nobody can test a guess by comparing with the digest of an S3Mount of their own. */
-  #digest({ metadata }: S3Mount, applied: Applied, { keys, caBundle }: SecretData): string | undefined {
-    const entries = [keys?.accessKeyId, keys?.secretAccessKey, keys?.sessionToken, caBundle]
+  #digest({ metadata }: S3Mount, applied: Applied, { credentials, caBundle }: SecretData): string | undefined {
+    const entries = [credentials?.accessKeyId, credentials?.secretAccessKey, credentials?.sessionToken, caBundle]
     const text = JSON.stringify([metadata.uid, secretDataId(applied), entries])
     return this.#digestKey && createHmac('sha256', this.#digestKey).update(text).digest('hex').slice(0, 32)
   }

@@ -33,12 +33,12 @@ export async function lostWrites(
   tryKeysInUse: () => Promise<Attempts | undefined>,
 ): Promise<Problem | undefined> {
   const limited = [settings.encryption, ...policiesInUse(status)].map(fingerprint).flatMap((id) => {
-    const limitation = attempts.get(id)?.access?.limitation
-    return limitation ? { id, limitation } : []
+    const writeError = attempts.get(id)?.access?.writeError
+    return writeError ? { id, writeError } : []
   })
   if (limited.length === 0) return undefined
   const before = await tryKeysInUse()
-  return limited.map(({ id, limitation }) => lossOf(limitation, before?.get(id), status)).find(Boolean)
+  return limited.map(({ id, writeError }) => lossOf(writeError, before?.get(id), status)).find(Boolean)
 }
 
 /** The same for one pod, where its node checks the new identity. `pending` until the node has tried both. */
@@ -47,7 +47,7 @@ export function lostWritesOnNode(
   { from, to }: { from: Applied; to: Applied },
   sighting: PodObservation,
 ): Problem | 'pending' | undefined {
-  if (!isWaitedFor(sighting) || sighting.reach === 'unreachable') return undefined
+  if (!isWaitedFor(sighting) || sighting.agentState === 'unreachable') return undefined
   const resultOf = (version: Applied, encryption: Encryption | undefined): CheckReport | 'pending' | undefined => {
     const id = checkId(settingsHashOf(mount, version), encryption)
     if (!isCheckedOnNodes(version.settings.auth) || !sighting.checks.includes(id)) return undefined
@@ -60,8 +60,8 @@ export function lostWritesOnNode(
   const results = pairs.map(([earlier, later]) => {
     const [before, after] = [resultOf(from, earlier), resultOf(to, later)]
     if (after === 'pending') return after
-    const limitation = after?.access?.limitation
-    return limitation && (before === 'pending' ? before : lossOf(limitation, before, mount.status))
+    const writeError = after?.access?.writeError
+    return writeError && (before === 'pending' ? before : lossOf(writeError, before, mount.status))
   })
   return results.find((result) => typeof result === 'object') ?? results.find(Boolean)
 }
@@ -71,15 +71,15 @@ function policiesInUse({ keyChecks = [] }: S3MountStatus): Encryption[] {
 }
 
 function lossOf(
-  limitation: Problem,
+  writeError: Problem,
   before: Pick<CheckReport, 'access' | 'problem'> | undefined,
   status: S3MountStatus,
 ): Problem | undefined {
-  const fault = before?.problem ?? before?.access?.limitation
+  const fault = before?.problem ?? before?.access?.writeError
   const told = before && fault?.reason !== 'EndpointUnreachable'
-  const lost = told ? fault === undefined : stopsWrites(limitation) && couldWrite(limitation, status)
+  const lost = told ? fault === undefined : stopsWrites(writeError) && couldWrite(writeError, status)
   return lost
-    ? { ...limitation, message: `the new keys can do less than those in use: ${limitation.message}` }
+    ? { ...writeError, message: `the new keys can do less than those in use: ${writeError.message}` }
     : undefined
 }
 

@@ -14,9 +14,9 @@ export class SecretDataCache {
     return this.#byMount.get(mountUid)?.get(key)
   }
 
-  add(mount: S3Mount, key: string, material: SecretData): void {
+  add(mount: S3Mount, key: string, secretData: SecretData): void {
     const { uid } = mount.metadata
-    this.#byMount.set(uid, (this.#byMount.get(uid) ?? new Map<string, SecretData>()).set(key, material))
+    this.#byMount.set(uid, (this.#byMount.get(uid) ?? new Map<string, SecretData>()).set(key, secretData))
     this.#changed(mount)
   }
 

@@ -11,13 +11,13 @@ import { secretNamesOf } from '../../plan/settings.ts'
 
 export interface SecretContents {
   secrets: SecretVersion[]
-  material: SecretData
+  secretData: SecretData
 }
 
 /** Reads the Secrets that the settings name. They are never cached. */
 export async function readSecrets(kube: Kube, namespace: string, settings: Settings): Promise<SecretContents> {
   const secrets: SecretVersion[] = []
-  const material: SecretData = {}
+  const secretData: SecretData = {}
   for (const name of secretNamesOf(settings)) {
     const secret = await getIfExists<KubeObject & { data?: SecretEntries }>(
       kube,
@@ -29,8 +29,8 @@ export async function readSecrets(kube: Kube, namespace: string, settings: Setti
     }
     const { auth, caSecretRef } = settings
     secrets.push({ name, uid: secret.metadata.uid, resourceVersion: secret.metadata.resourceVersion })
-    if (auth.secretRef?.name === name) material.keys = readCredentials(auth.secretRef, secret.data ?? {})
-    if (caSecretRef?.name === name) material.caBundle = readCaBundle(caSecretRef, secret.data ?? {})
+    if (auth.secretRef?.name === name) secretData.credentials = readCredentials(auth.secretRef, secret.data ?? {})
+    if (caSecretRef?.name === name) secretData.caBundle = readCaBundle(caSecretRef, secret.data ?? {})
   }
-  return { secrets, material }
+  return { secrets, secretData }
 }

@@ -1,5 +1,5 @@
 import { keyOf } from '../../api/object.ts'
-import type { Pod } from '../../api/pod.ts'
+import type { Pod } from '../../plan/pod/summary.ts'
 import type { EventRecorder, Subject } from '../../kube/events.ts'
 import type { PodReport } from '../../protocol/messages.ts'
 import type { Agents } from '../agents/agents.ts'

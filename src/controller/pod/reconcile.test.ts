@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from 'vitest'
 import { anAppliedMount, clusterConfig, rawPod } from '../../../test/support/objects.ts'
 import { mountsStatusOf } from '../../api/mounts-status.ts'
-import { summarisePod } from '../../api/pod.ts'
+import { summarisePod } from '../../plan/pod/summary.ts'
 import { KubeError } from '../../kube/client.ts'
 import { Agents } from '../agents/agents.ts'
 import { ClusterCache } from '../cache/cluster-cache.ts'
@@ -56,7 +56,7 @@ function controller(mounts, options) {
       const reported = Object.entries(states ?? {}).map(([name, state]) => {
         return {
           uid: `uid-${name}`,
-          stamp: '',
+          settingsHash: '',
           state,
           message: state === 'mounted' ? undefined : `it is ${String(state)}.`,
         }

@@ -1,8 +1,9 @@
 import type { ConditionValue } from '../../api/conditions.ts'
 import type { MountsStatus, PodMount } from '../../api/mounts-status.ts'
 import { annotation, CLUSTER_LABEL } from '../../api/names.ts'
-import { TOO_MANY_LABELS, type Pod } from '../../api/pod.ts'
-import type { Assignment, Placement } from '../../plan/assignment.ts'
+import type { Pod } from '../../plan/pod/summary.ts'
+import { TOO_MANY_LABELS } from '../../api/pod.ts'
+import type { Assignment, MountDecision } from '../../plan/assignment.ts'
 import type { MountReport, PodReport } from '../../protocol/messages.ts'
 
 // The plugin of release 0.1.0 looks for this sentence, for "mounted: " at the start, and for "; no PATH: ".
@@ -27,10 +28,10 @@ export function podStatus(
   awaited: (name: string) => boolean,
 ): PodStatus {
   const reports = new Map(report?.mounts.map((mount) => [mount.uid, mount]))
-  const mounts = [...assignment.placements].flatMap(([uid, placement]): PodMount[] => {
-    const { name, path } = placement
-    if (placement.kind === 'unready' && placement.checking && pod.started && !awaited(name)) return []
-    return [{ name, path: `${pod.root}/${path}`, ...stateOf(placement, reports.get(uid)) }]
+  const mounts = [...assignment.decisions].flatMap(([uid, decision]): PodMount[] => {
+    const { name, path } = decision
+    if (decision.kind === 'notReady' && decision.checking && pod.started && !awaited(name)) return []
+    return [{ name, path: `${pod.root}/${path}`, ...stateOf(decision, reports.get(uid)) }]
   })
   const required = new Set(assignment.plan.required.map(({ path }) => `${pod.root}/${path}`))
   const pending = ({ state, path }: PodMount): boolean =>
@@ -43,14 +44,14 @@ export function podStatus(
   return { ...status, finding, settled }
 }
 
-function stateOf(placement: Placement, reported: MountReport | undefined): Omit<PodMount, 'name' | 'path'> {
-  if (placement.kind === 'unready') {
-    const { checking, message } = placement
+function stateOf(decision: MountDecision, reported: MountReport | undefined): Omit<PodMount, 'name' | 'path'> {
+  if (decision.kind === 'notReady') {
+    const { checking, message } = decision
     return checking
       ? { state: 'waiting', reason: 'Checking', message }
       : { state: 'missing', reason: 'NotReady', message }
   }
-  if (placement.kind !== 'mount') return { state: 'missing', reason: placement.reason, message: placement.message }
+  if (decision.kind !== 'mount') return { state: 'missing', reason: decision.reason, message: decision.message }
   if (!reported) return { state: 'unknown', reason: 'NotReported' }
   const { state, message } = reported
   if (state === 'mounted') return { state }
@@ -67,8 +68,8 @@ function faultOfSpec(pod: Pod, { plan }: Assignment): ConditionValue | undefined
     )
   }
   if (pod.tooManyLabels) return no('TooManyLabels', TOO_MANY_LABELS)
-  const blocked = plan.required.find(({ obstacle }) => obstacle !== undefined)
-  return blocked && no('RequiredMountMissing', `${pod.root}/${blocked.path} is required, but ${blocked.obstacle}`)
+  const blocked = plan.required.find(({ blockedReason }) => blockedReason !== undefined)
+  return blocked && no('RequiredMountMissing', `${pod.root}/${blocked.path} is required, but ${blocked.blockedReason}`)
 }
 
 function faultOnNode(mounts: readonly PodMount[], required: ReadonlySet<string>): ConditionValue | undefined {

@@ -1,12 +1,12 @@
 import { isCheckedOnNodes } from '../../api/auth.ts'
-import type { Pod } from '../../api/pod.ts'
+import type { Pod } from '../../plan/pod/summary.ts'
 import { toPolicy, versionOf, type ClusterEncryptionPolicy, type Policy } from '../../api/policy.ts'
 import type { S3Mount } from '../../api/s3mount.ts'
 import { selects } from '../../api/selector.ts'
 import type { Requeue } from '../../kube/queue.ts'
-import { currentCheck, needsCheck, mountEncryptionOf } from '../../plan/encryption.ts'
+import { currentCheck, needsCheck, mountEncryptionOf } from '../../plan/encryption/key-checks.ts'
 import { checkId, summariseCheck } from '../../plan/check-summary.ts'
-import { handsOutKeys, isUndecided, settingsHashOf } from '../../plan/resolved-mount.ts'
+import { handsOutCredentials, isUndecided, settingsHashOf } from '../../plan/resolved-mount.ts'
 import type { Agents } from '../agents/agents.ts'
 import type { ClusterCache } from '../cache/cluster-cache.ts'
 import { nextPolicyStatus, type MountInReach, type PolicyFacts } from './status.ts'
@@ -66,7 +66,7 @@ function inReach(
   const untried = currentCheck(subject, policy)?.usable === undefined
   const awaited = onNodes ? pods.some(({ findings }) => findings && (findings.pending || untried)) : untried
   const checking = needsCheck(subject, policy) && isUndecided(mount) && awaited
-  const directAccess = handsOutKeys(mount, applied, inventory.sources.config)
+  const directAccess = handsOutCredentials(mount, applied, inventory.sources.config)
   return { namespace, name, subject, directAccess, policies: inventory.policies.in(namespace), checking, pods }
 }
 
@@ -81,7 +81,7 @@ function laggingNodes(
     if (!pod.node || !pod.injected || nodes.has(pod.node)) continue
     const report = fleet.reportOn(pod)
     const stale = report
-      ? report.writing !== inventory.assignment(pod).plan.writing ||
+      ? report.podEncryptionHash !== inventory.assignment(pod).plan.podEncryptionHash ||
         report.mounts.some(({ state }) => state === 'failed')
       : pod.phase === 'running'
     if (stale) nodes.add(pod.node)

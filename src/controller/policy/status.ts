@@ -3,17 +3,11 @@ import { keyOf } from '../../api/object.ts'
 import { LISTED, toPolicy, type ClusterEncryptionPolicy, type Policy, type PolicyStatus } from '../../api/policy.ts'
 import type { Problem } from '../../api/problem.ts'
 import type { Labels } from '../../api/selector.ts'
-import {
-  compareRank,
-  rankedPolicies,
-  covering,
-  currentCheck,
-  underEnforcement,
-  unverified,
-} from '../../plan/encryption.ts'
-import type { PodLabels, MountEncryption } from '../../plan/encryption.ts'
+import { underEnforcement, unverified } from '../../plan/encryption/decide.ts'
+import { compareRank, rankedPolicies, coveringPolicies, type PodLabels } from '../../plan/encryption/policies.ts'
+import { currentCheck, type MountEncryption } from '../../plan/encryption/key-checks.ts'
 import type { CheckSummary } from '../../plan/check-summary.ts'
-import { audienceKey } from '../../plan/mount-entry.ts'
+import { policySelectionId } from '../../plan/mount-entry.ts'
 import type { AgentState } from '../../plan/rollout.ts'
 import { conditionsFor, wasReady, type Outcome } from '../status/outcome.ts'
 
@@ -57,7 +51,7 @@ export function nextPolicyStatus({ object, mounts, lagging, now }: PolicyFacts):
     const governed = (audience: PodLabels): boolean => governs(policy, mount, audience, ties)
     const verdicts = new Map<string, boolean>()
     const its = mount.pods.filter(({ labels }) => {
-      const key = audienceKey(mount.policies, labels)
+      const key = policySelectionId(mount.policies, labels)
       if (!verdicts.has(key)) verdicts.set(key, governed(labels))
       return verdicts.get(key)
     })
@@ -111,7 +105,7 @@ function firstOf<Entry extends { namespace: string; name: string }>(entries: Ent
 
 /** Whether the policy is the one that counts here. An audit always does. Notes the policies that it ties with. */
 function governs(policy: Policy, { subject, policies }: MountInReach, audience: PodLabels, ties: Set<string>): boolean {
-  if (covering([policy], subject.bucket, audience).length === 0) return false
+  if (coveringPolicies([policy], subject.bucket, audience).length === 0) return false
   if (policy.enforcement === 'Audit') return true
   const ranked = rankedPolicies(policies, subject.bucket, audience)
   const [winner] = ranked
@@ -122,10 +116,10 @@ function governs(policy: Policy, { subject, policies }: MountInReach, audience: 
 
 function problemOf(policy: Policy, subject: MountEncryption): Problem | undefined {
   if (subject.readOnly) return undefined
-  const { refusal, pending } = underEnforcement(subject, policy)
+  const { readOnlyReason, pending } = underEnforcement(subject, policy)
   // Also a fault of only some of the identities, which refuses nothing to the others.
   const fault = subject.own ? undefined : currentCheck(subject, policy)?.problem
-  return refusal ?? fault ?? (pending ? unverified(policy) : undefined)
+  return readOnlyReason ?? fault ?? (pending ? unverified(policy) : undefined)
 }
 
 function tieFinding(ties: ReadonlySet<string>): ConditionValue | undefined {

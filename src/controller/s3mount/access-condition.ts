@@ -13,13 +13,13 @@ export function accessFinding(
   mount: S3Mount,
   verdict: Verdict | undefined,
   own: CheckSummary,
-  limitation: Problem | undefined,
+  writeError: Problem | undefined,
 ): ConditionValue {
   const { spec, metadata, status } = mount
   if (spec.suspend) return { status: 'Unknown', reason: 'Suspended', message: 'checks are suspended' }
   if (!verdict) return CHECKING
   const access = own.passed
-  const problem = verdict.problem ?? own.problem ?? limitation
+  const problem = verdict.problem ?? own.problem ?? writeError
   if (problem) return { status: 'False', ...problem }
   if (access) {
     const source = formatSource(parseSource(spec.source))

@@ -1,5 +1,5 @@
 import { findCondition } from '../../api/conditions.ts'
-import type { Pod } from '../../api/pod.ts'
+import type { Pod } from '../../plan/pod/summary.ts'
 import type { Problem } from '../../api/problem.ts'
 import type { S3Mount } from '../../api/s3mount.ts'
 import type { EventRecorder } from '../../kube/events.ts'
@@ -18,11 +18,11 @@ export class EditNotices {
     this.#events = events
   }
 
-  /** The pod has the mount as `stamp`, because its node failed the edit. */
-  failed(pod: Pod, mount: S3Mount, stamp: string, problem: Problem): void {
+  /** The pod has the mount as `settingsHash`, because its node failed the edit. */
+  failed(pod: Pod, mount: S3Mount, settingsHash: string, problem: Problem): void {
     const { applied } = mount.status
     const source =
-      applied && settingsHashOf(mount, applied) === stamp
+      applied && settingsHashOf(mount, applied) === settingsHash
         ? (pendingMove(mount)?.from ?? applied.settings.source)
         : undefined
     this.#tell(pod, mount, source, `The edit failed for this pod: ${problem.message}`)

@@ -1,18 +1,13 @@
 import type { ConditionValue } from '../../api/conditions.ts'
-import { describeEncryption, usesKms, type Encryption } from '../../api/encryption.ts'
+import { describeEncryption, usesKms, sameEncryption, type Encryption } from '../../api/encryption.ts'
 import { fingerprint } from '../../api/fingerprint.ts'
 import { byName } from '../../api/object.ts'
 import { LISTED, type Policy } from '../../api/policy.ts'
-import { isKeyFault, type Problem } from '../../api/problem.ts'
+import { isKmsKeyFault, type Problem } from '../../api/problem.ts'
 import type { KmsKeyCheck, S3MountStatus } from '../../api/s3mount.ts'
-import {
-  rankedPolicies,
-  currentCheck,
-  decideEncryption,
-  same,
-  type PodLabels,
-  type MountEncryption,
-} from '../../plan/encryption.ts'
+import { decideEncryption } from '../../plan/encryption/decide.ts'
+import { rankedPolicies, type PodLabels } from '../../plan/encryption/policies.ts'
+import { currentCheck, type MountEncryption } from '../../plan/encryption/key-checks.ts'
 
 /** How a mount's encryption stands, over the pods that it selects. */
 export interface EncryptionStatus {
@@ -23,7 +18,7 @@ export interface EncryptionStatus {
   /** A violation, or a key that it cannot use. */
   problem: Problem | undefined
   /** Why writes with an encryption that a policy asks for fail, where the key is not the cause. */
-  limitation: Problem | undefined
+  writeError: Problem | undefined
   keyVerified: ConditionValue | undefined
 }
 
@@ -49,13 +44,15 @@ export function encryptionStatus(
   const keys = (own ? [own] : asked).filter(({ encryption }) => usesKms(encryption))
 
   const faults = asked.flatMap(({ check }) => (check?.problem ? [{ ...check.problem, check }] : []))
-  const keyFault = faults.find(isKeyFault)
+  const keyFault = faults.find(isKmsKeyFault)
   const violation = decisions.find(
-    ({ refusal, pending }) => refusal?.reason === 'EncryptionPolicyViolation' && !pending,
+    ({ readOnlyReason, pending }) => readOnlyReason?.reason === 'EncryptionPolicyViolation' && !pending,
   )
-  const effect = decisions.some(({ refusal }) => refusal) ? 'Writes are refused.' : keyFault && effectOf(keyFault.check)
+  const effect = decisions.some(({ readOnlyReason }) => readOnlyReason)
+    ? 'Writes are refused.'
+    : keyFault && effectOf(keyFault.check)
   const problem =
-    violation?.refusal ??
+    violation?.readOnlyReason ??
     (keyFault && { ...keyFault, message: `ClusterEncryptionPolicy ${keyFault.check.policy}: ${keyFault.message}` })
   const singledOut = decisions.flatMap(({ encryption, policy }) =>
     encryption && policy !== undefined && policy !== shown.policy ? [[policy, { ...encryption, policy }] as const] : [],
@@ -66,7 +63,7 @@ export function encryptionStatus(
     writesWith: shown.encryption,
     canaries: canaries.length > 0 ? canaries.slice(0, LISTED) : undefined,
     problem: problem && { reason: problem.reason, message: `${problem.message} ${effect}` },
-    limitation: asked.map(({ check }) => check?.problem).find((fault) => fault && !isKeyFault(fault)),
+    writeError: asked.map(({ check }) => check?.problem).find((fault) => fault && !isKmsKeyFault(fault)),
     keyVerified: keyFinding(keys),
   }
 }
@@ -74,14 +71,14 @@ export function encryptionStatus(
 /** What pods do about a policy's key that fails, where their writes are not refused. */
 function effectOf({ encryption, usable, lastGood }: KmsKeyCheck): string {
   if (usable) return 'Pods with that identity write as they did before, which may be unencrypted, or not at all.'
-  if (same(lastGood, encryption)) return 'Pods go on asking for that key, so their writes fail.'
+  if (sameEncryption(lastGood, encryption)) return 'Pods go on asking for that key, so their writes fail.'
   if (lastGood) return `Pods go on writing with ${describeEncryption(lastGood)}.`
   return "Pods, new ones too, go on writing without that key: as another policy asks or else by the bucket's default, which may be unencrypted."
 }
 
 function keyFinding(keys: { encryption: Encryption; check: KmsKeyCheck | undefined }[]): ConditionValue | undefined {
   if (keys.length === 0) return undefined
-  const fault = keys.map(({ check }) => check?.problem).find((problem) => problem && isKeyFault(problem))
+  const fault = keys.map(({ check }) => check?.problem).find((problem) => problem && isKmsKeyFault(problem))
   if (fault) return { status: 'False', ...fault }
   const doubtful = keys.find(({ check }) => !check?.key?.proved)
   if (!doubtful) {

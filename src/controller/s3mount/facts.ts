@@ -1,9 +1,9 @@
 import type { ConditionValue } from '../../api/conditions.ts'
 import type { Encryption } from '../../api/encryption.ts'
-import type { Pod } from '../../api/pod.ts'
+import type { Pod } from '../../plan/pod/summary.ts'
 import type { Policy } from '../../api/policy.ts'
 import type { Applied, S3Mount } from '../../api/s3mount.ts'
-import { mountEncryptionOf, probesOf } from '../../plan/encryption.ts'
+import { mountEncryptionOf, probesOf } from '../../plan/encryption/key-checks.ts'
 import type { CheckSummary } from '../../plan/check-summary.ts'
 import type { ResolvedMount, ResolveInputs } from '../../plan/resolved-mount.ts'
 import type { Rollout } from '../../plan/rollout.ts'
@@ -34,8 +34,8 @@ export interface MountFacts {
 
 /** The findings of each check that the verdict's settings need. */
 export function allFindings({ verdict, findings, policies }: MountFacts): CheckSummary[] {
-  const variants = verdict?.passed ? probesOf(mountEncryptionOf(verdict.passed.settings), policies, 'any pod') : []
-  return variants.map(({ encryption }) => findings(encryption))
+  const probes = verdict?.passed ? probesOf(mountEncryptionOf(verdict.passed.settings), policies, 'any pod') : []
+  return probes.map(({ encryption }) => findings(encryption))
 }
 
 /** Whether one of those checks has yet to end. */

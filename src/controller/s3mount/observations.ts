@@ -27,7 +27,7 @@ export function nextObservations(
   const [own, writing] = isApplied(verdict?.passed, applied)
     ? [findings(encryption), findings(encryption ?? writesWith)]
     : []
-  const fault = writing?.passed?.limitation
+  const fault = writing?.passed?.writeError
   const writable = writing?.usable || (fault && stopsWrites(fault) ? false : kept?.writable)
   return {
     secretDigest,

@@ -5,7 +5,7 @@ import type { Problem } from '../../api/problem.ts'
 import type { Applied, S3MountStatus } from '../../api/s3mount.ts'
 import { pathConflict } from '../../plan/assignment.ts'
 import { revocation } from '../../plan/resolved-mount.ts'
-import { findDisplaced, findPathConflict } from '../../plan/path-conflicts.ts'
+import { findPathConflictInNewPods, findPathConflict } from '../../plan/path-conflicts.ts'
 import { secretDataId, sameSettings } from '../../plan/settings.ts'
 import type { MountFacts } from './facts.ts'
 
@@ -33,7 +33,7 @@ export function isApplied(settings: Applied | undefined, applied: Applied | unde
 export function changesNothing({ mount, verdict, sources }: MountFacts): boolean {
   const [before, after] = [mount.status.applied, verdict?.passed]
   if (!before || !after || !sameSettings(before.settings, after.settings)) return false
-  const materials = [before, after].map((each) => sources.material(mount.metadata.uid, secretDataId(each)))
+  const materials = [before, after].map((each) => sources.secretData(mount.metadata.uid, secretDataId(each)))
   return isDeepStrictEqual(materials[0], materials[1])
 }
 
@@ -63,7 +63,7 @@ function blockedMove({ mount, verdict, grants, pods }: MountFacts): Problem | un
   const others = grants.filter(({ uid }) => uid !== mount.metadata.uid)
   const rival =
     wanted.mountName === current.mountName
-      ? findDisplaced(wanted, current, others, pods)
+      ? findPathConflictInNewPods(wanted, current, others, pods)
       : findPathConflict(wanted, others, pods)
   return rival && pathConflict(wanted.mountName, rival)
 }

@@ -1,7 +1,7 @@
 import { fingerprint } from '../../api/fingerprint.ts'
-import { isKeyFault, needsEdit, type Problem } from '../../api/problem.ts'
+import { isKmsKeyFault, needsEdit, type Problem } from '../../api/problem.ts'
 import type { Applied, S3MountStatus } from '../../api/s3mount.ts'
-import { same } from '../../plan/encryption.ts'
+import { sameEncryption } from '../../api/encryption.ts'
 import { revocation } from '../../plan/resolved-mount.ts'
 import { findPathConflict } from '../../plan/path-conflicts.ts'
 import { pathConflict } from '../../plan/assignment.ts'
@@ -18,7 +18,7 @@ import { changesNothing, isApplied, type Promotion } from './promotion.ts'
 export interface Next extends Promotion, Pick<S3MountStatus, 'keyChecks' | 'emptyPrefix' | 'conditionProbe'> {
   encryption: EncryptionStatus | undefined
   /** Why writes fail, where pods get the mount all the same. */
-  limitation: Problem | undefined
+  writeError: Problem | undefined
 }
 
 const LOST = 'New pods do not get the mount: its Secret has changed since it passed, and the controller has restarted.'
@@ -103,9 +103,9 @@ function effectOnPods(problem: Problem, { settings }: Applied, facts: MountFacts
   const keyIsGone = problem.reason === 'KeyDisabled' && settings.encryption !== undefined
   const inUse =
     (verdict?.ofAppliedSettings && !needsEdit(problem)) ||
-    (keyIsGone && same(settings.encryption, mount.spec.encryption))
+    (keyIsGone && sameEncryption(settings.encryption, mount.spec.encryption))
   if (!inUse) return `Pods keep the settings and keys that last passed${stillGet(facts)}.`
-  const what = !isKeyFault(problem) ? 'calls' : settings.readOnly ? 'reads' : 'writes'
+  const what = !isKmsKeyFault(problem) ? 'calls' : settings.readOnly ? 'reads' : 'writes'
   return `Pods keep the mount, and their ${what} fail in the same way until this is mended.`
 }
 
@@ -126,8 +126,8 @@ function spread(facts: MountFacts, next: Next, applied: Applied): Outcome {
     if (problem) return failed(problem)
   }
   // A denied write may be meant that way. One that the store cannot take is not.
-  if (next.limitation?.reason === 'CheckFailed')
-    return failed({ reason: 'CheckFailed', message: `${next.limitation.message} ${ONLY_READS}` })
+  if (next.writeError?.reason === 'CheckFailed')
+    return failed({ reason: 'CheckFailed', message: `${next.writeError.message} ${ONLY_READS}` })
   if (!wasReady(mount) && (!planned || rollout.waiting > 0)) {
     return {
       kind: 'progressing',
@@ -145,10 +145,10 @@ function spread(facts: MountFacts, next: Next, applied: Applied): Outcome {
 }
 
 function available({ mount, rollout }: MountFacts, next: Next, { settings }: Applied, unchecked?: string): Outcome {
-  const { limitation, emptyPrefix, conditionProbe } = next
+  const { writeError, emptyPrefix, conditionProbe } = next
   const readOnly = Boolean(settings.readOnly || mount.spec.readOnly)
   const conditions = !readOnly && conditionProbe?.target === probeTarget(settings) ? conditionProbe : undefined
-  const warnings = warningsOf({ settings, limitation, unchecked, excused: rollout.excused, conditions, emptyPrefix })
+  const warnings = warningsOf({ settings, writeError, unchecked, excused: rollout.excused, conditions, emptyPrefix })
   const state = [
     readOnly && ', read-only',
     mount.spec.suspend && ' (checks suspended)',

@@ -1,12 +1,11 @@
 import { isCheckedOnNodes } from '../../api/auth.ts'
-import type { Encryption } from '../../api/encryption.ts'
+import { sameEncryption, type Encryption } from '../../api/encryption.ts'
 import { fingerprint } from '../../api/fingerprint.ts'
 import { keyOf } from '../../api/object.ts'
-import type { Pod } from '../../api/pod.ts'
+import type { Pod } from '../../plan/pod/summary.ts'
 import type { Problem } from '../../api/problem.ts'
 import type { Applied, S3Mount } from '../../api/s3mount.ts'
 import type { Requeue } from '../../kube/queue.ts'
-import { same } from '../../plan/encryption.ts'
 import { checkId, summariseCheck, forPod, summariseNodeChecks, type CheckSummary } from '../../plan/check-summary.ts'
 import { settingsHashOf } from '../../plan/resolved-mount.ts'
 import { measureRollout, type PodObservation } from '../../plan/rollout.ts'
@@ -49,7 +48,7 @@ export async function reconcileMount(key: string, parts: MountReconcilerParts): 
   const gather = (encryption: Encryption | undefined): CheckSummary => {
     if (!verdict?.passed) return summariseCheck(undefined)
     const onNodes = summariseNodeChecks(checkId(settingsHashOf(mount, verdict.passed), encryption), sightings)
-    if (losses.size > 0 && same(encryption, mount.spec.encryption)) {
+    if (losses.size > 0 && sameEncryption(encryption, mount.spec.encryption)) {
       const problem = onNodes.problem ?? firstLoss(losses)
       return { problem, usable: false, pending: !problem }
     }
@@ -116,28 +115,31 @@ function noticeFailures(
   notices: EditNotices,
 ): void {
   const { applied } = mount.status
-  const stamp = settingsHashOf(mount, edit)
+  const settingsHash = settingsHashOf(mount, edit)
   // A refresh changes the stamp too, and is no edit.
-  const current = [stamp, applied && sameSettings(applied.settings, edit.settings) && settingsHashOf(mount, applied)]
-  const id = checkId(stamp, edit.settings.encryption)
+  const current = [
+    settingsHash,
+    applied && sameSettings(applied.settings, edit.settings) && settingsHashOf(mount, applied),
+  ]
+  const id = checkId(settingsHash, edit.settings.encryption)
   for (const sighting of sightings) {
     const { pod, report } = sighting
     const held = report?.mounts.find(({ uid, state }) => uid === mount.metadata.uid && state === 'mounted')
-    if (!held || current.includes(held.stamp)) continue
+    if (!held || current.includes(held.settingsHash)) continue
     const problem = report?.checks.find((check) => check.id === id)?.problem ?? losses.get(sighting)
-    if (problem && problem !== 'pending') notices.failed(pod, mount, held.stamp, problem)
+    if (problem && problem !== 'pending') notices.failed(pod, mount, held.settingsHash, problem)
   }
 }
 
 function sight(pod: Pod, uid: string, { inventory, fleet }: MountReconcilerParts): PodObservation {
-  const { placements, entries } = inventory.assignment(pod)
+  const { decisions, entries } = inventory.assignment(pod)
   const own = entries.filter(({ planned }) => planned.uid === uid)
   return {
     pod,
-    placement: placements.get(uid),
+    decision: decisions.get(uid),
     checks: own.flatMap(({ checks }) => checks),
-    writingId: own[0]?.planned.writingId,
+    encryptionHash: own[0]?.planned.encryptionHash,
     report: fleet.reportOn(pod),
-    reach: fleet.reach(pod.node),
+    agentState: fleet.reach(pod.node),
   }
 }

@@ -11,24 +11,24 @@ import { nextStatus } from './status.ts'
 /** Each pod is described by the mount that its agent reports (a key of `reports`), and by its `check`. */
 function reconciled(mount, described = [], verdict = { passed: mount.status.applied }, others = []) {
   const grants = [mount, ...others].map((each) => resolveMount(each, grantSources))
-  const { uid, stamp } = grants[0].mount
-  const { writingId } = mountEntry(grants[0], grants[0].mount, [], {}).planned
+  const { uid, settingsHash } = grants[0].mount
+  const { encryptionHash } = mountEntry(grants[0], grants[0].mount, [], {}).planned
   const reports = {
-    current: { uid, stamp, writingId, state: 'mounted' },
-    stale: { uid, stamp: 'old', writingId, state: 'mounted' },
-    staleEncryption: { uid, stamp, writingId: 'old', state: 'mounted' },
-    failed: { uid, stamp, state: 'failed', message: 'no /dev/fuse' },
+    current: { uid, settingsHash, encryptionHash, state: 'mounted' },
+    stale: { uid, settingsHash: 'old', encryptionHash, state: 'mounted' },
+    staleEncryption: { uid, settingsHash, encryptionHash: 'old', state: 'mounted' },
+    failed: { uid, settingsHash, state: 'failed', message: 'no /dev/fuse' },
   }
-  const sightings = described.map(({ has, check, reach = 'connected', ...summary }, index) => {
+  const sightings = described.map(({ has, check, agentState = 'connected', ...summary }, index) => {
     const pod = aPod(`p${index}`, summary)
     const report = has && { mounts: [reports[has]], checks: check ? [{ id: 'check', ...check }] : [] }
     return {
       pod,
-      reach,
+      agentState,
       report,
       checks: ['check'],
-      writingId,
-      placement: assign(pod, { grants, policies: [] }).placements.get(uid),
+      encryptionHash,
+      decision: assign(pod, { resolvedMounts: grants, policies: [] }).decisions.get(uid),
     }
   })
   const findings = () =>
@@ -53,9 +53,9 @@ test.for([
   ['a pod that still writes with an older encryption', [{ has: 'staleEncryption' }], 'Unknown'],
   ['a pod that is published but not yet running', [{ has: 'stale', phase: 'starting' }], 'Unknown'],
   ['a pod that is no longer selected but still has it', [{ has: 'stale', labelled: false }], 'Unknown'],
-  ['a pod whose agent may yet connect', [{ reach: 'awaited' }], 'Unknown'],
+  ['a pod whose agent may yet connect', [{ agentState: 'awaited' }], 'Unknown'],
   ['a pod that has not started', [{ phase: 'starting' }], 'True'],
-  ['a pod on an unreachable node', [{ reach: 'unreachable' }], 'True'],
+  ['a pod on an unreachable node', [{ agentState: 'unreachable' }], 'True'],
   ['a pod without our volume', [{ injected: false }], 'True'],
   ['a pod in which it failed', [{ has: 'failed' }], 'False'],
 ])('with %s, Ready is right', ([, pods, ready]) => {
@@ -63,7 +63,7 @@ test.for([
 })
 
 test('what a Ready mount lacks is a warning, and also ends the message', () => {
-  const { status } = reconciled(anAppliedMount('m'), [{ reach: 'unreachable' }])
+  const { status } = reconciled(anAppliedMount('m'), [{ agentState: 'unreachable' }])
   expect(status.warnings).toEqual([{ reason: 'PodsWithoutMount', message: expect.stringContaining('pod p0') }])
   expect(status.conditions[0].message).toBe(`available at /mnt/m, but ${status.warnings[0].message}`)
   expect(reconciled(anAppliedMount('m'), [{ has: 'current' }]).status.warnings).toBeUndefined()
@@ -96,8 +96,8 @@ test.for([
 
 test('a new leader changes nothing while agents find it', () => {
   const ready = reconciled(anAppliedMount('m'), [{ has: 'current' }])
-  expect(reconciled(ready, [{ reach: 'awaited' }], null)).toEqual(ready)
-  expect(reconciled(ready, [{ reach: 'awaited' }])).toEqual(ready)
+  expect(reconciled(ready, [{ agentState: 'awaited' }], null)).toEqual(ready)
+  expect(reconciled(ready, [{ agentState: 'awaited' }])).toEqual(ready)
 })
 
 test('a wider selector that would take a path from another mount is not applied', () => {

@@ -1,14 +1,13 @@
 import { isCheckedOnNodes } from '../../api/auth.ts'
-import { isKeyFault, withoutPrincipal } from '../../api/problem.ts'
+import { isKmsKeyFault, withoutPrincipal } from '../../api/problem.ts'
 import { NO_REFRESH, type Applied, type KmsKeyCheck, type S3MountStatus } from '../../api/s3mount.ts'
 import { selects } from '../../api/selector.ts'
-import { mountEncryptionOf } from '../../plan/encryption.ts'
+import { mountEncryptionOf, nextKeyChecks } from '../../plan/encryption/key-checks.ts'
 import { revocation } from '../../plan/resolved-mount.ts'
-import { audienceKey } from '../../plan/mount-entry.ts'
+import { policySelectionId } from '../../plan/mount-entry.ts'
 import { sameSettings, wantedSettings } from '../../plan/settings.ts'
 import { accessFinding } from './access-condition.ts'
 import { encryptionStatus } from './encryption-condition.ts'
-import { nextKeyChecks } from './kms-key-checks.ts'
 import { allFindings, isPending, type MountFacts } from './facts.ts'
 import { mountOutcome, type Next } from './ready-condition.ts'
 import { nextObservations, refusedConditions } from './observations.ts'
@@ -29,20 +28,20 @@ export function nextStatus(given: MountFacts): S3MountStatus {
 
   const promotion = promote(facts)
   const { applied, untried, nodeFailure } = promotion
-  const { keyChecks, encryption, limitation: probed } = withEncryption(facts, applied)
+  const { keyChecks, encryption, writeError: probed } = withEncryption(facts, applied)
   const observations = nextObservations(facts, applied, encryption?.writesWith)
-  const limitation = probed ?? refusedConditions(facts, applied, observations)
-  const outcome = mountOutcome(facts, { ...promotion, ...observations, keyChecks, encryption, limitation })
+  const writeError = probed ?? refusedConditions(facts, applied, observations)
+  const outcome = mountOutcome(facts, { ...promotion, ...observations, keyChecks, encryption, writeError })
 
   const found = facts.findings(mount.spec.encryption)
   const own = { ...found, problem: found.problem ?? (nodeFailure?.podGone ? nodeFailure : undefined) }
-  const keyFault = [verdict?.problem, own.problem, own.passed?.limitation].find(
-    (problem) => problem && isKeyFault(problem),
+  const keyFault = [verdict?.problem, own.problem, own.passed?.writeError].find(
+    (problem) => problem && isKmsKeyFault(problem),
   )
   const conditions = conditionsFor(
     outcome,
     {
-      AccessVerified: accessFinding(mount, verdict, own, limitation),
+      AccessVerified: accessFinding(mount, verdict, own, writeError),
       KeyVerified: keyFault ? { status: 'False', ...keyFault } : encryption?.keyVerified,
       S3AOverridden: facts.s3aOverridden,
     },
@@ -69,9 +68,9 @@ export function nextStatus(given: MountFacts): S3MountStatus {
 function withEncryption(
   facts: MountFacts,
   applied: Applied | undefined,
-): Pick<Next, 'keyChecks' | 'encryption' | 'limitation'> {
+): Pick<Next, 'keyChecks' | 'encryption' | 'writeError'> {
   const { mount, verdict, findings, policies, pods } = facts
-  if (!applied) return { keyChecks: undefined, encryption: undefined, limitation: undefined }
+  if (!applied) return { keyChecks: undefined, encryption: undefined, writeError: undefined }
   const { settings } = applied
   // CheckSummary about an edit that is not applied say nothing of the settings that are.
   const checks = isApplied(verdict?.passed, applied)
@@ -79,23 +78,23 @@ function withEncryption(
     : keptKeyChecks(facts, applied)
   const selected = pods.filter(({ labels, phase }) => phase !== 'finished' && selects(settings.podSelector, labels))
   const encryption = encryptionStatus(mountEncryptionOf(settings, checks), policies, [
-    ...new Map(selected.map(({ labels }) => [audienceKey(policies, labels), labels])).values(),
+    ...new Map(selected.map(({ labels }) => [policySelectionId(policies, labels), labels])).values(),
   ])
-  const limitation = findings(mount.spec.encryption).passed?.limitation ?? encryption.limitation
-  return { keyChecks: checks?.length ? checks : undefined, encryption, limitation }
+  const writeError = findings(mount.spec.encryption).passed?.writeError ?? encryption.writeError
+  return { keyChecks: checks?.length ? checks : undefined, encryption, writeError }
 }
 
 /** The last results stand, unless it is the applied settings whose own key has just failed. */
 function keptKeyChecks({ mount, verdict, policies, sources }: MountFacts, applied: Applied): KmsKeyCheck[] | undefined {
   const problem = withoutPrincipal(verdict?.problem)
   const keyFailed =
-    problem && isKeyFault(problem) && sameSettings(applied.settings, wantedSettings(mount, sources.config))
+    problem && isKmsKeyFault(problem) && sameSettings(applied.settings, wantedSettings(mount, sources.config))
   return mount.status.keyChecks
     ?.filter(({ policy }) => policy === undefined || policies.some(({ name }) => name === policy))
     .map((check) => (keyFailed && check.policy === undefined ? { ...check, usable: false, problem } : check))
 }
 
 function deniedPrincipal(facts: MountFacts): string | undefined {
-  const faults = allFindings(facts).flatMap(({ problem, passed }) => [problem, passed?.limitation])
+  const faults = allFindings(facts).flatMap(({ problem, passed }) => [problem, passed?.writeError])
   return [facts.verdict?.problem, ...faults].find((fault) => fault?.principal)?.principal
 }

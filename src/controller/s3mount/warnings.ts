@@ -15,7 +15,7 @@ export interface WarningFacts {
   /** Those that pods get. */
   settings: Settings
   /** Why writes fail. */
-  limitation: Problem | undefined
+  writeError: Problem | undefined
   /** What no pod has checked, and what pods get meanwhile. */
   unchecked: string | undefined
   /** Why some selected pods lack the mount. */
@@ -26,11 +26,11 @@ export interface WarningFacts {
 
 /** `status.warnings` of a mount that is Ready, the gravest first. */
 export function warningsOf(facts: WarningFacts): Warning[] {
-  const { settings, limitation, unchecked, excused, conditions, emptyPrefix } = facts
+  const { settings, writeError, unchecked, excused, conditions, emptyPrefix } = facts
   const { bucket, prefix } = parseSource(settings.source)
   const [first, ...more] = excused.toSorted()
   const messages = {
-    [WARNING.writesFail]: limitation?.message,
+    [WARNING.writesFail]: writeError?.message,
     [WARNING.unchecked]: unchecked,
     [WARNING.podsWithoutMount]: first && `${first}${more.length > 0 ? ` ${more.length} more pods lack it.` : ''}`,
     [WARNING.conditionsIgnored]:

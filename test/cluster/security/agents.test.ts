@@ -27,7 +27,7 @@ function connect(bearer) {
 /** The latest plan, once it has a mount with its keys. */
 const planOf = (agent) =>
   eventually(() => {
-    expect(agent.plans.at(-1)?.mounts[0]?.material).toBeDefined()
+    expect(agent.plans.at(-1)?.mounts[0]?.secretData).toBeDefined()
     return agent.plans.at(-1)
   })
 
@@ -74,9 +74,9 @@ test("an agent gets its own node's pods and keys alone, and cannot speak for ano
   using a = connect(await agentToken(nodes.a))
   using b = connect(await agentToken(nodes.b))
   const [planA, planB] = await Promise.all([planOf(a), planOf(b)])
-  const failure = (pod, { mounts: [{ uid, stamp }] }, message) => ({
+  const failure = (pod, { mounts: [{ uid, settingsHash }] }, message) => ({
     ...pod,
-    mounts: [{ uid, stamp, state: 'failed', message }],
+    mounts: [{ uid, settingsHash, state: 'failed', message }],
     checks: [],
   })
   const notice = (pod, message) => ({ type: 'notice', notice: { pod, reason: 'UploadFailed', message } })

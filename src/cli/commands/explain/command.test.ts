@@ -2,7 +2,7 @@ import { expect, onTestFinished, test, vi } from 'vitest'
 import { anAppliedMount, grantSources, rawPod } from '../../../../test/support/objects.ts'
 import { toCondition } from '../../../api/conditions.ts'
 import { encodeMountsStatus } from '../../../api/mounts-status.ts'
-import { summarisePod } from '../../../api/pod.ts'
+import { summarisePod } from '../../../plan/pod/summary.ts'
 import { podStatus } from '../../../controller/pod/status.ts'
 import { KubeError } from '../../../kube/client.ts'
 import { assign } from '../../../plan/assignment.ts'
@@ -21,7 +21,10 @@ const broken = (name) => working(name, { ready: FAILED, applied: undefined })
 function reported(mounts, states, options) {
   const raw = rawPod('p', options)
   const pod = summarisePod(raw)
-  const assignment = assign(pod, { grants: mounts.map((mount) => resolveMount(mount, grantSources)), policies: [] })
+  const assignment = assign(pod, {
+    resolvedMounts: mounts.map((mount) => resolveMount(mount, grantSources)),
+    policies: [],
+  })
   const reports = Object.entries(states).map(([name, state]) => ({ uid: `uid-${name}`, state, message: `${name}!` }))
   const status = podStatus(pod, assignment, { mounts: reports }, () => true)
   const condition = toCondition('s3mount.dev/MountsReady', status.finding, undefined, new Date())

@@ -1,6 +1,7 @@
 import { CLUSTER_LABEL, DEFAULT_ROOT } from '../../../api/names.ts'
 import type { KubeObject } from '../../../api/object.ts'
-import { summarisePod, type RawPod } from '../../../api/pod.ts'
+import { summarisePod } from '../../../plan/pod/summary.ts'
+import type { RawPod } from '../../../api/pod.ts'
 import { toPolicy, type ClusterEncryptionPolicy, type Policy } from '../../../api/policy.ts'
 import type { S3Mount } from '../../../api/s3mount.ts'
 import { selects } from '../../../api/selector.ts'

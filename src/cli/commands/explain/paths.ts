@@ -1,5 +1,5 @@
 import { DEFAULT_ROOT } from '../../../api/names.ts'
-import { cleanPath, overlap } from '../../../api/paths.ts'
+import { cleanPath, overlap } from '../../../plan/mount-paths.ts'
 import { belowRoot } from '../../lookup.ts'
 
 /**

@@ -1,13 +1,15 @@
 import type { Encryption } from '../../../api/encryption.ts'
 import { mountsStatusOf, type MountsStatus, type PodMount } from '../../../api/mounts-status.ts'
 import { annotation, CLUSTER_LABEL } from '../../../api/names.ts'
-import { summarisePod, type Pod, type RawPod } from '../../../api/pod.ts'
+import { summarisePod, type Pod } from '../../../plan/pod/summary.ts'
+import type { RawPod } from '../../../api/pod.ts'
 import type { Policy } from '../../../api/policy.ts'
 import type { S3Mount } from '../../../api/s3mount.ts'
 import { selects } from '../../../api/selector.ts'
 import { WARNING } from '../../../api/warnings.ts'
-import { assign, type Placement } from '../../../plan/assignment.ts'
-import { decideEncryption, mountEncryptionOf } from '../../../plan/encryption.ts'
+import { assign, type MountDecision } from '../../../plan/assignment.ts'
+import { decideEncryption } from '../../../plan/encryption/decide.ts'
+import { mountEncryptionOf } from '../../../plan/encryption/key-checks.ts'
 import { byAge, resolveMount, type ResolvedMount } from '../../../plan/resolved-mount.ts'
 import { inForce, isReadOnly, pathInPods } from '../../lookup.ts'
 import { spelt, troublesOf } from './troubles.ts'
@@ -46,25 +48,25 @@ function ofLive(
   mounts: readonly S3Mount[],
   policies: Policy[] | undefined,
 ): Explanation[] {
-  const grants = mounts.map(grantAsChecked).toSorted(byAge)
-  const { placements, plan } = assign(pod, { grants, roleArn: undefined, policies: policies ?? [] })
+  const resolvedMounts = mounts.map(grantAsChecked).toSorted(byAge)
+  const { decisions, plan } = assign(pod, { resolvedMounts, roleArn: undefined, policies: policies ?? [] })
   const explained = mounts.map((mount): Explanation => {
-    const placement = placements.get(mount.metadata.uid)
+    const decision = decisions.get(mount.metadata.uid)
     const told = pod.labelled ? status?.mounts.find(({ name }) => name === mount.metadata.name) : undefined
     const known = { ...identify(pod, mount), ...(told && { path: told.path }) }
     if (told?.state === 'mounted') return { ...known, mounted: true, state: 'mounted', ...useOf(pod, mount, policies) }
-    const obstacle = placement && placement.kind !== 'mount' ? placement.message : undefined
+    const blockedReason = decision && decision.kind !== 'mount' ? decision.message : undefined
     // The annotation's messages are cut short.
     const verdict =
       told && told.state !== 'unknown'
-        ? { state: told.state, why: obstacle ?? told.message ?? told.reason ?? '' }
-        : inferred(pod, status, mount, placement)
+        ? { state: told.state, why: blockedReason ?? told.message ?? told.reason ?? '' }
+        : inferred(pod, status, mount, decision)
     return { ...known, mounted: false, ...verdict }
   })
   const absent = plan.required
     .filter(({ path }) => !mounts.some((mount) => [pathInPods(mount), mount.metadata.name].includes(path)))
-    .map(({ path, obstacle }): Explanation => {
-      const why = `it is required, but ${obstacle}`
+    .map(({ path, blockedReason }): Explanation => {
+      const why = `it is required, but ${blockedReason}`
       return { s3mount: '-', path: `${pod.root}/${path}`, source: '-', mounted: false, state: 'missing', why }
     })
   return [...explained, ...absent]
@@ -101,19 +103,19 @@ function useOf(
   const settings = status.applied?.settings
   const readOnly = isReadOnly(mount)
   const { policy: usualPolicy, ...usual } = status.encryption ?? {}
-  const { encryption, policy, refusal } =
+  const { encryption, policy, readOnlyReason } =
     policies && settings
       ? decideEncryption({ ...mountEncryptionOf(settings, status.keyChecks), readOnly }, policies, pod.labels)
-      : { encryption: status.encryption && (usual as Encryption), policy: usualPolicy, refusal: undefined }
+      : { encryption: status.encryption && (usual as Encryption), policy: usualPolicy, readOnlyReason: undefined }
   // That other pods lack it says nothing of this one.
   const troubles = troublesOf(mount).filter(({ reason }) => reason !== WARNING.podsWithoutMount)
   const reasons = [
-    ...(refusal ? [refusal.message] : []),
+    ...(readOnlyReason ? [readOnlyReason.message] : []),
     ...(readOnly ? ['the S3Mount is readOnly.'] : []),
-    ...troubles.filter(({ message }) => message !== refusal?.message).map(spelt),
+    ...troubles.filter(({ message }) => message !== readOnlyReason?.message).map(spelt),
   ]
   const selected = spec.podSelector ? 'its podSelector matches the pod.' : 'it selects every labelled pod.'
-  return { readOnly: readOnly || refusal !== undefined, encryption, policy, why: reasons.join(' ') || selected }
+  return { readOnly: readOnly || readOnlyReason !== undefined, encryption, policy, why: reasons.join(' ') || selected }
 }
 
 /** For a mount of which the annotation says nothing. It is never taken to be mounted. */
@@ -121,11 +123,11 @@ function inferred(
   pod: Pod,
   status: MountsStatus | undefined,
   mount: S3Mount,
-  placement: Placement | undefined,
+  decision: MountDecision | undefined,
 ): Verdict {
-  if (!placement) return { state: 'missing', why: whyUnselected(pod, mount) }
-  if (placement.kind !== 'mount') {
-    return { state: placement.kind === 'unready' && placement.checking ? 'waiting' : 'missing', why: placement.message }
+  if (!decision) return { state: 'missing', why: whyUnselected(pod, mount) }
+  if (decision.kind !== 'mount') {
+    return { state: decision.kind === 'notReady' && decision.checking ? 'waiting' : 'missing', why: decision.message }
   }
   if (!pod.node) return { state: 'waiting', why: 'the pod is not scheduled yet.' }
   const silence = status?.omitted
@@ -154,7 +156,7 @@ function grantAsChecked(mount: S3Mount): ResolvedMount {
       trust: { allowedEndpoints, instanceProfileNamespaces: ['*'], directAccess: true },
     },
     secretUid: (_namespace, name) => applied?.secrets.find((secret) => secret.name === name)?.uid,
-    material: () => undefined,
-    candidate: () => undefined,
+    secretData: () => undefined,
+    pendingSpec: () => undefined,
   })
 }

@@ -1,5 +1,6 @@
 import { CLUSTER_LABEL } from '../../../api/names.ts'
-import { summarisePod, type RawPod } from '../../../api/pod.ts'
+import { summarisePod } from '../../../plan/pod/summary.ts'
+import type { RawPod } from '../../../api/pod.ts'
 import { selects, type Labels, type Selector } from '../../../api/selector.ts'
 import { pathOf, type Resource } from '../../../kube/paths.ts'
 import { list, type Session } from '../../session.ts'

@@ -1,8 +1,8 @@
 import { DecryptCommand, DescribeKeyCommand, GenerateDataKeyCommand, type KMSClient } from '@aws-sdk/client-kms'
-import { parseArn } from '../api/arn.ts'
+import { parseArn } from './arn.ts'
 import { usesKms, type Encryption } from '../api/encryption.ts'
 import type { Problem } from '../api/problem.ts'
-import { describeFailure, isDenial, type Failure } from './failure.ts'
+import { summariseSdkError, isDenial, type SdkErrorSummary } from './sdk-error.ts'
 
 type KeyAction = 'kms:GenerateDataKey' | 'kms:Decrypt'
 
@@ -34,7 +34,7 @@ export class KmsDiagnosis {
   }
 
   /** The key's part in a failed request, if it has one. */
-  async explain(failure: Failure, step: Step): Promise<Problem | undefined> {
+  async explain(failure: SdkErrorSummary, step: Step): Promise<Problem | undefined> {
     const { code, action, status } = failure
     this.#denialNamed ??= failure.user
     if (action?.startsWith('s3:') || status === undefined) return undefined
@@ -57,7 +57,7 @@ export class KmsDiagnosis {
    * A remark for a denied write that names no action, as S3's do across organisations. A refused dry run proves
    * nothing, so the key is only a possible cause.
    */
-  async suspicion(failure: Failure): Promise<string | undefined> {
+  async suspicion(failure: SdkErrorSummary): Promise<string | undefined> {
     if (failure.action || !isDenial(failure) || !usesKms(this.#user.encryption)) return undefined
     if ((await this.dryRun('kms:GenerateDataKey')) === 'allowed') return undefined
     return `S3 does not say what it denied, so the cause may also be ${this.#name()}, on which writes need kms:GenerateDataKey and kms:Decrypt.`
@@ -79,7 +79,7 @@ export class KmsDiagnosis {
         : kms.send(new GenerateDataKeyCommand({ ...input, KeySpec: 'AES_256' }), { abortSignal }))
       return 'allowed'
     } catch (error) {
-      const { code, user } = describeFailure(error)
+      const { code, user } = summariseSdkError(error)
       this.#denialNamed ??= user
       return code === 'DryRunOperationException' ? 'allowed' : code === 'AccessDeniedException' ? 'denied' : 'unknown'
     }
@@ -99,7 +99,7 @@ export class KmsDiagnosis {
       const usable = !key?.KeyState || key.KeyState === 'Enabled' || key.KeyState === 'Updating'
       return { arn: key?.Arn, fault: usable ? undefined : this.#disabled('begin', `is in the state ${key.KeyState}`) }
     } catch (error) {
-      return { fault: describeFailure(error).code === 'NotFoundException' ? this.#notFound() : undefined }
+      return { fault: summariseSdkError(error).code === 'NotFoundException' ? this.#notFound() : undefined }
     }
   }
 

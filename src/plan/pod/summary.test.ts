@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
-import { aPod } from '../../test/support/objects.ts'
-import { summarisePod } from './pod.ts'
+import { aPod } from '../../../test/support/objects.ts'
+import { summarisePod } from './summary.ts'
 
 test.for([
   [{ emptyDir: {} }, {}, 'directory'],

@@ -1,7 +1,7 @@
 import type { Problem } from '../api/problem.ts'
 
 /** What we take from an SDK error. The server's own text is left out: it can echo keys and tokens. */
-export interface Failure {
+export interface SdkErrorSummary {
   code: string
   status: number | undefined
   /** The bucket's region, where the answer names it. */
@@ -24,7 +24,7 @@ const BAD_KEYS =
   /^(InvalidAccessKeyId|InvalidClientTokenId|SignatureDoesNotMatch|InvalidToken|ExpiredToken(Exception)?|TokenRefreshRequired)$/
 const BAD_CERTIFICATE = /CERT|UNABLE_TO_VERIFY|SELF_SIGNED/
 
-export function describeFailure(error: unknown): Failure {
+export function summariseSdkError(error: unknown): SdkErrorSummary {
   const { name, code, message = '', Region, $metadata, $response } = error as SdkError
   const only = (shape: RegExp, text: string | undefined): string | undefined => shape.exec(text ?? '')?.[1]
   const word = /^([\w.]{1,64})$/
@@ -40,12 +40,16 @@ export function describeFailure(error: unknown): Failure {
   }
 }
 
-export function isDenial({ status, code }: Failure): boolean {
+export function isDenial({ status, code }: SdkErrorSummary): boolean {
   return status === 401 || status === 403 || code.startsWith('AccessDenied')
 }
 
 /** The faults that any AWS service can have, whatever it was asked. */
-export function commonProblem({ code, status }: Failure, service: string, principal: string): Problem | undefined {
+export function commonProblem(
+  { code, status }: SdkErrorSummary,
+  service: string,
+  principal: string,
+): Problem | undefined {
   if (BAD_CERTIFICATE.test(code)) {
     return {
       reason: 'UntrustedCertificate',

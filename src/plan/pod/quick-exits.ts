@@ -1,7 +1,7 @@
 // No JVM option loads an agent only where it can. A runtime that jlink made without java.instrument exits with 1 before
 // it runs any code, and says why only in its log. That exit is all that the pod's status shows of it.
 import type { V1Container, V1ContainerStatus } from '@kubernetes/client-node'
-import { annotation, JAR_FILE, META_DIRECTORY } from './names.ts'
+import { annotation, JAR_FILE, META_DIRECTORY } from '../../api/names.ts'
 
 // Statuses have whole seconds, and an entrypoint's script may run before the JVM.
 const QUICK_MS = 5000

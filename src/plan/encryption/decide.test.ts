@@ -1,7 +1,7 @@
 import * as fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
-import { nextKeyChecks } from '../controller/s3mount/kms-key-checks.ts'
-import { decideEncryption, mountEncryptionOf, probesOf } from './encryption.ts'
+import { nextKeyChecks, mountEncryptionOf, probesOf } from './key-checks.ts'
+import { decideEncryption } from './decide.ts'
 
 const arn = (id) => `arn:aws:kms:us-east-1:111122223333:key/${id}`
 const kms = (kmsKey) => ({ type: 'SSE-KMS', kmsKey })
@@ -44,45 +44,45 @@ describe('for any policies, mount and results of checks', () => {
         encryption: entry.encryption,
         ...results[index],
       }))
-      return { all, subject: { bucket: 'data', own, readOnly: false, checks } }
+      return { all, mount: { bucket: 'data', own, readOnly: false, checks } }
     })
   const labels = { tier: 'gold' }
   const options = { seed: 1, numRuns: 3000 }
 
   test('the decision does not depend on their order, or on audits', async () => {
-    const shuffled = world.chain(({ all, subject }) =>
-      fc.shuffledSubarray(all, { minLength: all.length }).map((other) => ({ all, other, subject })),
+    const shuffled = world.chain(({ all, mount }) =>
+      fc.shuffledSubarray(all, { minLength: all.length }).map((other) => ({ all, other, mount })),
     )
-    const property = fc.property(shuffled, ({ all, other, subject }) => {
-      const decision = decideEncryption(subject, all, labels)
-      expect(decideEncryption(subject, other, labels)).toEqual(decision)
+    const property = fc.property(shuffled, ({ all, other, mount }) => {
+      const decision = decideEncryption(mount, all, labels)
+      expect(decideEncryption(mount, other, labels)).toEqual(decision)
       expect(
         decideEncryption(
-          subject,
+          mount,
           other.filter(({ enforcement }) => enforcement !== 'Audit'),
           labels,
         ),
       ).toEqual(decision)
-      expect(probesOf(subject, other, labels)).toEqual(probesOf(subject, all, labels))
+      expect(probesOf(mount, other, labels)).toEqual(probesOf(mount, all, labels))
     })
     await fc.assert(property, options)
   })
 
   test('Enforce never yields a writable mount that does not comply', async () => {
     const seen = { writable: 0, refused: 0 }
-    const property = fc.property(world, ({ all, subject }) => {
+    const property = fc.property(world, ({ all, mount }) => {
       const [winner] = all
         .filter(
           ({ enforcement, buckets, podSelector }) =>
             enforcement === 'Enforce' && buckets?.[0] !== 'other' && podSelector?.matchLabels?.tier !== 'tin',
         )
         .toSorted((a, b) => b.priority - a.priority || a.name.localeCompare(b.name))
-      const { encryption: used, refusal, enforced } = decideEncryption(subject, all, labels)
+      const { encryption: used, readOnlyReason, enforced } = decideEncryption(mount, all, labels)
       expect(enforced).toBe(winner !== undefined)
       if (!winner) return
-      seen[refusal ? 'refused' : 'writable']++
-      if (refusal) return
-      const resolved = subject.checks.find((check) => check.policy === winner.name).key?.arn
+      seen[readOnlyReason ? 'refused' : 'writable']++
+      if (readOnlyReason) return
+      const resolved = mount.checks.find((check) => check.policy === winner.name).key?.arn
       expect(used.type).toBe(winner.encryption.type)
       expect([winner.encryption.kmsKey, ...winner.allowedKeys, ...(resolved ? [resolved] : [])]).toContain(used.kmsKey)
     })
@@ -98,8 +98,14 @@ test('an alias counts as an allowed key once it is resolved, and the ARN is what
     const checks = key ? [{ encryption: own, usable: true, key: { arn: key } }] : []
     return decideEncryption({ bucket: 'b', own, checks }, policies, {})
   }
-  expect(resolvedTo(undefined)).toMatchObject({ refusal: { reason: 'EncryptionPolicyViolation' }, pending: true })
-  expect(resolvedTo(arn('c'))).toMatchObject({ refusal: { reason: 'EncryptionPolicyViolation' }, pending: false })
+  expect(resolvedTo(undefined)).toMatchObject({
+    readOnlyReason: { reason: 'EncryptionPolicyViolation' },
+    pending: true,
+  })
+  expect(resolvedTo(arn('c'))).toMatchObject({
+    readOnlyReason: { reason: 'EncryptionPolicyViolation' },
+    pending: false,
+  })
   expect(resolvedTo(arn('b'))).toEqual({ encryption: kms(arn('b')), enforced: true, pending: false, policy: 'p' })
 })
 
@@ -116,11 +122,11 @@ function keyAfter(steps) {
   for (const step of steps) {
     const [key, fault = key === 'bad' ? 'KeyAccessDenied' : undefined, enforcement = 'Default'] = [step].flat()
     policies = key ? [policy('p', kms(key), { enforcement })] : []
-    const findings = () => ({ passed: { limitation: fault && { reason: fault } }, usable: !fault })
+    const findings = () => ({ passed: { writeError: fault && { reason: fault } }, usable: !fault })
     status = { applied: { settings }, keyChecks: nextKeyChecks(settings, status, policies, findings) }
   }
-  const { encryption, refusal } = decideEncryption(mountEncryptionOf(settings, status.keyChecks), policies, {})
-  return refusal ? 'refused' : (encryption?.kmsKey ?? 'none')
+  const { encryption, readOnlyReason } = decideEncryption(mountEncryptionOf(settings, status.keyChecks), policies, {})
+  return readOnlyReason ? 'refused' : (encryption?.kmsKey ?? 'none')
 }
 
 test.for([
