@@ -29,7 +29,7 @@ COPY package.json package-lock.json .npmrc ./
 COPY scripts/node scripts/node
 RUN npm ci --ignore-scripts --loglevel=error
 COPY . ./
-RUN node scripts/bundle.ts
+RUN node scripts/build/bundle.ts
 
 FROM $RUNTIME_IMAGE
 # Node brings its own CA roots. Go reads the system's, which the slim image lacks.

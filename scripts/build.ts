@@ -1,4 +1,4 @@
 import { main } from './host/main.ts'
-import { buildDist } from './image/dist.ts'
+import { buildDist } from './build/dist.ts'
 
 await main(buildDist)

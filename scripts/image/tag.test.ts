@@ -17,10 +17,14 @@ function tagChangesWith(file) {
   return before !== after
 }
 
-test.each(['Dockerfile', '.npmrc', 'package-lock.json', 'scripts/bundle.ts', 'src/bin/agent.ts', 'src/fs/a/b.go'])(
-  'an edit to %s gives a new image',
-  (file) => expect(tagChangesWith(file)).toBe(true),
-)
+test.each([
+  'Dockerfile',
+  '.npmrc',
+  'package-lock.json',
+  'scripts/build/bundle.ts',
+  'src/bin/agent.ts',
+  'src/fs/a/b.go',
+])('an edit to %s gives a new image', (file) => expect(tagChangesWith(file)).toBe(true))
 
 test.each(['README.md', 'charts/s3mount/values.yaml', 'src/plan/a.test.ts', 'src/fs/a/b_test.go'])(
   'an edit to %s builds nothing',

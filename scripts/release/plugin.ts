@@ -11,7 +11,7 @@ const PROGRAM = 'kubectl-s3mount'
 
 /** Writes the archive into `dir`, and returns its path. One commit always gives the same bytes. */
 export async function packagePlugin(source: Source, dir: string): Promise<string> {
-  await capture([process.execPath, join(checkout, 'scripts/bundle-plugin.ts')])
+  await capture([process.execPath, join(checkout, 'scripts/build/bundle-plugin.mjs')])
   await copyFile(join(checkout, 'dist', PROGRAM), join(source.dir, PROGRAM))
   const archive = join(dir, `${PROGRAM}-${source.version}.tar.gz`)
   const constant = ['--owner=0', '--group=0', '--numeric-owner', `--mtime=@${source.time}`]

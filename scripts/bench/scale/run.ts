@@ -12,7 +12,7 @@ export type Figures = Record<string, number>
 /** Each size gets a control plane of its own, in namespaces that have no way out and end with it. */
 export async function measureScale(shares: number[]): Promise<void> {
   for (const need of [installStore, etcdDir, helmDir, kubectlDir, kubernetesDir]) await need()
-  await run([process.execPath, join(checkout, 'scripts/bundle.ts')])
+  await run([process.execPath, join(checkout, 'scripts/build/bundle.ts')])
   const columns: Figures[] = []
   for (const share of shares) {
     await using dir = await mkdtempDisposable(join(tmpdir(), 's3mount-scale-'))

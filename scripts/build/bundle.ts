@@ -3,7 +3,7 @@ import { build } from 'esbuild'
 import { cpSync, rmSync } from 'node:fs'
 import { resolve } from 'node:path'
 
-const root = resolve(import.meta.dirname, '..')
+const root = resolve(import.meta.dirname, '../..')
 
 await build({
   absWorkingDir: root,

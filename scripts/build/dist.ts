@@ -10,9 +10,11 @@ export async function buildDist(): Promise<void> {
   await needGo()
   const programs = ['./fs/cmd/...', './mounter/cmd/...']
   const build = ['go', 'build', '-trimpath', '-ldflags=-s -w', '-o', join(checkout, 'dist/'), ...programs]
-  const bundle = (script: string): Promise<string> =>
-    capture([process.execPath, join(checkout, `scripts/${script}.ts`)])
+  const bundles = ['bundle.ts', 'bundle-plugin.mjs'].map((script) => [
+    process.execPath,
+    join(import.meta.dirname, script),
+  ])
   await step('Building dist/', () =>
-    together([capture(build, { cwd: goModule, env: GO_ENV }), bundle('bundle'), bundle('bundle-plugin'), buildJar()]),
+    together([capture(build, { cwd: goModule, env: GO_ENV }), ...bundles.map((bundle) => capture(bundle)), buildJar()]),
   )
 }
