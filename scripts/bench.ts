@@ -19,7 +19,7 @@ import { main } from './host/main.ts'
 import { removeTree } from './host/mounts.ts'
 import { step } from './host/progress.ts'
 import { storeClient } from './store/client.ts'
-import type { StoreEnv } from './store/server.ts'
+import type { StoreEnv } from './store/env.ts'
 import { withStore } from './store/temporary.ts'
 
 async function measure(store: StoreEnv, options: Options): Promise<void> {

@@ -1,11 +1,11 @@
-import { copyFile, mkdir, mkdtempDisposable, readdir, rm, writeFile } from 'node:fs/promises'
-import { tmpdir } from 'node:os'
+import { copyFile, mkdir, readdir, rm, writeFile } from 'node:fs/promises'
 import { basename, join } from 'node:path'
+import { capture } from './host/command.ts'
+import { tempDir } from './host/files.ts'
 import { main } from './host/main.ts'
 import { checkout } from './host/paths.ts'
 import { say, step } from './host/progress.ts'
 import { installManifests, packageChart, publishedChart, pushChart } from './release/chart.ts'
-import { writeChecksums } from './release/checksums.ts'
 import { ARCHITECTURES, checkBases, hasImage, publishImage } from './release/image.ts'
 import { checkMounter, describeMounter, MOUNTER_LABELS } from './release/mounter.ts'
 import { parseOptions, USAGE } from './release/options.ts'
@@ -26,7 +26,7 @@ await main(async (args) => {
     throw new Error('the image is built with buildah, as root on Linux. Use sudo, or see docs/install.md for Docker.')
   }
 
-  await using work = await mkdtempDisposable(join(tmpdir(), 's3mount-release-'))
+  await using work = await tempDir('release')
   const source = await exportSource(work.path)
   const { version } = source
   const image = `${registry.image}:${version}`
@@ -56,7 +56,7 @@ await main(async (args) => {
   await step("Listing the image's contents", async () => {
     for (const each of ARCHITECTURES) await write(`s3mount-${version}-${each}.cdx.json`, await imageSbom(image, each))
   })
-  await writeChecksums(OUT)
+  await write('checksums.txt', await capture(['sha256sum', ...(await readdir(OUT)).toSorted()], { cwd: OUT }))
 
   // Last, so that no published chart names an image that is missing.
   if (oldChart) say('The chart is already published with the same content, and stays as it is')

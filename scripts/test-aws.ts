@@ -1,12 +1,12 @@
 import { S3Client } from '@aws-sdk/client-s3'
 import { fromNodeProviderChain } from '@aws-sdk/credential-providers'
-import { mkdtempDisposable, readFile, writeFile } from 'node:fs/promises'
-import { tmpdir } from 'node:os'
+import { readFile, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { clientSettings } from '../src/aws/network.ts'
 import { Tally } from './checks/tally.ts'
 import { runVitest } from './checks/vitest.ts'
 import type { Env } from './host/command.ts'
+import { tempDir } from './host/files.ts'
 import { interrupted, main, messageOf } from './host/main.ts'
 import { say, step } from './host/progress.ts'
 import { buildGoTests, GO_TESTS, KMS_TESTS, runGoTest } from './test-aws/go-tests.ts'
@@ -19,9 +19,9 @@ const RIGHTS = 'docs/internals/development.md lists the rights that this command
 
 async function runTests(options: Options, credentials: Credentials, caBundle: string | undefined): Promise<Tally> {
   const { location, kmsKey, store } = options
-  await using dir = await mkdtempDisposable(join(tmpdir(), 's3mount-test-aws-'))
+  await using dir = await tempDir('test-aws')
   await step('Building the tests', () => buildGoTests(dir.path))
-  /** Before each test, since temporary keys may not last for the whole run. */
+  /** Before each test, since temporary credentials may not last for the whole run. */
   async function describeBucket(): Promise<Env> {
     interrupted.throwIfAborted()
     const { accessKeyId, secretAccessKey, sessionToken } = await credentials()

@@ -1,9 +1,9 @@
-import { mkdtempDisposable, readFile, writeFile } from 'node:fs/promises'
-import { tmpdir } from 'node:os'
+import { readFile, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
-import { readGoEvents } from './checks/go-test.ts'
+import { reportGoTests } from './checks/go-test.ts'
 import { judged, Tally, type Outcome } from './checks/tally.ts'
 import { attempt, foreground, run } from './host/command.ts'
+import { tempDir } from './host/files.ts'
 import { main } from './host/main.ts'
 import { goModule } from './host/paths.ts'
 import { step } from './host/progress.ts'
@@ -22,7 +22,7 @@ const script = (name: string): string[] => [join(import.meta.dirname, 'run'), na
 
 /** Runs a command that counts its tests, in the full tier. It names its own failures. */
 async function fullTierOf(name: string, args: string[]): Promise<Outcome> {
-  await using dir = await mkdtempDisposable(join(tmpdir(), 's3mount-tally-'))
+  await using dir = await tempDir('tally')
   const S3MOUNT_TALLY = join(dir.path, 'tally')
   await writeFile(S3MOUNT_TALLY, '0 0\n')
   const code = await foreground([...script(name), ...args], { env: { S3MOUNT_TIER: 'full', S3MOUNT_TALLY } })
@@ -32,23 +32,26 @@ async function fullTierOf(name: string, args: string[]): Promise<Outcome> {
   return judged(name, code, { passed, failures })
 }
 
-async function seeds([range = '1-200']: string[]): Promise<Outcome> {
+function seeds([range = '1-200']: string[]): Promise<Outcome> {
   const goTest = ['go', 'test', '-count=1', '-timeout=2h', '-json', './fs/conformance/']
-  const { code, stdout, stderr } = await withStore((store) =>
-    step(`Running the seeds ${range}`, () =>
-      attempt(goTest, { cwd: goModule, env: { ...store, S3MOUNT_SEEDS: range } }),
+  return withStore((store) =>
+    step(`Running the seeds ${range}`, async () =>
+      reportGoTests([await attempt(goTest, { cwd: goModule, env: { ...store, S3MOUNT_SEEDS: range } })]),
     ),
   )
-  const outcome = readGoEvents(stdout)
-  process.stdout.write(outcome.text + stderr)
-  return judged('go test', code, outcome)
 }
 
-const PARTS: Record<string, (args: string[]) => Promise<Outcome | void>> = {
+/** The run is one test: it fails unless every mount reaches its pods, and again after the controller is killed. */
+async function scale([size = 'scale']: string[]): Promise<Outcome> {
+  await run([...script('bench'), size])
+  return { passed: 1, failures: [] }
+}
+
+const PARTS: Record<string, (args: string[]) => Promise<Outcome>> = {
   local: (args) => fullTierOf('test', args),
   cluster: (args) => fullTierOf('test-cluster', args),
   seeds,
-  scale: ([size = 'scale']) => run([...script('bench'), size]),
+  scale,
   // Last, because it leaves a running cluster without the chart.
   release: (args) => fullTierOf('test-release', args),
 }

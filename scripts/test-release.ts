@@ -1,11 +1,11 @@
 // Makes two releases into a registry on loopback, and runs test/release/ on what they published.
-import { cp, mkdtempDisposable } from 'node:fs/promises'
-import { tmpdir } from 'node:os'
+import { cp } from 'node:fs/promises'
 import { join } from 'node:path'
 import { Tally, type Outcome } from './checks/tally.ts'
 import { runVitest } from './checks/vitest.ts'
 import { withCluster } from './cluster/lifecycle.ts'
 import { run } from './host/command.ts'
+import { tempDir } from './host/files.ts'
 import { main } from './host/main.ts'
 import { step } from './host/progress.ts'
 import { Services } from './host/services.ts'
@@ -34,7 +34,7 @@ async function publish(address: string, work: string): Promise<string[]> {
 }
 
 async function trial(vitestArgs: string[]): Promise<Outcome> {
-  await using work = await mkdtempDisposable(join(tmpdir(), 's3mount-test-release-'))
+  await using work = await tempDir('test-release')
   const address = await freeAddress()
   // The cluster's network has no route out.
   await krew()

@@ -2,7 +2,7 @@ import { CreateBucketCommand, HeadBucketCommand, HeadObjectCommand, PutObjectCom
 import type { S3Client } from '@aws-sdk/client-s3'
 import { capture } from '../host/command.ts'
 import { step } from '../host/progress.ts'
-import type { StoreEnv } from '../store/server.ts'
+import type { StoreEnv } from '../store/env.ts'
 import type { Programs } from './programs.ts'
 
 export const BUCKET = 'bench'

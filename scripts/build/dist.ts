@@ -4,10 +4,9 @@ import { checkout, goModule } from '../host/paths.ts'
 import { step } from '../host/progress.ts'
 import { together } from '../host/together.ts'
 import { buildJar } from '../spark/jar.ts'
-import { GO_ENV, needGo } from '../tools/go.ts'
+import { GO_ENV } from '../tools/go.ts'
 
 export async function buildDist(): Promise<void> {
-  await needGo()
   const programs = ['./fs/cmd/...', './mounter/cmd/...']
   const build = ['go', 'build', '-trimpath', '-ldflags=-s -w', '-o', join(checkout, 'dist/'), ...programs]
   const bundles = ['bundle.ts', 'bundle-plugin.mjs'].map((script) => [

@@ -1,8 +1,7 @@
-import { mkdtempDisposable } from 'node:fs/promises'
-import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { attempt, capture, type Env, type Options, type Result } from '../host/command.ts'
 import { needPackages, PACKAGES } from '../host/debian.ts'
+import { tempDir } from '../host/files.ts'
 import { goModule } from '../host/paths.ts'
 import { step } from '../host/progress.ts'
 import { together } from '../host/together.ts'
@@ -28,6 +27,13 @@ export function readGoEvents(json: string): Outcome & { text: string } {
   const quiet = new Set(passed)
   const text = events.map((event) => (quiet.has(nameOf(event)) ? '' : (event.Output ?? ''))).join('')
   return { passed: passed.length, failures, text }
+}
+
+/** Prints what did not pass in these runs of `go test -json`, and counts their tests. */
+export function reportGoTests(results: Result[]): Outcome {
+  const outcome = readGoEvents(results.map(({ stdout }) => stdout).join('\n'))
+  process.stdout.write(outcome.text + results.map(({ stderr }) => stderr).join(''))
+  return judged('go test', results.find(({ code }) => code !== 0)?.code ?? 0, outcome)
 }
 
 /**
@@ -68,7 +74,7 @@ export async function runGoTests(env: Env, store: 'seaweedfs' | 'minio'): Promis
   // go vet runs as a linter.
   const goTest = ['go', 'test', '-race', '-vet=off']
   return step(`go test -race, on ${store}`, async () => {
-    await using dir = await mkdtempDisposable(join(tmpdir(), 's3mount-go-test-'))
+    await using dir = await tempDir('go-test')
     const binary = join(dir.path, 'engine.test')
     // First, so that what all packages share is compiled once.
     await capture([...goTest, '-c', '-o', binary, ENGINE], options)
@@ -79,9 +85,6 @@ export async function runGoTests(env: Env, store: 'seaweedfs' | 'minio'): Promis
       // The tests wait much of the time, so more packages run at once than there are cores.
       attempt([...goTest, '-count=1', '-p=4', `-timeout=${TIMEOUT}`, '-json', ...others], options),
     ])
-    const results = [...engine, rest]
-    const outcome = readGoEvents(results.map(({ stdout }) => stdout).join('\n'))
-    process.stdout.write(outcome.text + results.map(({ stderr }) => stderr).join(''))
-    return judged('go test', results.find(({ code }) => code !== 0)?.code ?? 0, outcome)
+    return reportGoTests([...engine, rest])
   })
 }

@@ -2,10 +2,10 @@ import { globSync } from 'node:fs'
 import { join } from 'node:path'
 import { capture, run } from '../host/command.ts'
 import { cacheRoot, checkout, goModule } from '../host/paths.ts'
-import { actionlint } from '../release/tools.ts'
 import { staticcheckDir } from '../tools/catalog.ts'
 import { GO_ENV } from '../tools/go.ts'
 import { pythonLintersDir } from '../tools/python.ts'
+import { actionlint } from '../tools/release.ts'
 
 // With the build's settings, the Go linters reuse its compiled packages.
 const inGoModule = { cwd: goModule, env: GO_ENV }

@@ -1,6 +1,6 @@
 import { existsSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { pathWith, type Env } from '../host/command.ts'
+import { capture, pathWith, type Env } from '../host/command.ts'
 import { checkout } from '../host/paths.ts'
 import { helmDir, kubectlDir } from '../tools/kubernetes.ts'
 import type { Backend } from './backend.ts'
@@ -30,4 +30,8 @@ export async function accessTo(backend: Backend): Promise<Access> {
       no_proxy: direct,
     },
   }
+}
+
+export function kubectl({ prefix, env }: Access, ...args: string[]): Promise<string> {
+  return capture([...prefix, 'kubectl', ...args], { env })
 }

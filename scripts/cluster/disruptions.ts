@@ -1,16 +1,10 @@
 // What tests do to the cluster itself. Each leaves a mark, so that `cluster:up` can undo it after a killed run.
 import { existsSync } from 'node:fs'
 import { rm, writeFile } from 'node:fs/promises'
-import { capture } from '../host/command.ts'
 import { waitFor } from '../host/wait.ts'
-import { accessTo } from './access.ts'
+import { accessTo, kubectl } from './access.ts'
 import type { Backend } from './backend.ts'
 import { state } from './state.ts'
-
-async function kubectl(backend: Backend, ...args: string[]): Promise<string> {
-  const { prefix, env } = await accessTo(backend)
-  return capture([...prefix, 'kubectl', ...args], { env })
-}
 
 export async function stopApiServer(backend: Backend): Promise<void> {
   await writeFile(state.apiServerStopped, '')
@@ -19,7 +13,8 @@ export async function stopApiServer(backend: Backend): Promise<void> {
 
 export async function startApiServer(backend: Backend): Promise<void> {
   await backend.startApiServer()
-  await waitFor('the API server', () => kubectl(backend, 'get', '--raw=/readyz', '--request-timeout=5s'))
+  const access = await accessTo(backend)
+  await waitFor('the API server', () => kubectl(access, 'get', '--raw=/readyz', '--request-timeout=5s'))
   await rm(state.apiServerStopped, { force: true })
 }
 
@@ -31,10 +26,11 @@ export async function startWorker(backend: Backend): Promise<void> {
 export async function removeWorker(backend: Backend): Promise<void> {
   const { worker } = backend
   await worker.reset()
-  await kubectl(backend, 'delete', 'node', worker.name, '--ignore-not-found')
+  const access = await accessTo(backend)
+  await kubectl(access, 'delete', 'node', worker.name, '--ignore-not-found')
   // Kubernetes would take a minute to collect them, and Helm would wait for that.
   const itsPods = ['pods', '--all-namespaces', `--field-selector=spec.nodeName=${worker.name}`]
-  await kubectl(backend, 'delete', ...itsPods, '--force', '--grace-period=0')
+  await kubectl(access, 'delete', ...itsPods, '--force', '--grace-period=0')
   await rm(state.workerJoined, { force: true })
 }
 

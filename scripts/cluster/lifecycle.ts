@@ -5,6 +5,8 @@ import { lock } from '../host/lock.ts'
 import { removeTree } from '../host/mounts.ts'
 import { say, step } from '../host/progress.ts'
 import { together } from '../host/together.ts'
+import { examine } from '../preflight/examine.mjs'
+import { report } from '../preflight/problems.mjs'
 import { sparkImages, sparkImageVariables } from '../spark/image.ts'
 import { installStore } from '../store/install.ts'
 import { removeStraySockets } from '../store/server.ts'
@@ -12,12 +14,18 @@ import { helmDir, kubectlDir } from '../tools/kubernetes.ts'
 import { dataToolsDir } from '../tools/python.ts'
 import { accessTo, type Access } from './access.ts'
 import type { Backend } from './backend.ts'
-import { backendName } from './choice.ts'
 import { undoDisruptions } from './disruptions.ts'
 import { buildImage, install } from './install.ts'
 import { kind } from './kind.ts'
 import { local } from './local/backend.ts'
 import { state } from './state.ts'
+
+/** The backend for a new cluster. Throws if this machine cannot run it, which the preflight does not always foresee. */
+async function chooseBackend(): Promise<Backend> {
+  const { backend, problems } = await examine([{ cluster: true }])
+  if (!backend || problems.length > 0) throw new Error(report(problems))
+  return { kind, local }[backend]
+}
 
 function recordedBackend(): Backend | undefined {
   if (!existsSync(state.backend)) return undefined
@@ -68,7 +76,7 @@ async function loadSpark(backend: Backend): Promise<void> {
 async function provide({ withChart, withSpark }: Contents, onCreated: () => void): Promise<Access> {
   const running = await runningBackend()
   if (running) say('Using the running cluster')
-  const backend = running ?? ((await backendName()) === 'kind' ? kind : local)
+  const backend = running ?? (await chooseBackend())
 
   const start = async (): Promise<Access> => {
     if (!running) await create(backend).then(onCreated)

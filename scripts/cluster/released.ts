@@ -1,8 +1,6 @@
 // The first release, which every later one must upgrade from.
-import { join } from 'node:path'
 import { cached } from '../host/cache.ts'
-import { attempt, capture } from '../host/command.ts'
-import { checkout } from '../host/paths.ts'
+import { exportCommit, git } from '../host/git.ts'
 import type { Backend } from './backend.ts'
 import { requireBackend } from './lifecycle.ts'
 
@@ -13,11 +11,10 @@ export const RELEASED_IMAGE = { repository: 'localhost/s3mount', tag: `released-
 /** A copy of that commit's files. */
 export function releasedSource(): Promise<string> {
   return cached('s3mount-released', COMMIT, async (dir) => {
-    if ((await attempt(['git', 'cat-file', '-e', COMMIT], { cwd: checkout })).code !== 0)
+    await git('cat-file', '-e', COMMIT).catch(() => {
       throw new Error(`this clone lacks the released commit ${COMMIT}. Run: git fetch --unshallow`)
-    const archive = join(dir, 'source.tar')
-    await capture(['git', '-c', 'tar.umask=022', 'archive', `--output=${archive}`, COMMIT], { cwd: checkout })
-    await capture(['tar', '--extract', '--same-permissions', `--file=${archive}`], { cwd: dir })
+    })
+    await exportCommit(COMMIT, dir)
   })
 }
 

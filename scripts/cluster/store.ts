@@ -1,8 +1,9 @@
 import { readFileSync } from 'node:fs'
 import { writeFile } from 'node:fs/promises'
 import { Services } from '../host/services.ts'
+import type { StoreEnv } from '../store/env.ts'
 import { installStore } from '../store/install.ts'
-import { startStore, type StoreEnv } from '../store/server.ts'
+import { startStore } from '../store/server.ts'
 import { state } from './state.ts'
 
 /** Starts a store that outlives this process, at an address that pods reach too. */

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs'
-import type { StoreEnv } from '../store/server.ts'
+import type { StoreEnv } from '../store/env.ts'
 
 /** Takes the place of AWS's link-local addresses, which nothing in a test may reach. */
 const CLOSED_PORT = 'http://127.0.0.1:1'

@@ -1,4 +1,5 @@
 import { styleText } from 'node:util'
+import { shellQuote } from '../host/command.ts'
 
 export function heading(text: string): void {
   console.log(`\n${styleText('bold', text)}`)
@@ -14,6 +15,5 @@ export function remark(text: string): void {
 
 /** Shows a command as one would type it. */
 export function prompt(argv: string[]): void {
-  const words = argv.map((word) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`))
-  output(styleText('cyan', `$ ${words.join(' ')}`))
+  output(styleText('cyan', `$ ${argv.map(shellQuote).join(' ')}`))
 }

@@ -1,16 +1,11 @@
-import {
-  CreateBucketCommand,
-  DeleteObjectCommand,
-  GetObjectCommand,
-  HeadBucketCommand,
-  PutObjectCommand,
-} from '@aws-sdk/client-s3'
-import { mkdtempDisposable, writeFile } from 'node:fs/promises'
-import { tmpdir } from 'node:os'
+import { DeleteObjectCommand, GetObjectCommand, PutObjectCommand } from '@aws-sdk/client-s3'
+import { writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { attempt, capture } from '../host/command.ts'
+import { tempDir } from '../host/files.ts'
 import { main } from '../host/main.ts'
 import { waitFor } from '../host/wait.ts'
+import { ensureBucket } from '../store/client.ts'
 import { canary } from './canary.ts'
 import { heading, output, remark } from './screen.ts'
 import {
@@ -45,20 +40,20 @@ function containerId(): Promise<string> {
 }
 
 async function prepare(): Promise<void> {
-  heading('1. A bucket with a CSV file, and a namespace with the keys to it')
-  await s3.send(new HeadBucketCommand({ Bucket })).catch(() => s3.send(new CreateBucketCommand({ Bucket })))
+  heading('1. A bucket with a CSV file, and a namespace with credentials for it')
+  await ensureBucket(s3, Bucket)
   await s3.send(new PutObjectCommand({ Bucket, ...ORDERS }))
   await showObject(ORDERS.Key)
   await kubectl(['create', 'namespace', namespace])
   await kubectl(['label', 'namespace', namespace, 'pod-security.kubernetes.io/enforce=restricted'])
-  await using dir = await mkdtempDisposable(join(tmpdir(), 's3mount-demo-'))
-  const keys = `AWS_ACCESS_KEY_ID=${store.AWS_ACCESS_KEY_ID}\nAWS_SECRET_ACCESS_KEY=${store.AWS_SECRET_ACCESS_KEY}\n`
-  await writeFile(join(dir.path, 'keys.env'), keys)
-  await kubectl(['create', 'secret', 'generic', 'aws', '--from-env-file=keys.env'], { cwd: dir.path })
+  await using dir = await tempDir('demo')
+  const variables = `AWS_ACCESS_KEY_ID=${store.AWS_ACCESS_KEY_ID}\nAWS_SECRET_ACCESS_KEY=${store.AWS_SECRET_ACCESS_KEY}\n`
+  await writeFile(join(dir.path, 'credentials.env'), variables)
+  await kubectl(['create', 'secret', 'generic', 'aws', '--from-env-file=credentials.env'], { cwd: dir.path })
 }
 
 async function startPod(): Promise<void> {
-  heading('2. A pod starts. It has the label s3mount.dev/cluster, and no keys or privileges')
+  heading('2. A pod starts. It has the label s3mount.dev/cluster, and no credentials or privileges')
   await waitFor('the namespace', () => capture([...KUBECTL, 'get', 'serviceaccount/default']))
   output('(examples/pod.yaml, with an image that this cluster has)')
   await kubectl(['apply', '-f', '-'], { input: podManifest() })

@@ -1,8 +1,9 @@
 import { spawn, type ChildProcess, type StdioOptions } from 'node:child_process'
-import { existsSync } from 'node:fs'
 import { constants } from 'node:os'
-import { basename, delimiter, join } from 'node:path'
+import { basename, delimiter } from 'node:path'
 import { interrupted } from './main.ts'
+
+export { findOnPath, isOnPath } from '../preflight/probe.mjs'
 
 export type Env = Record<string, string>
 
@@ -11,6 +12,8 @@ export interface Options {
   /** Added to this process's environment. */
   env?: Env
   input?: string
+  /** Ctrl-C does not reach the command, and takes effect once it has ended. */
+  uninterruptible?: boolean
 }
 
 export interface Result {
@@ -19,12 +22,13 @@ export interface Result {
   stderr: string
 }
 
-export function isOnPath(program: string): boolean {
-  return (process.env.PATH ?? '').split(delimiter).some((dir) => existsSync(join(dir, program)))
-}
-
 export function pathWith(...dirs: string[]): string {
   return [...dirs, process.env.PATH].join(delimiter)
+}
+
+/** A word as a POSIX shell must be given it. */
+export function shellQuote(word: string): string {
+  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`
 }
 
 /** The child's exit code, as a shell would report it. */
@@ -36,17 +40,18 @@ export function exitCode(child: ChildProcess): Promise<number> {
 }
 
 async function execute([program = '', ...args]: string[], options: Options, stdio: StdioOptions): Promise<Result> {
-  const child = spawn(program, args, { cwd: options.cwd, env: { ...process.env, ...options.env }, stdio })
+  const { cwd, env, input, uninterruptible } = options
+  const child = spawn(program, args, { cwd, env: { ...process.env, ...env }, stdio, detached: uninterruptible })
   const output = { stdout: '', stderr: '' }
   child.stdout?.setEncoding('utf8').on('data', (text: string) => (output.stdout += text))
   child.stderr?.setEncoding('utf8').on('data', (text: string) => (output.stderr += text))
   // A child that exits without reading its input is judged by its exit code, not by EPIPE.
-  child.stdin?.on('error', () => {}).end(options.input)
+  child.stdin?.on('error', () => {}).end(input)
 
   // Only what runs at the moment of an interruption is ended. Commands started later are the clean-up.
   const terminate = (): void => void child.kill('SIGTERM')
   const isCleanUp = interrupted.aborted
-  interrupted.addEventListener('abort', terminate)
+  if (!uninterruptible) interrupted.addEventListener('abort', terminate)
   const code = await exitCode(child).finally(() => interrupted.removeEventListener('abort', terminate))
   if (!isCleanUp) interrupted.throwIfAborted()
   return { code, ...output }

@@ -1,6 +1,7 @@
-import { createHash } from 'node:crypto'
+import { hash } from 'node:crypto'
+import { once } from 'node:events'
 import { createServer } from 'node:net'
-import { interrupted } from './main.ts'
+import { messageOf } from './main.ts'
 import { say } from './progress.ts'
 import { waitFor } from './wait.ts'
 
@@ -12,26 +13,22 @@ const held = new Set<string>()
 
 /** Takes a machine-wide lock. It is an abstract Unix socket, so it cannot outlive a killed holder. */
 export async function lock(name: string): Promise<Disposable> {
-  const address = `\0s3mount-${createHash('sha256').update(name).digest('hex')}`
+  const address = `\0s3mount-${hash('sha256', name)}`
   const server = createServer()
-  const failure = new AbortController()
-  const acquire = (): Promise<boolean> =>
-    new Promise((resolve) => {
-      server.removeAllListeners()
-      server.once('error', (error: NodeJS.ErrnoException) => {
-        // Only this one means that someone holds it. A system without abstract sockets gives EINVAL.
-        if (error.code !== 'EADDRINUSE') failure.abort(new Error(`cannot lock ${name}: ${error.message}`))
-        resolve(false)
-      })
-      server.listen(address, () => {
-        held.add(name)
-        resolve(true)
-      })
-    })
+  async function acquire(): Promise<boolean> {
+    try {
+      await once(server.listen(address), 'listening')
+      held.add(name)
+      return true
+    } catch (error) {
+      // Only this one means that someone holds it. A system without abstract sockets gives EINVAL.
+      if ((error as NodeJS.ErrnoException).code === 'EADDRINUSE') return false
+      throw new Error(`cannot lock ${name}: ${messageOf(error)}`)
+    }
+  }
   if (!(await acquire())) {
-    failure.signal.throwIfAborted()
     if (!held.has(name)) say(`Waiting for another command that is working on ${name}`)
-    await waitFor(name, acquire, { seconds: PATIENCE_SECONDS, cancel: AbortSignal.any([interrupted, failure.signal]) })
+    await waitFor(name, acquire, { seconds: PATIENCE_SECONDS })
   }
   return {
     [Symbol.dispose]() {

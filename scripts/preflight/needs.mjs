@@ -83,6 +83,7 @@ const COMMANDS = {
     // Each of the other parts is a command, which checks for itself.
     return part === 'seeds' ? [STORE, MOUNTS, GO_TESTS, { go: true }] : []
   },
+  'test-release': () => CLUSTER,
   'with-store': () => [STORE],
 }
 

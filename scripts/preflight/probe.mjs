@@ -7,9 +7,13 @@ import { delimiter, join } from 'node:path'
 const PATIENCE_MS = 4000
 
 /** @param {string} program */
-export function isOnPath(program) {
-  return (process.env.PATH ?? '').split(delimiter).some((dir) => existsSync(join(dir, program)))
+export function findOnPath(program) {
+  const candidates = (process.env.PATH ?? '').split(delimiter).map((dir) => join(dir, program))
+  return candidates.find((path) => existsSync(path))
 }
+
+/** @param {string} program */
+export const isOnPath = (program) => findOnPath(program) !== undefined
 
 /**
  * Runs a command that changes nothing. `isLate` means that it was ended before it answered.

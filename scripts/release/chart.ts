@@ -3,9 +3,9 @@ import { mkdir, readFile, writeFile } from 'node:fs/promises'
 import { basename, dirname, join } from 'node:path'
 import { parseAllDocuments, parseDocument, stringify, type Document } from 'yaml'
 import { attempt, capture } from '../host/command.ts'
+import { helm } from '../tools/release.ts'
 import { isLoopback, isPublished, type Registry } from './registry.ts'
 import type { Source } from './source.ts'
-import { helm } from './tools.ts'
 
 const NAMESPACE = 's3mount-system'
 

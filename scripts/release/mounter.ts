@@ -1,11 +1,12 @@
 // The chart keeps the mounter on the last version that changed it, so that an upgrade breaks no open file.
 import { join } from 'node:path'
 import { digest } from '../host/cache.ts'
+import { git } from '../host/git.ts'
 import { say } from '../host/progress.ts'
 import { renderChart } from './chart.ts'
 import { ARCHITECTURES } from './image.ts'
 import { publishedImage, type Registry } from './registry.ts'
-import { git, type Source } from './source.ts'
+import type { Source } from './source.ts'
 
 /** The folder that holds every package of ours that the mounter is made of. */
 export const MOUNTER_SOURCE = 'src/mounter'

@@ -1,6 +1,6 @@
 // Names in a registry, and what is published under them.
 import { attempt } from '../host/command.ts'
-import { crane } from './tools.ts'
+import { crane } from '../tools/release.ts'
 
 export interface Registry {
   /** The image's repository. */

@@ -6,7 +6,7 @@ import { join } from 'node:path'
 import { capture } from '../host/command.ts'
 import { checkout } from '../host/paths.ts'
 import { isLoopback } from './registry.ts'
-import { syft } from './tools.ts'
+import { syft } from '../tools/release.ts'
 
 const PLUGIN = 'src/bin/kubectl-s3mount.ts'
 

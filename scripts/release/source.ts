@@ -2,8 +2,7 @@
 import { mkdir, readFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { parse } from 'yaml'
-import { capture } from '../host/command.ts'
-import { checkout } from '../host/paths.ts'
+import { exportCommit, git } from '../host/git.ts'
 
 export interface Source {
   version: string
@@ -16,10 +15,6 @@ export interface Source {
 
 /** SemVer without the `+` part, which an image's tag cannot hold. */
 const VERSION = /^(0|[1-9]\d*)(\.(0|[1-9]\d*)){2}(-[0-9A-Za-z-]+(\.[0-9A-Za-z-]+)*)?$/
-
-export async function git(...args: string[]): Promise<string> {
-  return (await capture(['git', ...args], { cwd: checkout })).trimEnd()
-}
 
 async function agreedVersion(dir: string): Promise<string> {
   const read = async (file: string): Promise<Record<string, unknown>> =>
@@ -59,10 +54,9 @@ export async function exportSource(work: string): Promise<Source> {
   if (changes) throw new Error(`a release is made from a commit. Commit or stash these changes:\n${changes}`)
 
   const [commit = '', time] = (await git('log', '-1', '--no-show-signature', '--format=%H %ct')).split(' ')
-  const [archive, dir] = [join(work, 'source.tar'), join(work, 'source')]
+  const dir = join(work, 'source')
   await mkdir(dir)
-  await git('-c', 'tar.umask=022', 'archive', `--output=${archive}`, commit)
-  await capture(['tar', '--extract', '--same-permissions', `--file=${archive}`], { cwd: dir })
+  await exportCommit(commit, dir)
 
   const version = await agreedVersion(dir)
   await checkTags(version)

@@ -1,10 +1,10 @@
 // Who may do what in the store: SeaweedFS's users, policies and roles.
 import { randomBytes } from 'node:crypto'
-import type { StoreEnv } from './server.ts'
+import type { StoreEnv, User } from './env.ts'
 
 export const PUBLIC_BUCKET = 'public'
 
-/** The only prefix, in any bucket, that the `S3_PREFIX_` keys may use. */
+/** The only prefix, in any bucket, that the `S3_PREFIX_` credentials may use. */
 const ALLOWED_PREFIX = 'p/'
 const ACCOUNT = '111122223333'
 /** The same in kind and in the local cluster. */
@@ -28,7 +28,7 @@ function allow(...statements: object[]): object {
 
 /** The `identities` and `policies` of the file that `-s3.config` names. */
 export function userSettings(env: StoreEnv): object {
-  const user = (name: string, variables: 'AWS' | `S3_${'SECOND' | 'READER' | 'LISTER' | 'PREFIX'}`): object => ({
+  const user = (name: string, variables: User): object => ({
     name,
     credentials: [{ accessKey: env[`${variables}_ACCESS_KEY_ID`], secretKey: env[`${variables}_SECRET_ACCESS_KEY`] }],
   })

@@ -1,7 +1,7 @@
-import { S3Client } from '@aws-sdk/client-s3'
+import { CreateBucketCommand, HeadBucketCommand, S3Client } from '@aws-sdk/client-s3'
 import { readFileSync } from 'node:fs'
 import { Agent } from 'node:https'
-import type { StoreEnv } from './server.ts'
+import type { StoreEnv } from './env.ts'
 
 export function storeClient(env: StoreEnv): S3Client {
   return new S3Client({
@@ -11,4 +11,8 @@ export function storeClient(env: StoreEnv): S3Client {
     credentials: { accessKeyId: env.AWS_ACCESS_KEY_ID, secretAccessKey: env.AWS_SECRET_ACCESS_KEY },
     requestHandler: { httpsAgent: new Agent({ ca: readFileSync(env.AWS_CA_BUNDLE) }) },
   })
+}
+
+export async function ensureBucket(s3: S3Client, Bucket: string): Promise<void> {
+  await s3.send(new HeadBucketCommand({ Bucket })).catch(() => s3.send(new CreateBucketCommand({ Bucket })))
 }

@@ -5,7 +5,7 @@ import { join } from 'node:path'
 import type { KeyPair } from '../host/certificates.ts'
 import type { Services } from '../host/services.ts'
 import { storeClient } from './client.ts'
-import type { StoreEnv } from './server.ts'
+import type { StoreEnv } from './env.ts'
 
 function settings(env: StoreEnv): Record<string, string> {
   return {
@@ -27,7 +27,7 @@ const QUIET = {
   MINIO_API_ODIRECT: 'off',
 }
 
-/** Starts MinIO at `env.MINIO_ENDPOINT`, with the keys of `env` as its root's. Returns once it answers. */
+/** Starts MinIO at `env.MINIO_ENDPOINT`, with the credentials of `env` as its root's. Returns once it answers. */
 export async function startMinio(
   services: Services,
   program: string,

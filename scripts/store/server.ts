@@ -1,40 +1,16 @@
-import { CreateBucketCommand, DeleteObjectCommand, HeadBucketCommand, PutObjectCommand } from '@aws-sdk/client-s3'
+import { DeleteObjectCommand, PutObjectCommand } from '@aws-sdk/client-s3'
 import { randomBytes } from 'node:crypto'
-import { once } from 'node:events'
 import { existsSync, readFileSync, rmSync } from 'node:fs'
 import { mkdir, writeFile } from 'node:fs/promises'
-import { createServer, type AddressInfo } from 'node:net'
 import { join } from 'node:path'
 import { createAuthority, issue } from '../host/certificates.ts'
+import { freePorts } from '../host/ports.ts'
 import type { Services } from '../host/services.ts'
 import { PUBLIC_BUCKET, stsSettings, userSettings } from './access.ts'
-import { storeClient } from './client.ts'
+import { ensureBucket, storeClient } from './client.ts'
+import { newCredentials, type StoreEnv } from './env.ts'
 import type { StorePrograms } from './install.ts'
 import { startMinio } from './minio.ts'
-
-export type StoreEnv = {
-  S3_ENDPOINT: string
-  /** A second S3 server, with the same CA. Of the keys it knows only `AWS_ACCESS_KEY_ID`. */
-  MINIO_ENDPOINT: string
-  KMS_ENDPOINT: string
-  AWS_ACCESS_KEY_ID: string
-  AWS_SECRET_ACCESS_KEY: string
-  AWS_REGION: string
-  AWS_CA_BUNDLE: string
-  AWS_EC2_METADATA_DISABLED: 'true'
-  S3_READER_ACCESS_KEY_ID: string
-  S3_READER_SECRET_ACCESS_KEY: string
-  S3_SECOND_ACCESS_KEY_ID: string
-  S3_SECOND_SECRET_ACCESS_KEY: string
-  S3_LISTER_ACCESS_KEY_ID: string
-  S3_LISTER_SECRET_ACCESS_KEY: string
-  S3_PREFIX_ACCESS_KEY_ID: string
-  S3_PREFIX_SECRET_ACCESS_KEY: string
-  /** Where STS asks for the keys of the cluster's token issuer. Whoever needs web identity serves them there. */
-  S3_JWKS_URI: string
-  /** Empty, so that a token in the user's environment is not sent with our keys. */
-  AWS_SESSION_TOKEN: ''
-}
 
 export interface StoreOptions {
   /** From `installStore`. */
@@ -47,18 +23,6 @@ export interface StoreOptions {
 
 const SEAWEED_SERVERS = ['master', 'volume', 'filer', 's3']
 const SEAWEED_PORTS = SEAWEED_SERVERS.flatMap((server) => [`${server}.port`, `${server}.port.grpc`])
-
-/** All are held open until the last is known, so that no two are the same. */
-async function freePorts(names: string[]): Promise<Record<string, number>> {
-  const ports: Record<string, number> = {}
-  await using held = new AsyncDisposableStack()
-  for (const name of names) {
-    const server = held.use(createServer().listen(0, '127.0.0.1'))
-    await once(server, 'listening')
-    ports[name] = (server.address() as AddressInfo).port
-  }
-  return ports
-}
 
 function seaweedSettings(env: StoreEnv): object {
   return {
@@ -93,31 +57,16 @@ export async function startStore(services: Services, { bin, dir, address }: Stor
   await mkdir(data, { recursive: true })
   const ca = await createAuthority(dir, 's3mount test store')
   const tls = await issue(ca, dir, 's3', '/CN=s3', [address, 'localhost'])
-  const {
-    kms: kmsPort,
-    jwks: jwksPort,
-    minio: minioPort,
-    ...ports
-  } = await freePorts(['kms', 'jwks', 'minio', ...SEAWEED_PORTS])
-  const hex = (bytes: number): string => randomBytes(bytes).toString('hex')
+  const { kms, jwks, minio, ...ports } = await freePorts(['kms', 'jwks', 'minio', ...SEAWEED_PORTS])
   const env: StoreEnv = {
+    ...newCredentials(),
     S3_ENDPOINT: `https://${address}:${ports['s3.port']}`,
-    MINIO_ENDPOINT: `https://${address}:${minioPort}`,
-    KMS_ENDPOINT: `http://${address}:${kmsPort}`,
-    AWS_ACCESS_KEY_ID: hex(10).toUpperCase(),
-    AWS_SECRET_ACCESS_KEY: hex(20),
+    MINIO_ENDPOINT: `https://${address}:${minio}`,
+    KMS_ENDPOINT: `http://${address}:${kms}`,
     AWS_REGION: 'us-east-1',
     AWS_CA_BUNDLE: ca.cert,
     AWS_EC2_METADATA_DISABLED: 'true',
-    S3_READER_ACCESS_KEY_ID: hex(10).toUpperCase(),
-    S3_READER_SECRET_ACCESS_KEY: hex(20),
-    S3_SECOND_ACCESS_KEY_ID: hex(10).toUpperCase(),
-    S3_SECOND_SECRET_ACCESS_KEY: hex(20),
-    S3_LISTER_ACCESS_KEY_ID: hex(10).toUpperCase(),
-    S3_LISTER_SECRET_ACCESS_KEY: hex(20),
-    S3_PREFIX_ACCESS_KEY_ID: hex(10).toUpperCase(),
-    S3_PREFIX_SECRET_ACCESS_KEY: hex(20),
-    S3_JWKS_URI: `http://127.0.0.1:${jwksPort}/jwks`,
+    S3_JWKS_URI: `http://127.0.0.1:${jwks}/jwks`,
     AWS_SESSION_TOKEN: '',
   }
   const settings = join(dir, 's3.json')
@@ -153,11 +102,11 @@ export async function startStore(services: Services, { bin, dir, address }: Stor
     's3.allowDeleteBucketNotEmpty': false,
   }
   const offline = { AWS_EC2_METADATA_DISABLED: 'true' }
-  services.start('moto', [bin.moto, '--host', address, '--port', String(kmsPort)], offline)
+  services.start('moto', [bin.moto, '--host', address, '--port', String(kms)], offline)
   services.start('seaweedfs', [bin.weed, 'server', ...Object.entries(flags).map(([k, v]) => `-${k}=${v}`)], {
     ...offline,
     // SSE-S3 fails without this key.
-    WEED_S3_SSE_KEK: hex(32),
+    WEED_S3_SSE_KEK: randomBytes(32).toString('hex'),
     // A new bucket would get seven volumes otherwise.
     WEED_MASTER_VOLUME_GROWTH_COPY_1: '1',
   })
@@ -165,12 +114,12 @@ export async function startStore(services: Services, { bin, dir, address }: Stor
   await startMinio(services, bin.minio, join(dir, 'minio'), tls, env)
 
   const s3 = storeClient(env)
-  const bucket = { Bucket: PUBLIC_BUCKET }
+  const probe = { Bucket: PUBLIC_BUCKET, Key: 'probe' }
   await services.waitFor('KMS', async () => (await fetch(`${env.KMS_ENDPOINT}/moto-api/data.json`)).ok)
   await services.waitFor('S3', async () => {
-    await s3.send(new HeadBucketCommand(bucket)).catch(() => s3.send(new CreateBucketCommand(bucket)))
-    await s3.send(new PutObjectCommand({ ...bucket, Key: 'probe', Body: 'probe' }))
-    await s3.send(new DeleteObjectCommand({ ...bucket, Key: 'probe' }))
+    await ensureBucket(s3, PUBLIC_BUCKET)
+    await s3.send(new PutObjectCommand({ ...probe, Body: 'probe' }))
+    await s3.send(new DeleteObjectCommand(probe))
   })
   s3.destroy()
   return env

@@ -1,8 +1,7 @@
-import { spawn } from 'node:child_process'
 import { join } from 'node:path'
 import { readGoEvents } from '../checks/go-test.ts'
 import { judged, type Outcome } from '../checks/tally.ts'
-import { capture, exitCode, type Env } from '../host/command.ts'
+import { attempt, capture, type Env } from '../host/command.ts'
 import { goModule } from '../host/paths.ts'
 
 /** By package, the tests whose result depends on the store, and that need no more than a prefix. */
@@ -45,17 +44,10 @@ export async function buildGoTests(dir: string): Promise<void> {
 /** Ctrl-C does not reach the test: a process that is killed while it uses a mount that it serves can hang for good. */
 export async function runGoTest(dir: string, pkg: string, name: string, env: Env): Promise<Outcome> {
   const test = [join(dir, `${pkg}.test`), '-test.v=test2json', '-test.timeout=20m', `-test.run=^${name}$`]
-  const child = spawn('go', ['tool', 'test2json', '-p', pkg, ...test], {
-    cwd: join(goModule, 'fs', pkg),
-    env: { ...process.env, ...env },
-    stdio: ['ignore', 'pipe', 'inherit'],
-    detached: true,
-  })
-  let json = ''
-  child.stdout.setEncoding('utf8').on('data', (text: string) => (json += text))
-  const code = await exitCode(child)
-  const events = readGoEvents(json)
+  const options = { cwd: join(goModule, 'fs', pkg), env, uninterruptible: true }
+  const { code, stdout, stderr } = await attempt(['go', 'tool', 'test2json', '-p', pkg, ...test], options)
+  const events = readGoEvents(stdout)
   const outcome = judged(name, code, events)
-  if (outcome.failures.length > 0) process.stdout.write(events.text)
+  if (outcome.failures.length > 0) process.stdout.write(events.text + stderr)
   return outcome
 }

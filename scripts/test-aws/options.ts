@@ -47,7 +47,7 @@ export function parseOptions(args: string[], env: NodeJS.ProcessEnv): Options {
   if (!bucket) throw new Error(`name a bucket of yours with --bucket. Nothing was sent.\n${USAGE}`)
   if (!/^[\w.-]+$/.test(bucket)) throw new Error(`--bucket is "${bucket}": give only the name, with no s3:// or prefix`)
   if (!region) throw new Error("name the bucket's region with --region")
-  // An empty variable in a script must not send another store's keys to Amazon.
+  // An empty variable in a script must not send another store's credentials to Amazon.
   if (endpoint !== undefined && !/^https?:\/\/[^/@?]+\/?$/.test(endpoint)) {
     throw new Error('--endpoint must be a URL such as https://s3.example.com, with no password and no path')
   }

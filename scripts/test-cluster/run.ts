@@ -1,11 +1,11 @@
-import { mkdtempDisposable, writeFile } from 'node:fs/promises'
-import { tmpdir } from 'node:os'
+import { writeFile } from 'node:fs/promises'
 import { basename, join } from 'node:path'
 import type { Outcome, Tally } from '../checks/tally.ts'
 import { runVitest } from '../checks/vitest.ts'
 import type { Access } from '../cluster/access.ts'
 import { withCluster } from '../cluster/lifecycle.ts'
 import { canRunSecondCluster, removeSecondCluster, startSecondCluster } from '../cluster/second.ts'
+import { tempDir } from '../host/files.ts'
 import { say } from '../host/progress.ts'
 import { TESTED_SPARK_VERSIONS } from '../spark/distributions.ts'
 import { sparkImageVariables } from '../spark/image.ts'
@@ -23,7 +23,7 @@ function titleOf({ project, files }: Job): string {
 /** Starts what the jobs need, runs them with these arguments of vitest, and counts the results. */
 export async function runAll(jobs: Job[], vitestArgs: string[], tally: Tally): Promise<void> {
   // One list for the run, so that each scan also looks for the secrets of earlier jobs.
-  await using dir = await mkdtempDisposable(join(tmpdir(), 's3mount-secrets-'))
+  await using dir = await tempDir('secrets')
   const ISSUED_SECRETS_FILE = join(dir.path, 'issued')
   await writeFile(ISSUED_SECRETS_FILE, '')
   let hasRunATest = false

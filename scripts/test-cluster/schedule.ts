@@ -1,4 +1,5 @@
 // Decides which test files run together, on which cluster and when. No I/O.
+import { together } from '../host/together.ts'
 import type { TestFile } from './tags.ts'
 
 /** One run of vitest. A cluster has one at a time. */
@@ -76,7 +77,6 @@ export async function runJobs(
     const queue = new Set(jobs.filter((job) => job.timed === timed))
     const clusters = [Promise.resolve(first), ...others]
     // All must have ended before a failure is passed on, since the clusters are removed then.
-    const ends = await Promise.allSettled([preparation, ...clusters.map(async (runner) => drain(queue, await runner))])
-    for (const end of ends) if (end.status === 'rejected') throw end.reason
+    await together([preparation, ...clusters.map(async (runner) => drain(queue, await runner))])
   }
 }

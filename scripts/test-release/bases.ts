@@ -3,7 +3,7 @@ import { chmod, copyFile, mkdir } from 'node:fs/promises'
 import { join } from 'node:path'
 import { capture } from '../host/command.ts'
 import { BUILDAH, localBases } from '../image/buildah.ts'
-import { crane } from '../release/tools.ts'
+import { crane } from '../tools/release.ts'
 import { arm64Libraries, arm64Node } from './programs.ts'
 
 async function pushArm64Node(name: string, work: string): Promise<void> {

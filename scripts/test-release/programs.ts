@@ -1,8 +1,9 @@
 // What the test of a release needs besides the release's own tools.
-import { readdir, rm } from 'node:fs/promises'
+import { rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { cached } from '../host/cache.ts'
 import { capture } from '../host/command.ts'
+import { unpackPackages } from '../host/debian.ts'
 import { step } from '../host/progress.ts'
 import { goTool } from '../tools/go.ts'
 
@@ -17,14 +18,7 @@ const PACKAGES = [
 /** They are only unpacked. Installing them would start a registry on this machine, and register emulators with its kernel. */
 function debianTree(): Promise<string> {
   return cached('release-packages', PACKAGES, (dir) =>
-    step(`Unpacking Debian's ${PACKAGES.join(' ')} (once)`, async () => {
-      await capture(['apt-get', '-o', 'DPkg::Lock::Timeout=300', 'update'])
-      await capture(['apt-get', 'download', ...PACKAGES], { cwd: dir })
-      for (const file of await readdir(dir)) {
-        await capture(['dpkg-deb', '--extract', file, '.'], { cwd: dir })
-        await rm(join(dir, file))
-      }
-    }),
+    step(`Unpacking Debian's ${PACKAGES.join(' ')} (once)`, () => unpackPackages(dir, () => Promise.resolve(PACKAGES))),
   )
 }
 

@@ -1,16 +1,13 @@
-import { once } from 'node:events'
 import { writeFile } from 'node:fs/promises'
-import { createServer, type AddressInfo } from 'node:net'
 import { join } from 'node:path'
 import { capture } from '../host/command.ts'
+import { freePorts } from '../host/ports.ts'
 import type { Services } from '../host/services.ts'
-import { crane } from '../release/tools.ts'
+import { crane } from '../tools/release.ts'
 import { registryServer } from './programs.ts'
 
 export async function freeAddress(): Promise<string> {
-  await using server = createServer().listen(0, '127.0.0.1')
-  await once(server, 'listening')
-  return `127.0.0.1:${(server.address() as AddressInfo).port}`
+  return `127.0.0.1:${(await freePorts(['any'])).any}`
 }
 
 /** Serves the registry that is kept in `work`, in the network that `prefix` enters. */

@@ -1,11 +1,9 @@
 // Programs from a project's own release, checked against the sum that it publishes beside them.
-import { createHash } from 'node:crypto'
-import { createReadStream } from 'node:fs'
 import { chmod, mkdtempDisposable, rename } from 'node:fs/promises'
 import { basename, join } from 'node:path'
-import { pipeline } from 'node:stream/promises'
 import { capture } from '../host/command.ts'
 import { needPackages, PACKAGES } from '../host/debian.ts'
+import { sha256 } from '../host/files.ts'
 
 export interface Download {
   url: string
@@ -24,12 +22,6 @@ function publishedSum(text: string, file: string): string | undefined {
   const lines = text.split('\n').map((line) => line.trim().split(/\s+\*?/))
   const [sum = ''] = lines.find(([first, name = file]) => first && basename(name) === file) ?? []
   return /^[0-9a-f]{64}$/i.test(sum) ? sum.toLowerCase() : undefined
-}
-
-async function sha256(file: string): Promise<string> {
-  const hash = createHash('sha256')
-  await pipeline(createReadStream(file), hash)
-  return hash.digest('hex')
 }
 
 /** Puts the programs of a download into `dir`. Nothing is unpacked or made executable before its sum is checked. */

@@ -1,6 +1,6 @@
 import { chmod, copyFile, mkdir, readdir, realpath, symlink, writeFile } from 'node:fs/promises'
 import { basename, dirname, join } from 'node:path'
-import { capture } from '../host/command.ts'
+import { capture, shellQuote } from '../host/command.ts'
 import { cacheRoot, checkout } from '../host/paths.ts'
 import { moduleFiles, type Kernel } from './kernel.ts'
 
@@ -9,8 +9,6 @@ const MODULES = ['virtio_pci', 'virtio_blk', '9pnet_virtio', '9p', 'crc32c_gener
 
 /** The guest has its own of these. It reads the rest of the cache from the host. */
 const NOT_SHARED = /^(cluster|images|vm-.*)$/
-
-const quote = (word: string): string => `'${word.replaceAll("'", `'\\''`)}'`
 
 /** Runs the commands until one fails. Their output goes to the second serial port, and the exit code to the third. */
 function script(commands: string[][]): string {
@@ -21,9 +19,9 @@ function script(commands: string[][]): string {
     S3MOUNT_CLUSTER: 'local',
     S3MOUNT_KUBERNETES: process.env.S3MOUNT_KUBERNETES ?? '',
   }
-  const steps = [['cd', checkout], ...commands].map((argv) => argv.map(quote).join(' '))
+  const steps = [['cd', checkout], ...commands].map((argv) => argv.map(shellQuote).join(' '))
   return [
-    ...Object.entries(env).map(([name, value]) => `export ${name}=${quote(value)}`),
+    ...Object.entries(env).map(([name, value]) => `export ${name}=${shellQuote(value)}`),
     'ip link set lo up',
     'exec 3>/dev/ttyS1 && stty -opost <&3',
     `{ ${steps.join(' && ')}; } >&3 2>&3 3>&-`,

@@ -8,9 +8,9 @@ import { Services } from '../../scripts/host/services.ts'
 import { installManifests, packageChart, pushChart } from '../../scripts/release/chart.ts'
 import { MOUNTER_SOURCE } from '../../scripts/release/mounter.ts'
 import { parseRegistry } from '../../scripts/release/registry.ts'
-import { crane } from '../../scripts/release/tools.ts'
 import { freeAddress } from '../../scripts/test-release/registry.ts'
 import { Repository } from '../../scripts/test-release/repository.ts'
+import { crane } from '../../scripts/tools/release.ts'
 import { attempt, output } from '../support/command.ts'
 
 const work = mkdtempSync(join(tmpdir(), 's3mount-release-checks-'))

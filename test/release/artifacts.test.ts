@@ -5,8 +5,8 @@ import { basename, join } from 'node:path'
 import { expect, test } from 'vitest'
 import { parse } from 'yaml'
 import packageJson from '../../package.json' with { type: 'json' }
-import { crane } from '../../scripts/release/tools.ts'
 import { krew, qemuArm64 } from '../../scripts/test-release/programs.ts'
+import { crane } from '../../scripts/tools/release.ts'
 import { attempt, output } from '../support/command.ts'
 import { args, fileOf, first, IMAGE, second, work } from './releases.ts'
 

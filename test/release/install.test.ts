@@ -2,7 +2,7 @@
 import { copyFileSync, mkdtempSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { beforeAll, beforeEach, expect } from 'vitest'
-import { crane } from '../../scripts/release/tools.ts'
+import { crane } from '../../scripts/tools/release.ts'
 import { kubectl, SYSTEM, system } from '../cluster/support/kubectl.ts'
 import { container, LABEL, test } from '../cluster/support/tenant.ts'
 import { output } from '../support/command.ts'

@@ -14,7 +14,7 @@ import { chartValues } from '../../cluster/values.ts'
 import { capture } from '../../host/command.ts'
 import { checkout } from '../../host/paths.ts'
 import { Services } from '../../host/services.ts'
-import type { StoreEnv } from '../../store/server.ts'
+import type { StoreEnv } from '../../store/env.ts'
 import { helmDir, kubectlDir } from '../../tools/kubernetes.ts'
 
 export const SYSTEM = 's3mount-system'

@@ -3,7 +3,7 @@ import { API_VERSION, CLUSTER_LABEL } from '../../../src/api/names.ts'
 import type { KubeObject } from '../../../src/api/object.ts'
 import type { Kube } from '../../../src/kube/client.ts'
 import { pathOf } from '../../../src/kube/paths.ts'
-import type { StoreEnv } from '../../store/server.ts'
+import type { StoreEnv } from '../../store/env.ts'
 
 export const BUCKET = 'scale'
 export const NAMESPACES = Array.from({ length: 10 }, (_, n) => `tenant-${n}`)

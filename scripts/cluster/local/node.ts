@@ -35,13 +35,13 @@ bin_dir = "/usr/lib/cni"
 conf_dir = "/run/cni-config"
 `
 
-function kubeletConfig({ cgroup, taints }: NodeLayout, keys: KeyPair): object {
+function kubeletConfig({ cgroup, taints }: NodeLayout, tls: KeyPair): object {
   return {
     apiVersion: 'kubelet.config.k8s.io/v1beta1',
     kind: 'KubeletConfiguration',
     authentication: { x509: { clientCAFile: pki.ca.cert } },
-    tlsCertFile: keys.cert,
-    tlsPrivateKeyFile: keys.key,
+    tlsCertFile: tls.cert,
+    tlsPrivateKeyFile: tls.key,
     clusterDNS: [HOST_ADDRESS],
     clusterDomain: 'cluster.local',
     resolvConf: '',
@@ -74,12 +74,12 @@ export async function startContainerd(services: Services, node: NodeLayout): Pro
 
 export async function startKubelet(services: Services, node: NodeLayout): Promise<void> {
   const { name, address } = node
-  const keys = await issue(pki.ca, dirs.pki, name, `/O=system:nodes/CN=system:node:${name}`, [address])
+  const tls = await issue(pki.ca, dirs.pki, name, `/O=system:nodes/CN=system:node:${name}`, [address])
   const kubeconfig = join(dirs.pki, `${name}.kubeconfig`)
-  await writeKubeconfig(kubeconfig, pki.ca, keys)
+  await writeKubeconfig(kubeconfig, pki.ca, tls)
   services.start('kubelet', [
     join(await kubernetesDir(), 'kubelet'),
-    `--config=${await writeSettings(node, 'kubelet.json', JSON.stringify(kubeletConfig(node, keys)))}`,
+    `--config=${await writeSettings(node, 'kubelet.json', JSON.stringify(kubeletConfig(node, tls)))}`,
     `--kubeconfig=${kubeconfig}`,
     `--node-ip=${address}`,
   ])

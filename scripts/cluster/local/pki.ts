@@ -36,7 +36,7 @@ export async function writeKubeconfig(file: string, ca: KeyPair, client: KeyPair
   await writeFile(file, JSON.stringify(config), { mode: 0o600 })
 }
 
-/** Makes the control plane's keys, and the administrator's kubeconfig. */
+/** Makes the control plane's certificates and private keys, and the administrator's kubeconfig. */
 export async function createPki(): Promise<Pki> {
   await mkdir(dirs.pki, { recursive: true })
   const ca = await createAuthority(dirs.pki, 's3mount test cluster')

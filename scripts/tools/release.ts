@@ -1,6 +1,7 @@
+// The programs that check, publish and describe a release.
 import { join } from 'node:path'
-import { helmDir } from '../tools/kubernetes.ts'
-import { ARCH, readyBuilt } from '../tools/ready-built.ts'
+import { helmDir } from './kubernetes.ts'
+import { ARCH, readyBuilt } from './ready-built.ts'
 
 const ACTIONLINT = '1.7.12'
 const CRANE = '0.21.6'
