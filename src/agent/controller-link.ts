@@ -10,7 +10,7 @@ import type { PlanDelta, AgentMessage, NodePlan, NodeReport, PodEvent } from '..
 // Short: each try reaches a replica by chance, and only the leader answers.
 const BACKOFF = { firstMs: 20, longestMs: 500 }
 const FIRST_PLAN_TIMEOUT_MS = 10_000
-const NOTICES_KEPT = 100
+const EVENTS_KEPT = 100
 
 export interface ControllerLinkOptions {
   address: string
@@ -27,9 +27,9 @@ export class ControllerLink {
   readonly #options: ControllerLinkOptions
   /** Set once the leader has answered. */
   #call: ClientDuplexStream<AgentMessage, PlanDelta> | undefined
-  #notices: PodEvent[] = []
+  #events: PodEvent[] = []
   #lastReport: string | undefined
-  #abridge = deltaEncoder()
+  #encodeDelta = deltaEncoder()
   #flushDue = false
 
   constructor(options: ControllerLinkOptions) {
@@ -48,7 +48,7 @@ export class ControllerLink {
   }
 
   notify(notice: PodEvent): void {
-    this.#notices = [...this.#notices, notice].slice(-NOTICES_KEPT)
+    this.#events = [...this.#events, notice].slice(-EVENTS_KEPT)
     this.reportSoon()
   }
 
@@ -56,7 +56,7 @@ export class ControllerLink {
     let failures = 0
     while (!signal.aborted) {
       try {
-        await this.#converse(signal)
+        await this.#stream(signal)
       } catch (error) {
         // Not every failure: reaching the wrong replica a few times is normal.
         if (failures % 120 === 12) this.#options.log.warn({ error: messageOf(error) }, 'waiting for the controller')
@@ -67,7 +67,7 @@ export class ControllerLink {
     }
   }
 
-  async #converse(signal: AbortSignal): Promise<void> {
+  async #stream(signal: AbortSignal): Promise<void> {
     const { address, caFile, tokenFile, onPlan, log } = this.#options
     const metadata = new Metadata()
     metadata.set('authorization', `Bearer ${(await readFile(tokenFile, 'utf8')).trim()}`)
@@ -90,15 +90,15 @@ export class ControllerLink {
     signal.addEventListener('abort', cancel)
     try {
       let plan: NodePlan | undefined
-      for await (const abridged of call as AsyncIterable<PlanDelta>) {
-        plan = decodePlanDelta(abridged, plan)
+      for await (const delta of call as AsyncIterable<PlanDelta>) {
+        plan = decodePlanDelta(delta, plan)
         onPlan(plan)
         if (this.#call) continue
         clearTimeout(unanswered)
         log.info('connected to the controller')
         this.#call = call
         this.#lastReport = undefined
-        this.#abridge = deltaEncoder()
+        this.#encodeDelta = deltaEncoder()
         this.reportSoon()
       }
     } finally {
@@ -114,8 +114,8 @@ export class ControllerLink {
     if (!this.#call?.writable) return
     const state = this.#options.report()
     const report = JSON.stringify(state)
-    if (report !== this.#lastReport) this.#call.write({ type: 'report', ...state, pods: this.#abridge(state.pods) })
+    if (report !== this.#lastReport) this.#call.write({ type: 'report', ...state, pods: this.#encodeDelta(state.pods) })
     this.#lastReport = report
-    for (const notice of this.#notices.splice(0)) this.#call.write({ type: 'notice', notice })
+    for (const notice of this.#events.splice(0)) this.#call.write({ type: 'notice', notice })
   }
 }

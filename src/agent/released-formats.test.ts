@@ -11,7 +11,7 @@ import { fromReleasedJson, toReleasedJson } from '../protocol/released-names.ts'
 import { syncMethod } from '../protocol/stream.ts'
 import released from './released-formats.json' with { type: 'json' }
 import { RECORD_NAMES } from './volumes/record.ts'
-import { Volumes } from './volumes/volumes.ts'
+import { NodeVolumes } from './volumes/node-volumes.ts'
 
 const kms = (kmsKey) => ({ type: 'SSE-KMS', kmsKey })
 const policies = [{ name: 'p', enforcement: 'Enforce', priority: 0, encryption: kms('good') }]
@@ -38,15 +38,16 @@ function startAgent(record, getCredentials) {
     readProved: true,
     writeError: encryption && { reason: 'KeyAccessDenied', message: 'denied' },
   })
-  const parts = {
+  const dependencies = {
     mounter,
     store: { save: async (saved) => (agent.record = JSON.parse(toReleasedJson(saved, RECORD_NAMES))) },
     aws: { getCredentials, checkBucket },
     network: { extraCAs: '' },
+    engine: {},
     writePodFiles: async () => {},
-    removeKeysExcept: async () => {},
+    removeCredentialsExcept: async () => {},
   }
-  agent.volumes = new Volumes([fromReleasedJson(JSON.stringify(record), RECORD_NAMES)], parts, silentLog)
+  agent.volumes = new NodeVolumes([fromReleasedJson(JSON.stringify(record), RECORD_NAMES)], dependencies, silentLog)
   onTestFinished(() => agent.volumes.stop())
   return agent
 }
@@ -62,7 +63,7 @@ test('a plan has the released names and hashes', () => {
 test('an agent answers a released plan with the released report, record and mounts', async () => {
   const credentials = { accessKeyId: 'role', secretAccessKey: 'secret' }
   const agent = startAgent({ ...released.record, desired: undefined, active: undefined }, async () => ({ credentials }))
-  agent.volumes.adopt(syncMethod.responseDeserialize(bytes(released.plan)))
+  agent.volumes.setPlan(syncMethod.responseDeserialize(bytes(released.plan)))
   const report = () => JSON.parse(syncMethod.requestSerialize({ type: 'report', ...agent.volumes.report() }))
   await vi.waitFor(() => expect(report()).toEqual(released.report))
   // The released record also has a digest of the session policy, which is no longer stored.

@@ -23,19 +23,19 @@ export function findCondition(conditions: readonly Condition[] | undefined, type
   return conditions?.find((condition) => condition.type === type)
 }
 
-/** Dates a finding. The time moves only when the status flips. */
+/** Makes a condition of a value. The time moves only when the status flips. */
 export function toCondition(
   type: string,
-  finding: ConditionValue,
+  value: ConditionValue,
   previous: Condition | undefined,
   now: Date,
 ): Condition {
   return {
     type,
-    status: finding.status,
-    reason: finding.reason,
-    message: finding.message.slice(0, MESSAGE_LIMIT).toWellFormed(),
+    status: value.status,
+    reason: value.reason,
+    message: value.message.slice(0, MESSAGE_LIMIT).toWellFormed(),
     lastTransitionTime:
-      previous?.status === finding.status ? previous.lastTransitionTime : now.toISOString().replace(/\.\d+Z$/, 'Z'),
+      previous?.status === value.status ? previous.lastTransitionTime : now.toISOString().replace(/\.\d+Z$/, 'Z'),
   }
 }

@@ -27,6 +27,7 @@ export const FAULTS = [
 
 export type Fault = (typeof FAULTS)[number]
 
+/** A fault, with its explanation for the user. */
 export interface Problem {
   reason: Fault
   /** Names the thing, the cause and the remedy. Never holds a secret. */
@@ -35,7 +36,7 @@ export interface Problem {
   principal?: string | undefined
 }
 
-/** Thrown where a user can mend the cause; the status shows it as it is. */
+/** Thrown where a user can fix the cause; the status shows it as it is. */
 export class ProblemError extends Error {
   readonly problem: Problem
 

@@ -9,7 +9,7 @@ const ODD_PREFIX = /:\/\/.*(\/\/|\/\.\.?(\/|$)|[\x00-\x1f\x7f])|\s$/
 // Up to the first character that could come before a secret key, a password or a query.
 const BUCKET_AS_WRITTEN = String.raw`^(\w+://)?[\w.$<>{}-]*`
 
-/** These rules sit on `spec`, because a rule on the string itself would print it, keys and all. */
+/** These rules sit on `spec`, because a rule on the string itself would print it, credentials and all. */
 export const sourceRules: Rule[] = [
   {
     rule: `!${matches('self.source', WITH_KEYS)}`,

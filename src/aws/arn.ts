@@ -43,7 +43,7 @@ export function domainOf(region: string): string {
   return partitionWith(region).domain
 }
 
-/** `region`, unless the ARN belongs to another partition, whose keys would mean nothing there. */
+/** `region`, unless the ARN belongs to another partition, whose credentials would mean nothing there. */
 export function regionFor(arn: string | undefined, region: string): string {
   const wanted = PARTITIONS.find(({ name }) => name === parseArn(arn ?? '')?.partition)
   return !wanted || wanted === partitionWith(region) ? region : wanted.home

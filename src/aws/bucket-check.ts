@@ -24,6 +24,7 @@ const KEYS_LISTED = 20
 // One unreadable object, as from another account, says little about the rest.
 const KEYS_TRIED = 3
 
+/** All that one check of a bucket needs. */
 export interface BucketCheck extends CheckTarget, Probe {
   /** Absent for an anonymous mount. */
   credentials: Credentials | undefined
@@ -44,7 +45,7 @@ export interface Access {
   writeError?: Problem | undefined
   /** Under KMS: whether the identity was seen to use the key, and which key the name stands for. */
   key?: { proved: boolean; arn?: string | undefined } | undefined
-  /** Present if there is a prefix, and nothing is under it. Only the mount's own variant looks. */
+  /** Present if there is a prefix, and nothing is under it. Only the mount's own probe looks. */
   emptyPrefix?: EmptyPrefix | undefined
   conditions?: ConditionSupport | undefined
 }
@@ -82,7 +83,7 @@ export async function checkBucket(
     }
     const { fatal, ...found } = check.write
       ? await tryWriting(client, check, diagnosis, abortSignal)
-      : await tryKey(check, diagnosis, reading.key)
+      : await tryKmsKey(check, diagnosis, reading.key)
     // An identity that may not write still gets its mount. Encryption that does not work is a fault of the settings.
     if (check.own && found.writeError && (fatal ?? (check.encryption && found.writeError.reason !== 'WriteDenied')))
       fail(found.writeError)
@@ -97,7 +98,7 @@ export async function checkBucket(
   }
 }
 
-/** Another store's keys mean nothing to AWS's KMS, and are not sent there. */
+/** Another store's credentials mean nothing to AWS's KMS, and are not sent there. */
 function kmsClient(
   { location, credentials, encryption }: BucketCheck,
   { aws, proxy }: IdentityServices,
@@ -126,7 +127,7 @@ function writeOf({ options, encryption }: BucketCheck): Write {
   return { ...options, encryption }
 }
 
-/** `fatal` is present where the limitation was traced to another setting than the encryption. */
+/** `fatal` is present where the write error was traced to another setting than the encryption. */
 type WriteCheck = Pick<Access, 'writeError' | 'key'> & { fatal?: boolean }
 
 async function tryWriting(
@@ -139,8 +140,8 @@ async function tryWriting(
   const { failed, confirmed = false, key } = await probe(writeOf(check))
   if (failed && failed.step !== 'abort') {
     const { failure, step } = failed
-    const keyFault = await diagnosis.explain(failure, step)
-    if (keyFault) return { writeError: keyFault }
+    const kmsFault = await diagnosis.explain(failure, step)
+    if (kmsFault) return { writeError: kmsFault }
     const refused = await findRefusedSetting(check, writeOf(check), failure, probe)
     if (refused) return refused
     const problem = (await refusedEncryption(check, failure, probe)) ?? explainS3Failure(failure, 's3:PutObject', check)
@@ -179,7 +180,7 @@ async function refusedEncryption(
 }
 
 /** For a mount that only reads. `keyRead` is the key of the object that was read. */
-async function tryKey(
+async function tryKmsKey(
   { encryption }: BucketCheck,
   diagnosis: KmsDiagnosis,
   keyRead: string | undefined,

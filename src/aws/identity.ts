@@ -30,6 +30,7 @@ export interface Identity {
   policy?: string | undefined
 }
 
+/** The credentials of an identity, with their end if they are temporary. */
 export interface IssuedCredentials {
   /** Absent for an anonymous mount. */
   credentials: Credentials | undefined

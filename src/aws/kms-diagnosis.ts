@@ -9,7 +9,7 @@ type KeyAction = 'kms:GenerateDataKey' | 'kms:Decrypt'
 /** What was being done when S3 failed. A part is the first that needs Decrypt for a write. */
 export type Step = 'read' | 'begin' | 'part'
 
-export interface KeyUser {
+export interface KmsKeyUser {
   principal: string
   /** The bucket's. */
   region: string
@@ -24,12 +24,12 @@ export interface KeyUser {
  * being refused a direct call is never a fault: direct calls only explain what S3 did.
  */
 export class KmsDiagnosis {
-  readonly #user: KeyUser
+  readonly #user: KmsKeyUser
   #description: Promise<{ arn?: string | undefined; fault?: Problem | undefined }> | undefined
   /** Whom a denial has named. */
   #denialNamed: string | undefined
 
-  constructor(user: KeyUser) {
+  constructor(user: KmsKeyUser) {
     this.#user = user
   }
 

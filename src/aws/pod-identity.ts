@@ -19,7 +19,7 @@ const answerSchema = z.object({
 })
 
 /**
- * Trades a pod's token for keys at the EKS Pod Identity agent. The SDK's provider would prefer the token and the
+ * Trades a pod's token for credentials at the EKS Pod Identity agent. The SDK's provider would prefer the token and the
  * address in our own environment to those that it is given, and does not tell a refusal from an outage.
  */
 export async function askPodIdentity(

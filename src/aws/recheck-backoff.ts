@@ -9,7 +9,7 @@ const LONGEST_FOR_FAULTS_MS = 30_000
 
 /**
  * When to repeat a check that passed. A mount that cannot write is checked again soon, since somebody is probably
- * mending its policy, and then ever less often, since it may be meant that way.
+ * fixing its policy, and then ever less often, since it may be meant that way.
  */
 export class RecheckBackoff {
   #delayMs = FIRST_DELAY_MS

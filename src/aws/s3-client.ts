@@ -1,7 +1,7 @@
 import { S3Client, type S3ClientConfig } from '@aws-sdk/client-s3'
 import type { Location, Credentials } from '../protocol/messages.ts'
 
-/** A client that acts as the given keys or, with none, as nobody. It never looks for keys or follows a redirect. */
+/** A client that acts as the given credentials or, with none, as nobody. It never looks for credentials or follows a redirect. */
 export function createS3Client(
   location: Location,
   credentials: Credentials | undefined,

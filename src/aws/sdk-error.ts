@@ -1,6 +1,6 @@
 import type { Problem } from '../api/problem.ts'
 
-/** What we take from an SDK error. The server's own text is left out: it can echo keys and tokens. */
+/** What we take from an SDK error. The server's own text is left out: it can echo credentials and tokens. */
 export interface SdkErrorSummary {
   code: string
   status: number | undefined
@@ -20,7 +20,7 @@ interface SdkError {
   $response?: { headers?: Record<string, string> }
 }
 
-const BAD_KEYS =
+const BAD_CREDENTIALS =
   /^(InvalidAccessKeyId|InvalidClientTokenId|SignatureDoesNotMatch|InvalidToken|ExpiredToken(Exception)?|TokenRefreshRequired)$/
 const BAD_CERTIFICATE = /CERT|UNABLE_TO_VERIFY|SELF_SIGNED/
 
@@ -69,7 +69,7 @@ export function commonProblem(
       message: `${service} refuses the requests of ${principal} because its clock and the node's are too far apart. Synchronise them.`,
     }
   }
-  if (BAD_KEYS.test(code)) {
+  if (BAD_CREDENTIALS.test(code)) {
     return {
       reason: 'InvalidCredentials',
       message: `${service} does not accept ${principal} (${code}). Use current keys, made for this store and AWS partition.`,

@@ -20,13 +20,13 @@ const plain = (name: string): string => name.toLowerCase().replaceAll(/[^a-z0-9]
 // `kubectl create secret --from-env-file` keeps the quotes that a shell would remove.
 const unquoted = (value: string): string => value.replace(/^(["'])(.*)\1$/, '$2')
 
-/** Finds the keys in a Secret, however its author named them. No message holds a value. */
+/** Finds the credentials in a Secret, however its author named them. No message holds a value. */
 export function readCredentials(ref: SecretRef, entries: SecretEntries): Credentials {
   const values: Values = new Map(Object.keys(entries).map((name) => [name, unquoted(entryText(entries, name) ?? '')]))
   try {
     const file = find(values, /^credentials$/)
     const named = ref.accessKeyIdKey ?? ref.secretAccessKeyKey
-    const credentials = keysIn(values, ref) ?? (file && !named ? keysIn(profileIn(file), {}) : undefined)
+    const credentials = credentialsIn(values, ref) ?? (file && !named ? credentialsIn(profileIn(file), {}) : undefined)
     if (credentials) return credentials
     throw new Fault(
       'has no pair of keys that is known by name. Call them AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or set auth.secretRef.accessKeyIdKey and secretAccessKeyKey',
@@ -37,7 +37,7 @@ export function readCredentials(ref: SecretRef, entries: SecretEntries): Credent
   }
 }
 
-function keysIn(values: Values, ref: Partial<SecretRef>): Credentials | undefined {
+function credentialsIn(values: Values, ref: Partial<SecretRef>): Credentials | undefined {
   const read = (field: keyof SecretRef, usual: RegExp): string | undefined => {
     const name = ref[field]
     if (name === undefined) return find(values, usual)

@@ -3,13 +3,13 @@ import { parseArgs } from 'node:util'
 import { ControllerLink } from '../agent/controller-link.ts'
 import { serveCsi } from '../agent/kubelet/csi.ts'
 import { installEngine } from '../agent/mounter/engine-binary.ts'
-import { removeKeysExcept } from '../agent/pod-files/credential-files.ts'
+import { removeCredentialsExcept } from '../agent/pod-files/credential-files.ts'
 import { MounterClient } from '../agent/mounter/client.ts'
 import { kubeletRemembers } from '../agent/kubelet/leaked-volumes.ts'
 import { writePodFiles } from '../agent/pod-files/write.ts'
-import { loadPrograms } from '../agent/pod-files/bundled-files.ts'
+import { loadBundledFiles } from '../agent/pod-files/bundled-files.ts'
 import { openRecordStore } from '../agent/volumes/record.ts'
-import { Volumes } from '../agent/volumes/volumes.ts'
+import { NodeVolumes } from '../agent/volumes/node-volumes.ts'
 import { addAgentMetrics } from '../metrics/agent.ts'
 import { WorkMetrics } from '../metrics/work.ts'
 import { setUpAws } from './aws-setup.ts'
@@ -59,15 +59,15 @@ runProcess('agent', async (log, stopping) => {
     },
     graceSeconds: Number(flag('grace-seconds')),
   }
-  const programs = await loadPrograms(import.meta.dirname)
+  const bundledFiles = await loadBundledFiles(import.meta.dirname)
   const { endpoints, region, extraCAs } = config.aws
   const endpoint = endpoints.s3 ? { url: endpoints.s3.replace(/\/$/, ''), region } : undefined
-  const files = { writePodFiles: writePodFiles.bind(undefined, { programs, extraCAs, endpoint }) }
+  const files = { writePodFiles: writePodFiles.bind(undefined, { bundledFiles, extraCAs, endpoint }) }
   const metrics = new WorkMetrics()
   const measured = { aws: metrics.counting(aws), observe: metrics.queue('volumes') }
-  const volumes = new Volumes(
+  const volumes = new NodeVolumes(
     await store.load(),
-    { mounter, store, engine, network, kubeletRemembers, removeKeysExcept, ...measured, ...files },
+    { mounter, store, engine, network, kubeletRemembers, removeCredentialsExcept, ...measured, ...files },
     log,
   )
   const link = new ControllerLink({
@@ -75,14 +75,14 @@ runProcess('agent', async (log, stopping) => {
     caFile: flag('ca-file'),
     tokenFile: flag('token-file'),
     report: () => volumes.report(),
-    onPlan: (plan) => volumes.adopt(plan),
+    onPlan: (plan) => volumes.setPlan(plan),
     log,
   })
   volumes.on('change', () => link.reportSoon())
   volumes.on('notice', (notice) => link.notify(notice))
 
   addAgentMetrics(metrics, () => ({
-    ...volumes.census(),
+    ...volumes.stats(),
     connected: { controller: link.connected, mounter: mounter.connected },
   }))
 
@@ -101,5 +101,5 @@ runProcess('agent', async (log, stopping) => {
     onRegistration: (accepted) => (registered = accepted),
     log,
   })
-  await Promise.all([link.run(stopping), mounter.follow((event) => volumes.hear(event), log, stopping)])
+  await Promise.all([link.run(stopping), mounter.follow((event) => volumes.onMounterEvent(event), log, stopping)])
 })

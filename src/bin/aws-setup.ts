@@ -4,6 +4,7 @@ import { getCACertificates, setDefaultCACertificates } from 'node:tls'
 import { z } from 'zod'
 import { clusterConfigSchema, type ClusterConfig } from '../api/cluster-config.ts'
 import { connectAws, type Aws } from '../aws/aws.ts'
+import { splitCertificates } from '../aws/pem.ts'
 import { parseCertificates } from '../aws/ca-bundle.ts'
 import type { Proxy } from '../aws/network.ts'
 
@@ -14,7 +15,7 @@ export async function setUpAws(file: string): Promise<{ config: ClusterConfig; p
   const written = parsed.data.aws.extraCAs
   const extraCAs = written.trim() === '' ? '' : parseCertificates(written)
   if (extraCAs === undefined) throw new Error('the chart value aws.extraCAs must hold certificates in PEM form')
-  if (extraCAs) setDefaultCACertificates([...getCACertificates(), ...extraCAs.split(/(?=-----BEGIN)/)])
+  if (extraCAs) setDefaultCACertificates([...getCACertificates(), ...splitCertificates(extraCAs)])
 
   const config = { ...parsed.data, aws: { ...parsed.data.aws, extraCAs } }
   hideOwnIdentity(config.aws.endpoints.instanceMetadata)

@@ -2,7 +2,7 @@ import { timestamp, type WorkMetrics } from './work.ts'
 
 export interface AgentState {
   volumes: number
-  keysExpire: Date | undefined
+  credentialsExpire: Date | undefined
   connected: { controller: boolean; mounter: boolean }
 }
 
@@ -12,6 +12,6 @@ export function addAgentMetrics(metrics: WorkMetrics, state: () => AgentState): 
     Object.entries(state().connected).map(([peer, connected]) => [{ peer }, Number(connected)]),
   )
   metrics.gauge('credential_expiry_timestamp_seconds', 'When the first of the keys in use expires.', [], () =>
-    timestamp(state().keysExpire),
+    timestamp(state().credentialsExpire),
   )
 }

@@ -13,7 +13,7 @@ import { s3aPolicies } from './encryption/decide.ts'
 
 export const MOUNTS_PER_POD = 100
 
-type Decision =
+type Outcome =
   | { kind: 'mount'; mount: PlannedMount }
   /** The S3Mount has nothing to give. With `checking`, it may have soon. */
   | { kind: 'notReady'; message: string; checking: boolean }
@@ -27,42 +27,44 @@ type Decision =
     }
 
 /** What a pod gets from one S3Mount that selects it. */
-export type MountDecision = Decision & Pick<ResolvedMount, 'name' | 'path'>
+export type MountDecision = Outcome & Pick<ResolvedMount, 'name' | 'path'>
 
+/** A pod's plan, with the decisions behind it. */
 export interface Assignment {
   plan: PodPlan
   /** By the uid of each S3Mount that selects the pod. */
   decisions: Map<string, MountDecision>
   mounts: PlannedMount[]
   pendingSpecs: PlannedMount[]
-  /** Those of the mounts, then those of the candidates. */
+  /** One entry for each of `mounts`, then one for each of `pendingSpecs`. */
   entries: MountEntry[]
 }
 
 /** What a pod's mounts depend on, beside the pod. */
 export interface AssignInputs {
-  /** Those of its namespace, the oldest claim first. With `selectorKeys`, those that are meant for it will do. */
+  /** The namespace's mounts, the oldest claim first. With `selectorKeys`, only those that select the pod are needed. */
   resolvedMounts: readonly ResolvedMount[]
   selectorKeys?: ReadonlySet<string>
   /** From the IRSA annotation of its service account. */
   roleArn: string | undefined
-  /** Those that cover its namespace. */
+  /** The policies that cover its namespace. */
   policies: readonly Policy[]
 }
 
+/** Whether the S3Mount's spec selects the pod, whether or not that selector has passed a check. */
 export function isMeantFor({ name, selectors: [live] }: ResolvedMount, pod: Pod): boolean {
   return pod.labelled && selects(live, pod.labels) && (pod.only.length === 0 || pod.only.includes(name))
 }
 
 /** Decides which mounts a pod gets. */
 export function assign(pod: Pod, { resolvedMounts, selectorKeys, roleArn, policies }: AssignInputs): Assignment {
-  const meant = resolvedMounts.filter((resolved) => isMeantFor(resolved, pod))
-  const selecting = meant.filter((resolved) => selectsPod(resolved, pod.labels))
-  const pendingSpecs = pod.injected ? meant.flatMap(({ pendingSpec }) => pendingSpec ?? []) : []
+  const intended = resolvedMounts.filter((resolved) => isMeantFor(resolved, pod))
+  const selecting = intended.filter((resolved) => selectsPod(resolved, pod.labels))
+  const pendingSpecs = pod.injected ? intended.flatMap(({ pendingSpec }) => pendingSpec ?? []) : []
   const decisions = new Map<string, MountDecision>()
   const mounts: PlannedMount[] = []
   for (const resolved of selecting) {
-    const decision = { name: resolved.name, path: resolved.path, ...place(pod, resolved, mounts) }
+    const decision = { name: resolved.name, path: resolved.path, ...decideMount(pod, resolved, mounts) }
     decisions.set(resolved.uid, decision)
     if (decision.kind === 'mount') mounts.push(decision.mount)
   }
@@ -76,12 +78,12 @@ export function assign(pod: Pod, { resolvedMounts, selectorKeys, roleArn, polici
   })
 
   const entryOf = (mount: PlannedMount): MountEntry[] => {
-    const resolved = meant.find(({ uid }) => uid === mount.uid)
+    const resolved = intended.find(({ uid }) => uid === mount.uid)
     return resolved ? [mountEntry(resolved, mount, policies, pod.labels)] : []
   }
   const entries = mounts.flatMap(entryOf)
-  const trials = pendingSpecs.flatMap(entryOf)
-  const awaitsKey = (resolved: ResolvedMount): boolean =>
+  const pendingEntries = pendingSpecs.flatMap(entryOf)
+  const awaitsKeyCheck = (resolved: ResolvedMount): boolean =>
     resolved.undecided && entries.some(({ planned, pending }) => pending && planned.uid === resolved.uid)
   const enforced = policies.some(
     ({ enforcement, podSelector }) => enforcement === 'Enforce' && selects(podSelector, pod.labels),
@@ -95,14 +97,14 @@ export function assign(pod: Pod, { resolvedMounts, selectorKeys, roleArn, polici
     serviceAccount: { name: pod.serviceAccount, roleArn },
     root: pod.root,
     mounts: entries.map(({ planned }) => planned),
-    pendingSpecs: trials.map(({ planned: { uid, probes } }) => ({ uid, probes })),
+    pendingSpecs: pendingEntries.map(({ planned: { uid, probes } }) => ({ uid, probes })),
     enforced,
     podEncryptionHash: fingerprint([
       enforced,
       forS3a,
       entries.map(({ planned }) => planned.uid + planned.encryptionHash).join(),
     ]),
-    checking: pod.phase === 'starting' && meant.some((resolved) => resolved.checking || awaitsKey(resolved)),
+    checking: pod.phase === 'starting' && intended.some((resolved) => resolved.checking || awaitsKeyCheck(resolved)),
     required,
     // Cut just past the longest name that an S3Mount can have, to keep the plan small.
     ...(pod.only.length > 0 && { only: pod.only.map((name) => name.slice(0, 254)) }),
@@ -113,14 +115,14 @@ export function assign(pod: Pod, { resolvedMounts, selectorKeys, roleArn, polici
     refresh: pod.refresh,
     terminating: pod.phase === 'terminating',
   }
-  return { plan, decisions, mounts, pendingSpecs, entries: [...entries, ...trials] }
+  return { plan, decisions, mounts, pendingSpecs, entries: [...entries, ...pendingEntries] }
 }
 
-function place(
+function decideMount(
   pod: Pod,
   { mount, path, blockedReason, checking }: ResolvedMount,
   earlier: readonly PlannedMount[],
-): Decision {
+): Outcome {
   if (pod.skipped)
     return { kind: 'podCannotMount', reason: 'NoContainers', message: `pod ${pod.name} skips all its containers.` }
   if (!pod.injected) {
@@ -135,8 +137,8 @@ function place(
     return { kind: 'podCannotMount', reason: 'OwnVolume', message }
   }
   if (!mount) return { kind: 'notReady', message: blockedReason ?? '', checking }
-  const holder = earlier.find((other) => overlap(other.path, path))
-  if (holder) return { kind: 'conflict', ...pathConflict(path, holder) }
+  const owner = earlier.find((other) => overlap(other.path, path))
+  if (owner) return { kind: 'conflict', ...pathConflict(path, owner) }
   if (earlier.length >= MOUNTS_PER_POD) {
     const message = `pod ${pod.name} already has ${MOUNTS_PER_POD} mounts, the limit. Narrow some with spec.podSelector.`
     return { kind: 'conflict', reason: 'TooManyMounts', message }
@@ -144,11 +146,11 @@ function place(
   return { kind: 'mount', mount }
 }
 
-export function pathConflict(path: string, holder: { name: string; path: string }): Problem {
-  const clash = holder.path === path ? 'belongs to' : `overlaps /mnt/${holder.path} of`
+export function pathConflict(path: string, owner: { name: string; path: string }): Problem {
+  const clash = owner.path === path ? 'belongs to' : `overlaps /mnt/${owner.path} of`
   return {
     reason: 'MountPathConflict',
-    message: `/mnt/${path} ${clash} S3Mount ${holder.name}, which had it first. Choose another spec.mountName, or selectors that share no pod.`,
+    message: `/mnt/${path} ${clash} S3Mount ${owner.name}, which had it first. Choose another spec.mountName, or selectors that share no pod.`,
   }
 }
 

@@ -36,7 +36,7 @@ export function executorMetadata(
   }
 }
 
-/** The labels that these grants select by. */
+/** The labels that these mounts select by. */
 export function selectorKeysOf(resolvedMounts: readonly ResolvedMount[]): Set<string> {
   return new Set(resolvedMounts.flatMap(({ selectors }) => selectors.flatMap(keysOf)))
 }

@@ -16,12 +16,12 @@ export interface MountEntry {
   pending: boolean
 }
 
-/** The same for all pods that the same policies select. */
+/** An id that is the same for all pods that the same policies select. */
 export function policySelectionId(policies: readonly Policy[], labels: Labels): string {
   return policies.map(({ podSelector }) => Number(selects(podSelector, labels))).join('')
 }
 
-// Thousands of pods share a few entries. A PlannedMount is made anew with its grant, so it stands for the grant too.
+// Thousands of pods share a few entries. A PlannedMount is made anew with its ResolvedMount, so it stands for both.
 const known = new WeakMap<PlannedMount, { policies: readonly Policy[]; entries: Map<string, MountEntry> }>()
 
 export function mountEntry(

@@ -3,7 +3,7 @@ import { digestOf } from '../protocol/delta.ts'
 import type { Assignment } from './assignment.ts'
 import type { NodePlan } from '../protocol/messages.ts'
 
-/** The plan for a node's pods. It carries the keys of no mount but theirs. */
+/** The plan for a node's pods. It carries the credentials of no mount but theirs. */
 export function nodePlan(assignments: readonly Assignment[], policies: readonly string[] = []): NodePlan {
   const mounts = new Set(assignments.flatMap((assignment) => assignment.mounts))
   const content = {

@@ -3,9 +3,10 @@ import type { Problem } from '../api/problem.ts'
 import type { MountDecision } from './assignment.ts'
 import type { MountReport, PodReport } from '../protocol/messages.ts'
 
-/** `awaited`: not heard from, but too early to give up on. */
+/** Whether a node's agent reports. One that is `awaited` does not, but it is too early to give up on it. */
 export type AgentState = 'connected' | 'awaited' | 'unreachable'
 
+/** What the controller knows of one S3Mount in one pod. */
 export interface PodObservation {
   pod: Pod
   decision: MountDecision | undefined

@@ -22,11 +22,11 @@ export function s3aOverride(
   uid: string,
   mounts: readonly PlannedMount[],
 ): { by: string; fields: string[] } | undefined {
-  const mount = mounts.find((pendingSpec) => pendingSpec.uid === uid)
+  const mount = mounts.find((other) => other.uid === uid)
   const owner = mount && s3aOwners(mounts.map((entry) => ({ mount: entry }))).get(s3aHost(mount))?.mount
   if (!mount || !owner || owner === mount) return undefined
   const [ours, theirs] = [s3aFields(mount), s3aFields(owner)]
-  // A mount that hands out no keys loses nothing to one that does.
+  // A mount that hands out no credentials loses nothing to one that does.
   if (!mount.directAccess) theirs.directAccess = undefined
   const fields = Object.keys(ours).filter((field) => fingerprint([ours[field]]) !== fingerprint([theirs[field]]))
   return fields.length > 0 ? { by: owner.name, fields } : undefined

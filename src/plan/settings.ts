@@ -59,7 +59,7 @@ export function secretNamesOf({ auth, caSecretRef }: Pick<Settings, 'auth' | 'ca
   return [...new Set([auth.secretRef?.name, caSecretRef?.name])].filter((name) => name !== undefined)
 }
 
-/** Names the material that these settings took from these versions of their Secrets. */
+/** The id of the SecretData that these settings took from these versions of their Secrets. */
 export function secretDataId({ settings, secrets }: Pick<Applied, 'settings' | 'secrets'>): string {
   return fingerprint([settings.auth.secretRef, settings.caSecretRef, secrets])
 }

@@ -23,6 +23,7 @@ export interface AllowedBuckets {
   buckets: string[]
 }
 
+/** AWS credentials. */
 export interface Credentials {
   accessKeyId: string
   secretAccessKey: string

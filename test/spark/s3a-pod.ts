@@ -68,7 +68,7 @@ export class PodFolder {
       directAccess,
       ...spec,
     }
-    this.#mounts.set(name, { mount, encryption, directKeys: directAccess ? keys : undefined })
+    this.#mounts.set(name, { mount, encryption, directCredentials: directAccess ? keys : undefined })
     this.update()
   }
 

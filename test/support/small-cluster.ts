@@ -1,5 +1,5 @@
 import { onTestFinished, vi } from 'vitest'
-import { Volumes } from '../../src/agent/volumes/volumes.ts'
+import { NodeVolumes } from '../../src/agent/volumes/node-volumes.ts'
 import { findCondition } from '../../src/api/conditions.ts'
 import { ProblemError } from '../../src/api/problem.ts'
 import { ClusterCache } from '../../src/controller/cache/cluster-cache.ts'
@@ -115,7 +115,7 @@ export class SmallCluster {
     for (let waited = 0; !start.done; waited += 100) {
       if (waited > 60_000) throw new Error(`pod ${name} does not start`)
       // Its waits are on real timers.
-      if (waited > 0 && waited % 1000 === 0) this.#volumes.hear({ type: 'hello' })
+      if (waited > 0 && waited % 1000 === 0) this.#volumes.onMounterEvent({ type: 'hello' })
       await this.pass(100)
     }
     return start.bucket
@@ -159,7 +159,7 @@ export class SmallCluster {
     const metrics = { queue: () => () => undefined, mountChanged: () => undefined }
     const parts = { kube: this.#kube, aws: this.#aws, inventory, metrics, log: silentLog }
     this.#leader = new Leader({ ...parts, now: () => NOW, digestKey })
-    this.#link = { send: (plan) => this.#volumes.adopt(stored(plan)), close: () => undefined }
+    this.#link = { send: (plan) => this.#volumes.setPlan(stored(plan)), close: () => undefined }
     this.#leader.fleet.join('node', this.#link)
   }
 
@@ -172,9 +172,9 @@ export class SmallCluster {
       },
       remove: async (id) => delete this.tables[id],
     }
-    const files = { writePodFiles: nothing, removeKeysExcept: nothing, kubeletRemembers: async () => true }
+    const files = { writePodFiles: nothing, removeCredentialsExcept: nothing, kubeletRemembers: async () => true }
     const parts = { mounter, store: { save: nothing, remove: nothing }, aws: this.#aws, network: { extraCAs: '' } }
-    this.#volumes = new Volumes([], { ...parts, ...files, engine: {} }, silentLog)
+    this.#volumes = new NodeVolumes([], { ...parts, ...files, engine: {} }, silentLog)
     this.#volumes.on('change', () =>
       setImmediate(() => {
         const report = agentMessageSchema.parse(stored({ type: 'report', ...this.#volumes.report() }))

@@ -2,25 +2,19 @@ import { fingerprint } from '../../api/fingerprint.ts'
 import type { Problem } from '../../api/problem.ts'
 import { sessionPolicy } from '../../aws/iam-policy.ts'
 import { isAccessPointAlias } from '../../aws/endpoints.ts'
-import type { Credentials } from '../../protocol/messages.ts'
-import type { Pass } from './node-access.ts'
-import type { ActiveMount } from '../volumes/selection.ts'
+import type { AccessScope } from './node-access.ts'
+import type { ActiveMount } from '../volumes/record.ts'
 
-/** The keys that a pod is given for a mount with `directAccess`. */
-export interface Direct {
-  credentials: Credentials
-}
-
-/** `previous` is what the pod has. Its keys stay while new ones are on their way, but only for the same scope. */
-export function directKeys(
+/** The credentials that the pod itself gets. Previous ones stay until new ones come, but only if their rights are the same. */
+export function directCredentials(
   active: ActiveMount,
   previous: ActiveMount | undefined,
-  pass: Pass,
-): { directAccess?: Direct | undefined; problem?: Problem | undefined } {
-  const { mount, podAtMountTime, credentials: engineKeys } = active
+  scope: AccessScope,
+): Pick<ActiveMount, 'directAccess'> & { problem?: Problem | undefined } {
+  const { mount, podAtMountTime, credentials: engineCredentials } = active
   const { auth, location } = mount
   if (!mount.directAccess) return {}
-  // The API refuses this too. The node's own keys open far more than one mount.
+  // The API refuses this too. The node's own credentials open far more than one mount.
   if (auth.type === 'InstanceProfile' && !auth.assumeRole) return {}
   const narrowable =
     auth.assumeRole !== undefined || (auth.type === 'ServiceAccount' && podAtMountTime.serviceAccount.roleArn)
@@ -29,11 +23,11 @@ export function directKeys(
     return { problem: { reason: 'NotAllowed', message } }
   }
   const { value, problem } = narrowable
-    ? pass.session(mount, podAtMountTime, policyOf(active))
-    : { value: { credentials: engineKeys } }
+    ? scope.credentials(mount, podAtMountTime, policyOf(active))
+    : { value: { credentials: engineCredentials } }
   if (value?.credentials) return { directAccess: { credentials: value.credentials }, problem }
   return {
-    directAccess: previous && scopeOf(previous) === scopeOf(active) ? previous.directAccess : undefined,
+    directAccess: previous && rightsOf(previous) === rightsOf(active) ? previous.directAccess : undefined,
     problem,
   }
 }
@@ -42,7 +36,7 @@ function policyOf({ mount, effectiveEncryption }: ActiveMount): string {
   return sessionPolicy({ ...mount.location, readOnly: mount.readOnly || effectiveEncryption.readOnly })
 }
 
-/** Whose the keys are and what they allow. It is not stored, since the policy's text may differ between releases. */
-function scopeOf(active: ActiveMount): string {
+/** Whose the credentials are and what they allow. It is not stored, since the policy's text may differ between releases. */
+function rightsOf(active: ActiveMount): string {
   return fingerprint([active.mount.auth, active.podAtMountTime.serviceAccount, policyOf(active)])
 }

@@ -8,51 +8,48 @@ import { principalOf, sessionName, type IssuedCredentials } from '../../aws/iden
 import type { PlannedMount, PodPlan, Probe } from '../../protocol/messages.ts'
 import { RECHECK_MS } from '../../aws/recheck-backoff.ts'
 import { writeOptionsOf } from '../../plan/settings.ts'
-import { SharedWork, type Latest } from './shared-work.ts'
+import { Refresher, type LastResult } from './refresher.ts'
 import type { VolumeRecord } from '../volumes/record.ts'
 
-// For keys that arrive nearly expired, as instance metadata's can.
+// For credentials that arrive nearly expired, as instance metadata's can.
 const SHORTEST_RENEWAL_MS = 2000
 
-/** How far a pod is with what a mount needs on the node: keys and, for some identities, a check. */
+/** What the node has so far for one pod and one probe: credentials and, for some identities, the result of a check. */
 export interface NodeAccess {
-  session?: IssuedCredentials | undefined
+  issued?: IssuedCredentials | undefined
   access?: Access | undefined
   problem?: Problem | undefined
 }
 
-/** The questions of one pass over a volume's mounts. Work that a pass does not ask about stops at its `end`. */
-export interface Pass {
-  /** `as` is the pod's plan at the time that it got the mount. `policy` narrows a role's session. */
-  session(mount: PlannedMount, podAtMountTime: PodPlan, policy?: string): Latest<IssuedCredentials>
-  clear(mount: PlannedMount, podAtMountTime: PodPlan, probe: Probe): NodeAccess
+/** One reconcile's view of the cache. Work that the reconcile does not ask about stops at `end`. */
+export interface AccessScope {
+  /** `policy` narrows a role's session. */
+  credentials(mount: PlannedMount, pod: PodPlan, policy?: string): LastResult<IssuedCredentials>
+  check(mount: PlannedMount, pod: PodPlan, probe: Probe): NodeAccess
   end(): void
 }
 
-/** Keeps pods' temporary keys fresh, and checks the identities that only a node has. It needs no controller. */
+/** Keeps pods' temporary credentials fresh, and checks the identities that only a node has. It needs no controller. */
 export class NodeAccessCache {
   readonly #aws: Aws
-  readonly #sessions: SharedWork<IssuedCredentials>
-  readonly #checks: SharedWork<Access>
+  readonly #sessions: Refresher<IssuedCredentials>
+  readonly #checks: Refresher<Access>
 
-  /** `wake` gets the id of each volume for which there is news. */
+  /** `wake` gets the id of each volume for which there is a new result. */
   constructor(aws: Aws, wake: (volume: string) => void, log: Logger) {
     this.#aws = aws
-    this.#sessions = new SharedWork(wake, log)
-    this.#checks = new SharedWork(wake, log)
+    this.#sessions = new Refresher(wake, log)
+    this.#checks = new Refresher(wake, log)
   }
 
-  begin(record: VolumeRecord): Pass {
+  begin(record: VolumeRecord): AccessScope {
     const used = new Set<string>()
-    const session: Pass['session'] = (mount, podAtMountTime, policy) =>
-      this.#session(record, mount, podAtMountTime, policy, used)
     return {
-      session,
-      clear: (mount, podAtMountTime, probe) => {
-        const { value, problem } = session(mount, podAtMountTime)
-        const check =
-          value && this.#check(record, mount, podAtMountTime, { ...probe, credentials: value.credentials }, used)
-        return { session: value, access: check?.value, problem: problem ?? check?.problem }
+      credentials: (mount, pod, policy) => this.#credentials(record, mount, pod, policy, used),
+      check: (mount, pod, probe) => {
+        const { value, problem } = this.#credentials(record, mount, pod, undefined, used)
+        const check = value && this.#check(record, mount, pod, { ...probe, credentials: value.credentials }, used)
+        return { issued: value, access: check?.value, problem: problem ?? check?.problem }
       },
       end: () => {
         this.#sessions.keepOnly(record.id, used)
@@ -63,7 +60,7 @@ export class NodeAccessCache {
 
   /** After a failed upload, so that the status soon says why. */
   checkAgain(volume: string): void {
-    this.#checks.hurry(volume, RECHECK_MS)
+    this.#checks.refreshSoon(volume, RECHECK_MS)
   }
 
   firstExpiry(): Date | undefined {
@@ -76,20 +73,20 @@ export class NodeAccessCache {
     this.#checks.stop()
   }
 
-  #session(
+  #credentials(
     record: VolumeRecord,
     { auth, secretData, nodeRegion }: PlannedMount,
-    podAtMountTime: PodPlan,
+    pod: PodPlan,
     policy: string | undefined,
     used: Set<string>,
-  ): Latest<IssuedCredentials> {
+  ): LastResult<IssuedCredentials> {
     if (!secretData) return {}
     if (auth.type === 'Anonymous') return { value: { credentials: undefined } }
     if (auth.type === 'Secret' && !auth.assumeRole)
       return secretData.credentials ? { value: { credentials: secretData.credentials } } : {}
     const { namespace, name, uid } = record.pod
-    const serviceAccount = auth.type === 'ServiceAccount' ? podAtMountTime.serviceAccount : undefined
-    // A role's session bears the pod's name. Only the node's own keys are the same for all.
+    const serviceAccount = auth.type === 'ServiceAccount' ? pod.serviceAccount : undefined
+    // A role's session bears the pod's name. Only the node's own credentials are the same for all.
     const owner = auth.type === 'InstanceProfile' && !auth.assumeRole ? 'node' : uid
     const key = fingerprint(['session', owner, auth, secretData.credentials, serviceAccount, policy, nodeRegion])
     used.add(key)
@@ -112,13 +109,13 @@ export class NodeAccessCache {
   #check(
     record: VolumeRecord,
     mount: PlannedMount,
-    podAtMountTime: PodPlan,
+    pod: PodPlan,
     { credentials, ...probe }: Probe & Pick<IssuedCredentials, 'credentials'>,
     used: Set<string>,
-  ): Latest<Access> {
+  ): LastResult<Access> {
     const { auth, nodeCheck } = mount
     if (!nodeCheck) return {}
-    const serviceAccount = auth.type === 'ServiceAccount' ? podAtMountTime.serviceAccount : undefined
+    const serviceAccount = auth.type === 'ServiceAccount' ? pod.serviceAccount : undefined
     const { discoverRegion } = nodeCheck
     const region = discoverRegion ? regionFor(serviceAccount?.roleArn, mount.location.region) : mount.location.region
     const check = {
@@ -129,14 +126,14 @@ export class NodeAccessCache {
       discoverRegion,
       ...probe,
     }
-    const key = fingerprint(['check', mount.uid, auth, check, nodeCheck, mount.refresh, podAtMountTime.refresh])
+    const key = fingerprint(['check', mount.uid, auth, check, nodeCheck, mount.refresh, pod.refresh])
     used.add(key)
-    return this.#checks.use(record.id, key, async (pace) => {
+    return this.#checks.use(record.id, key, async (backoff) => {
       const value = await this.#aws.checkBucket(
         { ...check, credentials, probeConditions: mount.probeConditions },
         new AbortController().signal,
       )
-      return { value, next: { afterMs: pace.after(value.writeError, nodeCheck.intervalMs) } }
+      return { value, next: { afterMs: backoff.after(value.writeError, nodeCheck.intervalMs) } }
     })
   }
 }

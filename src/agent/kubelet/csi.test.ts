@@ -9,7 +9,7 @@ import { silentLog } from '../../../test/support/objects.ts'
 import { serveCsi } from './csi.ts'
 import { nodeService, registrationService } from './protocol.ts'
 import { kubeletRemembers } from './leaked-volumes.ts'
-import { Volumes } from '../volumes/volumes.ts'
+import { NodeVolumes } from '../volumes/node-volumes.ts'
 
 const kubeletDir = mkdtempSync(join(tmpdir(), 's3mount-csi-'))
 for (const folder of ['plugins/s3mount.dev', 'plugins_registry'])
@@ -18,9 +18,9 @@ for (const folder of ['plugins/s3mount.dev', 'plugins_registry'])
 const mounted = new Map()
 const mounter = {
   down: false,
-  async apply(id, table) {
+  async apply(id, spec) {
     if (this.down) throw new Error('the mounter is away')
-    mounted.set(id, table)
+    mounted.set(id, spec)
     return { id, mounts: [] }
   },
   remove: async (id) => void mounted.delete(id),
@@ -37,10 +37,10 @@ const released = {
   ours: false,
   published: true,
 }
-const files = { writePodFiles: async () => undefined, removeKeysExcept: async () => undefined }
-const volumes = new Volumes([released], { mounter, store, engine: {}, kubeletRemembers, ...files }, silentLog)
+const files = { writePodFiles: async () => undefined, removeCredentialsExcept: async () => undefined }
+const volumes = new NodeVolumes([released], { mounter, store, engine: {}, kubeletRemembers, ...files }, silentLog)
 const pod = { uid: 'abc', mounts: [], pendingSpecs: [], required: [] }
-volumes.adopt({ pods: [pod], mounts: [], pendingSpecs: [], policies: [] })
+volumes.setPlan({ pods: [pod], mounts: [], pendingSpecs: [], policies: [] })
 const registrations = []
 const onRegistration = (registered) => registrations.push(registered)
 const servers = await serveCsi({ kubeletDir, node: 'node', version: '1', volumes, onRegistration, log: silentLog })
@@ -82,7 +82,7 @@ test("tokens come from the request's secrets, or else from the volume context", 
 test('a published volume is never refused afterwards', async () => {
   await publish(request('v2'))
   mounter.down = true
-  volumes.hear({ type: 'hello' })
+  volumes.onMounterEvent({ type: 'hello' })
   await expect(publish(request('v2'))).resolves.toEqual({})
   mounter.down = false
 })

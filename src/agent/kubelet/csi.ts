@@ -8,7 +8,7 @@ import { CSI_DRIVER, VOLUME_NAME } from '../../api/names.ts'
 import { messageOf } from '../../api/problem.ts'
 import { identityService, nodeService, registrationService } from './protocol.ts'
 import type { PublishRequest, RegistrationStatus, UnpublishRequest } from './protocol.ts'
-import { Refusal } from '../volumes/refusal.ts'
+import { UnsupportedVolumeError } from '../volumes/node-volumes.ts'
 import type { VolumeIdentity } from '../volumes/record.ts'
 
 const TARGET = /^([0-9a-f-]+)\/volumes\/kubernetes\.io~csi\/([a-z0-9-]+)\/mount$/
@@ -93,12 +93,12 @@ async function publish(request: PublishRequest, podsDir: string, volumes: CsiOpt
 
 /** Uses only what kubelet supplies. A pod's author can write any other attribute. */
 function identify(request: PublishRequest, podsDir: string): VolumeIdentity {
-  if (!request.volumeCapability) throw new Refusal('the volume capability is missing')
+  if (!request.volumeCapability) throw new UnsupportedVolumeError('the volume capability is missing')
   const { podUid, volumeName } = locate(request, podsDir)
   const field = (name: string): string => request.volumeContext[`csi.storage.k8s.io/pod.${name}`] ?? ''
   const pod = { uid: field('uid'), namespace: field('namespace'), name: field('name') }
   if (pod.uid !== podUid || !pod.namespace || !pod.name) {
-    throw new Refusal('the request does not name the pod that owns the target; is podInfoOnMount set?')
+    throw new UnsupportedVolumeError('the request does not name the pod that owns the target; is podInfoOnMount set?')
   }
   const ours = volumeName === VOLUME_NAME && request.readonly
   return { id: request.volumeId, target: request.targetPath, pod, ours, tokens: ours ? tokensIn(request) : {} }
@@ -108,18 +108,18 @@ function tokensIn({ secrets, volumeContext }: PublishRequest): Record<string, st
   try {
     const json = secrets[TOKENS] ?? volumeContext[TOKENS] ?? '{}'
     const sent = Object.entries(JSON.parse(json) as Record<string, { token: string }>)
-    return Object.fromEntries(sent.map(([podLabels, { token }]) => [podLabels, token]))
+    return Object.fromEntries(sent.map(([audience, { token }]) => [audience, token]))
   } catch {
     // Not the parser's message, which quotes its input.
-    throw new Refusal("the service account's tokens are malformed")
+    throw new UnsupportedVolumeError("the service account's tokens are malformed")
   }
 }
 
 function locate({ volumeId, targetPath }: UnpublishRequest, podsDir: string): { podUid: string; volumeName: string } {
-  if (!VOLUME_ID.test(volumeId)) throw new Refusal('the volume id is missing or malformed')
+  if (!VOLUME_ID.test(volumeId)) throw new UnsupportedVolumeError('the volume id is missing or malformed')
   const [, podUid, volumeName] = TARGET.exec(relative(podsDir, targetPath)) ?? []
   if (podUid && volumeName) return { podUid, volumeName }
-  throw new Refusal(`${targetPath} is no pod's volume in ${podsDir}; check the chart value kubeletDir`)
+  throw new UnsupportedVolumeError(`${targetPath} is no pod's volume in ${podsDir}; check the chart value kubeletDir`)
 }
 
 function unary<Request>(handle: (request: Request) => object | void | Promise<void>): handleUnaryCall<Request, object> {
@@ -128,7 +128,7 @@ function unary<Request>(handle: (request: Request) => object | void | Promise<vo
       (response) => reply(null, response ?? {}),
       (error: unknown) => {
         // After a final error kubelet would never call unpublish, and what was mounted so far would stay.
-        const code = error instanceof Refusal ? status.INVALID_ARGUMENT : status.UNAVAILABLE
+        const code = error instanceof UnsupportedVolumeError ? status.INVALID_ARGUMENT : status.UNAVAILABLE
         reply({ code, details: messageOf(error) })
       },
     )

@@ -23,19 +23,19 @@ export interface LeakedVolumesOptions {
 }
 
 /**
- * Removes the volumes that kubelet never will, with their engines and keys. A plan may be stale and kubelet may lose a
+ * Removes the volumes that kubelet never will, with their engines and credentials. A plan may be stale and kubelet may lose a
  * file, so it takes both: the plan lacks the pod, and kubelet has forgotten the volume.
  */
 export class LeakedVolumes {
-  readonly #parts: LeakedVolumesOptions
+  readonly #options: LeakedVolumesOptions
   readonly #log: Logger
   readonly #queue: KeyedQueue
   /** By id. */
   readonly #unlisted = new Map<string, VolumeIdentity>()
   #listed = new Set<string>()
 
-  constructor(parts: LeakedVolumesOptions, log: Logger) {
-    this.#parts = parts
+  constructor(options: LeakedVolumesOptions, log: Logger) {
+    this.#options = options
     this.#log = log
     const backoff = { firstMs: 1000, longestMs: 60_000 }
     this.#queue = new KeyedQueue((id) => this.#examine(id), { concurrency: 4, backoff, log })
@@ -61,13 +61,13 @@ export class LeakedVolumes {
 
   async #examine(id: string): Promise<Requeue> {
     const volume = this.#unlisted.get(id)
-    const remembered = volume && (await this.#parts.kubeletRemembers(volume.target))
+    const remembered = volume && (await this.#options.kubeletRemembers(volume.target))
     if (!volume || !this.#unlisted.has(id) || this.#listed.has(volume.pod.uid)) {
       this.forget(id)
       return 'done'
     }
     if (remembered) return { afterMs: RECHECK_MS }
-    await this.#parts.unpublish(id, volume.target)
+    await this.#options.unpublish(id, volume.target)
     this.#log.info({ pod: volume.pod }, 'removed the volume of a pod that is gone, which kubelet had forgotten')
     return 'done'
   }

@@ -10,7 +10,7 @@ const CALL_TIMEOUT_MS = 100_000
 const BACKOFF = { firstMs: 100, longestMs: 1000 }
 
 /** The whole desired state of one volume. docs/internals/node-protocol.md describes these messages. */
-export interface Table {
+export interface VolumeSpec {
   revision: string
   podUid: string
   target: string
@@ -24,10 +24,14 @@ export interface Table {
     retrySeconds?: number | undefined
   }
   graceSeconds: number
-  mounts: { path: string; id: string; namespace: string; name: string; settings: object }[]
+  mounts: MountSpec[]
   readOnly?: boolean
 }
 
+/** One mount of a `VolumeSpec`. The mounter hands `settings` to the engine unread. */
+export type MountSpec = { path: string; id: string; namespace: string; name: string; settings: object }
+
+/** What the mounter says that a volume has. */
 export interface VolumeState {
   id: string
   revision: string
@@ -44,7 +48,7 @@ export type MounterEvent =
   | { type: 'notice'; id: string; path?: string; reason: string; code?: string; message: string }
 
 export interface Mounter {
-  apply(id: string, table: Table): Promise<VolumeState>
+  apply(id: string, spec: VolumeSpec): Promise<VolumeState>
   remove(id: string, target: string): Promise<void>
 }
 
@@ -60,8 +64,8 @@ export class MounterClient implements Mounter {
     return this.#connected
   }
 
-  async apply(id: string, table: Table): Promise<VolumeState> {
-    const response = await this.#send('PUT', `/v1/volumes/${id}`, AbortSignal.timeout(CALL_TIMEOUT_MS), table)
+  async apply(id: string, spec: VolumeSpec): Promise<VolumeState> {
+    const response = await this.#send('PUT', `/v1/volumes/${id}`, AbortSignal.timeout(CALL_TIMEOUT_MS), spec)
     return (await json(response)) as VolumeState
   }
 

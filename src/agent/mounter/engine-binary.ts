@@ -15,7 +15,7 @@ export async function installEngine(binary: string, directory: string): Promise<
   await chmod(draft, 0o755)
   await rename(draft, join(directory, name))
 
-  // The one before stays: the mounter's tables name it until we have sent ours.
+  // The one before stays: the mounter's volume specs name it until we have sent ours.
   const others = (await readdir(directory)).filter((entry) => entry !== name).map((entry) => join(directory, entry))
   const dated = await Promise.all(others.map(async (path) => ({ path, time: (await stat(path)).mtimeMs })))
   for (const { path } of dated.toSorted((a, b) => b.time - a.time).slice(1)) await rm(path)

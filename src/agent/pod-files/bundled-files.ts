@@ -3,10 +3,10 @@ import { join } from 'node:path'
 import { JAR_FILE } from '../../api/names.ts'
 
 /** Our code that runs in pods, from the image's directory, by path below `.s3mount`. */
-export async function loadPrograms(directory: string): Promise<Map<string, Buffer>> {
-  const programs = new Map([[JAR_FILE, await readFile(join(directory, JAR_FILE))]])
+export async function loadBundledFiles(directory: string): Promise<Map<string, Buffer>> {
+  const bundledFiles = new Map([[JAR_FILE, await readFile(join(directory, JAR_FILE))]])
   for await (const path of glob('python/**/*.py', { cwd: directory })) {
-    programs.set(path, await readFile(join(directory, path)))
+    bundledFiles.set(path, await readFile(join(directory, path)))
   }
-  return programs
+  return bundledFiles
 }

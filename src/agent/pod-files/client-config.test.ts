@@ -20,7 +20,7 @@ function pod(mounts, { policies = [], endpoint, ...options } = {}) {
   const had = [...assignment.decisions.values()].map(({ mount }) => ({
     mount,
     encryption: mount.encryption,
-    directKeys: mount.directAccess ? KEYS : undefined,
+    directCredentials: mount.directAccess ? KEYS : undefined,
   }))
   const files = clientFiles(assignment.plan, had, { extraCAs: '', endpoint })
   const finding = (name) => s3aFinding(`uid-${name}`, [assignment])

@@ -1,8 +1,9 @@
 import { rootCertificates } from 'node:tls'
 import { META_DIRECTORY } from '../../api/names.ts'
+import { splitCertificates } from '../../aws/pem.ts'
 import type { PodPlan } from '../../protocol/messages.ts'
 import { s3aOwners } from '../../plan/s3a.ts'
-import { awsConfig, keyFile, keyFileOf, PRINT_KEYS } from './aws-profiles.ts'
+import { awsConfig, credentialsFile, credentialsFileOf, PRINT_CREDENTIALS } from './aws-profiles.ts'
 import { coreSite } from './core-site.ts'
 import {
   endpointOptions,
@@ -14,7 +15,7 @@ import {
 } from './hadoop-properties.ts'
 
 // They are written twice, into a tmpfs of 8 MiB.
-const AUTHORITIES_LIMIT = 1024 * 1024
+const CA_BUNDLE_LIMIT = 1024 * 1024
 
 /** What the chart says of the store for every bucket. */
 export interface ClusterStore {
@@ -33,21 +34,22 @@ export function clientFiles(
   { extraCAs, endpoint }: ClusterStore,
 ): Map<string, string> {
   const files = new Map<string, string>()
-  const authorities = authoritiesOf([extraCAs, ...mounts.map(({ mount }) => mount.secretData?.caBundle ?? '')])
-  if (authorities) files.set('ca.pem', authorities)
+  const caBundle = mergeCaBundles([extraCAs, ...mounts.map(({ mount }) => mount.secretData?.caBundle ?? '')])
+  if (caBundle) files.set('ca.pem', caBundle)
 
-  for (const { mount, directKeys } of mounts) if (directKeys) files.set(keyFileOf(mount), keyFile(directKeys))
-  const direct = mounts.filter(({ directKeys }) => directKeys).map(({ mount }) => mount)
+  for (const { mount, directCredentials } of mounts)
+    if (directCredentials) files.set(credentialsFileOf(mount), credentialsFile(directCredentials))
+  const direct = mounts.filter(({ directCredentials }) => directCredentials).map(({ mount }) => mount)
   if (direct.length > 0) {
-    files.set('aws/print-keys', PRINT_KEYS)
-    // A profile's bundle replaces the public authorities.
-    if (authorities) files.set('aws/ca-bundle.pem', `${authorities}${rootCertificates.join('\n')}\n`)
+    files.set('aws/print-keys', PRINT_CREDENTIALS)
+    // A profile's bundle replaces the public CAs.
+    if (caBundle) files.set('aws/ca-bundle.pem', `${caBundle}${rootCertificates.join('\n')}\n`)
   }
-  files.set('aws/config', awsConfig(direct, `${pod.root}/${META_DIRECTORY}`, authorities !== ''))
+  files.set('aws/config', awsConfig(direct, `${pod.root}/${META_DIRECTORY}`, caBundle !== ''))
 
   const hadoop = hadoopProperties(pod, mounts, endpoint)
-  // Also where the keys have yet to come: S3A must then fail, not look for others.
-  const keyed = [...s3aOwners(mounts)].filter(([, { mount }]) => mount.directAccess)
+  // Also where the credentials have yet to come: S3A must then fail, not look for others.
+  const withDirectAccess = [...s3aOwners(mounts)].filter(([, { mount }]) => mount.directAccess)
   const jvm = {
     spark: sparkProperties(pod, mounts),
     hadoop,
@@ -55,17 +57,17 @@ export function clientFiles(
     policies: pod.s3aPolicies.flatMap(({ buckets, encryption }) =>
       buckets ? { buckets, ...s3aEncryption(encryption) } : [],
     ),
-    keyFiles: Object.fromEntries(keyed.map(([host, { mount }]) => [host, keyFileOf(mount)])),
+    keyFiles: Object.fromEntries(withDirectAccess.map(([host, { mount }]) => [host, credentialsFileOf(mount)])),
     keysInUri: pod.keysInUri,
   }
   files.set('hadoop/core-site.xml', coreSite(hadoop))
   return files.set('jvm.json', `${JSON.stringify(jvm, null, 2)}\n`)
 }
 
-function authoritiesOf(bundles: readonly string[]): string {
+function mergeCaBundles(bundles: readonly string[]): string {
   let pem = ''
-  for (const certificate of new Set(bundles.flatMap((bundle) => bundle.split(/(?=-----BEGIN)/)))) {
-    if (pem.length + certificate.length <= AUTHORITIES_LIMIT) pem += certificate
+  for (const certificate of new Set(bundles.flatMap(splitCertificates))) {
+    if (pem.length + certificate.length <= CA_BUNDLE_LIMIT) pem += certificate
   }
   return pem
 }

@@ -2,7 +2,7 @@ import { mkdirSync, mkdtempDisposableSync, readdirSync, writeFileSync } from 'no
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { removeKeysExcept } from './credential-files.ts'
+import { removeCredentialsExcept } from './credential-files.ts'
 
 test('only the keys of other mounts are removed', async () => {
   using target = mkdtempDisposableSync(join(tmpdir(), 's3mount-keys-'))
@@ -10,6 +10,6 @@ test('only the keys of other mounts are removed', async () => {
   mkdirSync(directory, { recursive: true })
   const staying = ['ca-bundle.pem', 'config', 'kept.json', 'print-keys']
   for (const name of [...staying, 'gone.json', 'gone.json.draft']) writeFileSync(join(directory, name), '')
-  await removeKeysExcept(target.path, [{ name: 'kept' }])
+  await removeCredentialsExcept(target.path, [{ name: 'kept' }])
   expect(readdirSync(directory).toSorted()).toEqual(staying)
 })

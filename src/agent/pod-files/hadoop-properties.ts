@@ -13,8 +13,8 @@ export interface PodMount {
   mount: PlannedMount
   /** What its writes use. Absent too if they are refused. */
   encryption: Encryption | undefined
-  /** Those that the pod may hold. */
-  directKeys: Credentials | undefined
+  /** The credentials that the pod itself may hold. */
+  directCredentials: Credentials | undefined
 }
 
 /** The chart's `aws.endpoints.s3`, with its `aws.region`. */

@@ -6,17 +6,16 @@ import { formatSource } from '../../api/source.ts'
 import type { PodPlan } from '../../protocol/messages.ts'
 import { clientFiles, type ClusterStore } from './client-config.ts'
 import { replaceFile } from '../replace-file.ts'
-import type { ActiveMount } from '../volumes/selection.ts'
-import { isTmpfs } from '../volumes/record.ts'
+import { isTmpfs, type ActiveMount } from '../volumes/record.ts'
 
 export interface PodFileSources extends ClusterStore {
   /** Our code that runs in pods, by path below `.s3mount`. */
-  programs: ReadonlyMap<string, Buffer>
+  bundledFiles: ReadonlyMap<string, Buffer>
 }
 
 /** Writes what the pod sees beside its mounts: `.s3mount`, and places for volumes of its own. */
 export async function writePodFiles(
-  { programs, ...store }: PodFileSources,
+  { bundledFiles, ...store }: PodFileSources,
   target: string,
   pod: PodPlan,
   mounted: readonly ActiveMount[],
@@ -30,7 +29,7 @@ export async function writePodFiles(
   const mounts = mounted.map(({ mount, effectiveEncryption, directAccess }) => ({
     mount,
     encryption: effectiveEncryption.readOnly ? undefined : effectiveEncryption.encryption,
-    directKeys: directAccess?.credentials,
+    directCredentials: directAccess?.credentials,
   }))
   const files = clientFiles(pod, mounts, store).set('mounts.json', mountList(pod, mounted))
 
@@ -40,7 +39,7 @@ export async function writePodFiles(
     if (!files.has(`aws/${name}`)) await rm(join(directory, 'aws', name))
   }
   // A pod keeps the release that it started with: a JVM reads its jar bit by bit.
-  const copies = Array.from(programs, ([name, contents]) =>
+  const copies = Array.from(bundledFiles, ([name, contents]) =>
     access(join(directory, name)).catch(() => put(join(directory, name), contents)),
   )
   // None may still be under way when a failure is tried again.

@@ -1,6 +1,8 @@
 import { mkdir, readdir, readFile, rm, statfs } from 'node:fs/promises'
 import { join } from 'node:path'
 import type { Logger } from 'pino'
+import type { EffectiveEncryption } from '../../plan/encryption/decide.ts'
+import type { Credentials, PlannedMount, PodPlan } from '../../protocol/messages.ts'
 import {
   fromReleasedJson,
   MOUNT_NAMES,
@@ -9,10 +11,10 @@ import {
   type FieldNames,
 } from '../../protocol/released-names.ts'
 import { replaceFile } from '../replace-file.ts'
-import type { ActiveMount, Desired } from './selection.ts'
 
 const TMPFS_MAGIC = 0x01021994
 
+/** What kubelet says of a volume when it publishes it. */
 export interface VolumeIdentity {
   id: string
   target: string
@@ -23,12 +25,31 @@ export interface VolumeIdentity {
   tokens: Record<string, string>
 }
 
-/** What the agent needs to serve a volume again after a restart, with the controller down. It holds keys. */
+/** One pod's share of a plan. */
+export interface DesiredState {
+  pod: PodPlan
+  mounts: PlannedMount[]
+  pendingSpecs: PlannedMount[]
+}
+
+/** A mount that the pod has: settings that work for it, with the credentials that go with them. */
+export interface ActiveMount {
+  mount: PlannedMount
+  /** The pod's plan when it last got these settings. */
+  podAtMountTime: PodPlan
+  /** The engine's. */
+  credentials: Credentials | undefined
+  effectiveEncryption: EffectiveEncryption
+  /** What the pod itself is given, for a mount with `directAccess`. */
+  directAccess?: { credentials: Credentials } | undefined
+}
+
+/** What the agent needs to serve a volume again after a restart, with the controller down. It holds secrets. */
 export interface VolumeRecord extends VolumeIdentity {
   format: 1
   /** Whether kubelet was told that the volume is ready. */
   published: boolean
-  desired?: Desired
+  desired?: DesiredState
   active?: ActiveMount[]
 }
 

@@ -4,7 +4,7 @@ import { ProblemError } from '../../api/problem.ts'
 import { assign } from '../../plan/assignment.ts'
 import { resolveMount } from '../../plan/resolved-mount.ts'
 import { nodePlan } from '../../plan/node-plan.ts'
-import { Volumes } from './volumes.ts'
+import { NodeVolumes } from './node-volumes.ts'
 
 const HOUR_MS = 3_600_000
 
@@ -13,7 +13,7 @@ afterEach(() => void vi.useRealTimers())
 
 /** An agent with the pods `a` and `b`, whose AWS gives hour-long keys and denies the bucket `closed` and the key `bad`. */
 function node() {
-  const tables = {}
+  const specs = {}
   const files = {}
   const aws = {
     down: false,
@@ -36,12 +36,12 @@ function node() {
   const mounter = {
     async apply(id, { mounts }) {
       if (mounter.away) throw new Error('away')
-      tables[id] = mounts
+      specs[id] = mounts
       return { id, mounts: mounts.map(({ path }) => ({ path, state: 'mounted' })) }
     },
     async remove(id) {
       if (mounter.away) throw new Error('away')
-      delete tables[id]
+      delete specs[id]
     },
     away: false,
   }
@@ -54,7 +54,7 @@ function node() {
     ours: true,
     pod: { uid: `uid-${id}`, namespace: 'ns', name: id },
   }))
-  const volumes = new Volumes(
+  const volumes = new NodeVolumes(
     records,
     {
       mounter,
@@ -62,8 +62,9 @@ function node() {
       aws,
       kubeletRemembers: async (target) => !forgotten.has(target),
       network: { extraCAs: '' },
+      engine: {},
       writePodFiles: (_, { uid }, mounted) => (files[uid.slice(4)] = mounted),
-      async removeKeysExcept(target, kept) {
+      async removeCredentialsExcept(target, kept) {
         const stays = ({ mount }) => kept.some(({ name }) => name === mount.name)
         files[target] &&= files[target].map((entry) => (stays(entry) ? entry : { ...entry, directAccess: undefined }))
       },
@@ -72,11 +73,11 @@ function node() {
   )
   async function plan(mounts, { sources = grantSources, policies = [], pods = [aPod('a'), aPod('b')] } = {}) {
     const resolvedMounts = mounts.map((mount) => resolveMount(mount, sources))
-    volumes.adopt(nodePlan(pods.map((pod) => assign(pod, { resolvedMounts, policies }))))
+    volumes.setPlan(nodePlan(pods.map((pod) => assign(pod, { resolvedMounts, policies }))))
     await vi.advanceTimersByTimeAsync(1)
-    return tables.a
+    return specs.a
   }
-  return { aws, tables, files, volumes, plan, mounter, saved, forgotten }
+  return { aws, specs, files, volumes, plan, mounter, saved, forgotten }
 }
 
 const mount = anAppliedMount('m')
@@ -92,10 +93,10 @@ test('only an entry for the pod takes its mounts away', async () => {
 })
 
 test('a volume goes, with its keys, once the plan lacks its pod and kubelet has forgotten it too', async () => {
-  const { plan, tables, mounter, saved, forgotten } = node()
+  const { plan, specs, mounter, saved, forgotten } = node()
   const left = async () => {
     await vi.advanceTimersByTimeAsync(HOUR_MS)
-    return { mounted: Object.keys(tables), saved: [...saved] }
+    return { mounted: Object.keys(specs), saved: [...saved] }
   }
   const both = { mounted: ['a', 'b'], saved: ['a', 'b'] }
   forgotten.add('b')
@@ -127,7 +128,7 @@ test('mounts are reported as failed while the mounter stays away, but not for a 
   await plan([mount])
   const stateAfter = async (type, milliseconds) => {
     mounter.away = type === 'away'
-    volumes.hear({ type })
+    volumes.onMounterEvent({ type })
     await vi.advanceTimersByTimeAsync(milliseconds)
     return volumes.report().pods.map(({ mounts }) => mounts[0].state)
   }
@@ -142,10 +143,10 @@ test('news of a healed mount counts, though it overtakes the answer that the mou
   await plan([mount])
   const state = (name) => ({ type: 'state', id: 'a', mounts: [{ path: 'm', state: name }] })
   vi.spyOn(mounter, 'apply').mockImplementationOnce(async () => {
-    volumes.hear(state('mounted'))
+    volumes.onMounterEvent(state('mounted'))
     return state('failed')
   })
-  volumes.hear(state('failed'))
+  volumes.onMounterEvent(state('failed'))
   await vi.advanceTimersByTimeAsync(1)
   expect(volumes.report().pods[0].mounts).toMatchObject([{ state: 'mounted' }])
 })
@@ -170,34 +171,34 @@ test('a refresh changes the settings in place; another source replaces the mount
 })
 
 test('pods with one identity share a check, but each has its own session', async () => {
-  const { aws, tables, plan } = node()
+  const { aws, specs, plan } = node()
   await plan([ownRole()])
   expect(aws.checks).toBe(1)
-  expect([...tables.a, ...tables.b].map(({ settings }) => settings)).toMatchObject([
+  expect([...specs.a, ...specs.b].map(({ settings }) => settings)).toMatchObject([
     { region: 'found-region', credentials: { accessKeyId: 'a@ns 1' } },
     { region: 'found-region', credentials: { accessKeyId: 'b@ns 2' } },
   ])
 })
 
 test('keys are renewed at half of their life, and kept through an outage', async () => {
-  const { aws, tables, plan } = node()
+  const { aws, specs, plan } = node()
   const first = await plan([ownRole()])
   aws.down = true
   await vi.advanceTimersByTimeAsync(HOUR_MS * 0.75)
-  expect(tables.a).toEqual(first)
+  expect(specs.a).toEqual(first)
   aws.down = false
   await vi.advanceTimersByTimeAsync(30_000)
-  expect(tables.a[0].settings.credentials.accessKeyId).toMatch(/^a@ns [34]$/)
+  expect(specs.a[0].settings.credentials.accessKeyId).toMatch(/^a@ns [34]$/)
 })
 
 test('an identity that fails new settings keeps the old, and still has them renewed', async () => {
-  const { tables, volumes, plan } = node()
+  const { specs, volumes, plan } = node()
   const [entry] = await plan([ownRole()])
   expect(await plan([ownRole({ source: 's3://closed', mountName: 'moved' })])).toEqual([entry])
   expect(volumes.report().pods[0].checks).toMatchObject([{ problem: { reason: 'AccessDenied' } }])
   await vi.advanceTimersByTimeAsync(HOUR_MS * 0.6)
-  expect(tables.a).toMatchObject([{ id: entry.id, path: 'm' }])
-  expect(tables.a[0].settings.credentials).not.toEqual(entry.settings.credentials)
+  expect(specs.a).toMatchObject([{ id: entry.id, path: 'm' }])
+  expect(specs.a[0].settings.credentials).not.toEqual(entry.settings.credentials)
 })
 
 test('an identity that never passed gets nothing, and a removed pod costs no more requests', async () => {

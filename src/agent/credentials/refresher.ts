@@ -5,24 +5,25 @@ import { RecheckBackoff } from '../../aws/recheck-backoff.ts'
 
 const BACKOFF = { firstMs: 1000, longestMs: 30_000 }
 
-export interface Latest<T> {
+/** What a task has given so far. */
+export interface LastResult<T> {
   /** From the last run that worked. A later failure does not take it away. */
   value?: T
   /** From the last run. */
   problem?: Problem
 }
 
-export type Job<T> = (pace: RecheckBackoff) => Promise<{ value: T; next: Requeue }>
+export type RefreshTask<T> = (backoff: RecheckBackoff) => Promise<{ value: T; next: Requeue }>
 
 interface Entry<T> {
   /** By user. Any one of them does the work for all. */
-  jobs: Map<string, Job<T>>
-  latest: Latest<T>
-  pace: RecheckBackoff
+  tasks: Map<string, RefreshTask<T>>
+  last: LastResult<T>
+  backoff: RecheckBackoff
 }
 
-/** Work that repeats in the background, once for each key however many use it, and for as long as any does. */
-export class SharedWork<T> {
+/** A cache whose entries a task renews in the background: once for each key however many use it, while any does. */
+export class Refresher<T> {
   readonly #entries = new Map<string, Entry<T>>()
   readonly #queue: KeyedQueue
   readonly #wake: (user: string) => void
@@ -34,31 +35,31 @@ export class SharedWork<T> {
   }
 
   /** What is known so far. The first use starts the work. */
-  use(user: string, key: string, job: Job<T>): Latest<T> {
+  use(user: string, key: string, task: RefreshTask<T>): LastResult<T> {
     let entry = this.#entries.get(key)
     if (!entry) {
-      entry = { jobs: new Map(), latest: {}, pace: new RecheckBackoff() }
+      entry = { tasks: new Map(), last: {}, backoff: new RecheckBackoff() }
       this.#entries.set(key, entry)
       this.#queue.add(key)
     }
-    entry.jobs.set(user, job)
-    return entry.latest
+    entry.tasks.set(user, task)
+    return entry.last
   }
 
   /** Ends the user's interest in all but these keys. */
   keepOnly(user: string, credentials: ReadonlySet<string>): void {
-    for (const [key, { jobs }] of this.#entries) {
-      if (!credentials.has(key) && jobs.delete(user) && jobs.size === 0) this.#entries.delete(key)
+    for (const [key, { tasks }] of this.#entries) {
+      if (!credentials.has(key) && tasks.delete(user) && tasks.size === 0) this.#entries.delete(key)
     }
   }
 
   /** Repeats the user's work soon. */
-  hurry(user: string, withinMs: number): void {
-    for (const [key, { jobs }] of this.#entries) if (jobs.has(user)) this.#queue.addAfter(key, withinMs)
+  refreshSoon(user: string, withinMs: number): void {
+    for (const [key, { tasks }] of this.#entries) if (tasks.has(user)) this.#queue.addAfter(key, withinMs)
   }
 
   values(): T[] {
-    return [...this.#entries.values()].flatMap(({ latest }) => (latest.value ? [latest.value] : []))
+    return [...this.#entries.values()].flatMap(({ last }) => (last.value ? [last.value] : []))
   }
 
   stop(): void {
@@ -67,18 +68,18 @@ export class SharedWork<T> {
 
   async #run(key: string): Promise<Requeue> {
     const entry = this.#entries.get(key)
-    const job = entry?.jobs.values().next().value
-    if (!entry || !job) return 'done'
+    const task = entry?.tasks.values().next().value
+    if (!entry || !task) return 'done'
     let next: Requeue = 'retry'
     try {
-      const result = await job(entry.pace)
-      entry.latest = { value: result.value }
+      const result = await task(entry.backoff)
+      entry.last = { value: result.value }
       next = result.next
     } catch (error) {
       if (!(error instanceof ProblemError)) throw error
-      entry.latest = { ...entry.latest, problem: error.problem }
+      entry.last = { ...entry.last, problem: error.problem }
     }
-    for (const user of entry.jobs.keys()) this.#wake(user)
+    for (const user of entry.tasks.keys()) this.#wake(user)
     return next
   }
 }

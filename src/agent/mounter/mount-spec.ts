@@ -1,8 +1,8 @@
 import { fingerprint } from '../../api/fingerprint.ts'
 import type { Proxy } from '../../aws/network.ts'
 import type { PodPlan } from '../../protocol/messages.ts'
-import type { Table } from './client.ts'
-import type { ActiveMount } from '../volumes/selection.ts'
+import type { MountSpec } from './client.ts'
+import type { ActiveMount } from '../volumes/record.ts'
 
 /** How every engine of the node reaches its stores. */
 export interface Network {
@@ -10,11 +10,11 @@ export interface Network {
   proxy: Proxy | undefined
 }
 
-export function tableEntry(
+export function mountSpecOf(
   { mount, credentials, effectiveEncryption }: ActiveMount,
   pod: PodPlan,
   network: Network,
-): Table['mounts'][number] {
+): MountSpec {
   const { uid, name, path, location, options, auth, readOnly, refresh, secretData } = mount
   const settings = {
     ...location,
