@@ -4,8 +4,8 @@ import type { Logger } from 'pino'
 import { messageOf } from '../api/problem.ts'
 import { delayAfter, pause } from '../kube/backoff.ts'
 import { deltaEncoder, decodePlanDelta } from '../protocol/delta.ts'
-import { CHANNEL_OPTIONS, PROTOCOL_VERSION, syncMethod } from '../protocol/stream.ts'
 import type { PlanDelta, AgentMessage, NodePlan, NodeReport, PodEvent } from '../protocol/messages.ts'
+import { CHANNEL_OPTIONS, PROTOCOL_VERSION, syncMethod } from '../protocol/stream.ts'
 
 // Short: each try reaches a replica by chance, and only the leader answers.
 const BACKOFF = { firstMs: 20, longestMs: 500 }

@@ -4,7 +4,7 @@ import { matches, rules } from './rules.ts'
 const NAME = /^fs\.s3a\.[A-Za-z0-9][A-Za-z0-9._-]{0,120}$/
 export const SECRET_PROPERTY = /(access\.?key|[Ss]ecret|[Pp]assword|session\.token|[Aa]ccessKey)/
 /** What the S3Mount's own fields decide, in every spelling, and what S3A cannot take for one bucket. */
-export const OWNED_PROPERTY =
+const OWNED_PROPERTY =
   /^fs\.s3a\.(impl$|bucket\.|fs\.|endpoint(\.region)?$|path\.style|accesspoint\.arn|requester|encryption\.(algorithm|key)|server-side-encryption)/
 // Hadoop would expand ${NAME}, from the environment too.
 // oxlint-disable-next-line no-control-regex

@@ -9,8 +9,8 @@ import {
 } from '@aws-sdk/client-s3'
 import type { ConditionSupport } from '../api/observations.ts'
 import type { Location } from '../protocol/messages.ts'
-import { summariseSdkError } from './sdk-error.ts'
 import { addressed } from './s3-client.ts'
+import { summariseSdkError } from './sdk-error.ts'
 import { probeKey } from './write-probe.ts'
 import { BODY, checksumOf, objectHeaders, uploadHeaders, type Write } from './write-request.ts'
 

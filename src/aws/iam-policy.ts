@@ -1,5 +1,5 @@
-import { parseArn, partitionOf } from './arn.ts'
 import type { Location } from '../protocol/messages.ts'
+import { parseArn, partitionOf } from './arn.ts'
 
 export interface Statement {
   Effect: 'Allow'

@@ -1,7 +1,7 @@
 import { DecryptCommand, DescribeKeyCommand, GenerateDataKeyCommand, type KMSClient } from '@aws-sdk/client-kms'
-import { parseArn } from './arn.ts'
 import { usesKms, type Encryption } from '../api/encryption.ts'
 import type { Problem } from '../api/problem.ts'
+import { parseArn } from './arn.ts'
 import { summariseSdkError, isDenial, type SdkErrorSummary } from './sdk-error.ts'
 
 type KeyAction = 'kms:GenerateDataKey' | 'kms:Decrypt'

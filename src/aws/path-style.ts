@@ -1,10 +1,10 @@
 import { isIP } from 'node:net'
-import { parseArn } from './arn.ts'
 import type { Problem } from '../api/problem.ts'
-import { isAwsEndpoint } from './endpoints.ts'
 import type { Location } from '../protocol/messages.ts'
-import type { SdkErrorSummary } from './sdk-error.ts'
+import { parseArn } from './arn.ts'
+import { isAwsEndpoint } from './endpoints.ts'
 import { storeOf } from './s3-problems.ts'
+import type { SdkErrorSummary } from './sdk-error.ts'
 
 /** Names `spec.pathStyle`, if a listing that failed passes with the bucket in the other part of the URL. */
 export async function findWrongPathStyle(

@@ -1,6 +1,6 @@
 import type { Problem } from '../api/problem.ts'
-import { isDenial, type SdkErrorSummary } from './sdk-error.ts'
 import { storeOf, type CheckTarget } from './s3-problems.ts'
+import { isDenial, type SdkErrorSummary } from './sdk-error.ts'
 import type { WriteProbe } from './write-probe.ts'
 import type { Write } from './write-request.ts'
 

@@ -1,8 +1,8 @@
-import { parseArn } from './arn.ts'
 import type { Problem } from '../api/problem.ts'
-import { resourcesOf } from './iam-policy.ts'
-import { endpointRegion, isAccessPointAlias } from './endpoints.ts'
 import type { Location } from '../protocol/messages.ts'
+import { parseArn } from './arn.ts'
+import { endpointRegion, isAccessPointAlias } from './endpoints.ts'
+import { resourcesOf } from './iam-policy.ts'
 import { commonProblem, isDenial, type SdkErrorSummary } from './sdk-error.ts'
 
 export type S3Action = 's3:ListBucket' | 's3:GetObject' | 's3:PutObject' | 's3:AbortMultipartUpload'

@@ -6,8 +6,8 @@ import {
 } from '@aws-sdk/client-s3'
 import { randomBytes } from 'node:crypto'
 import type { Location } from '../protocol/messages.ts'
-import { summariseSdkError, type SdkErrorSummary } from './sdk-error.ts'
 import { addressed } from './s3-client.ts'
+import { summariseSdkError, type SdkErrorSummary } from './sdk-error.ts'
 import { BODY, checksumOf, uploadHeaders, type Write } from './write-request.ts'
 
 export interface WriteProbe {

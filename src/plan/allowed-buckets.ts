@@ -1,7 +1,7 @@
 import type { ClusterConfig } from '../api/cluster-config.ts'
-import { matchesAny } from './glob.ts'
 import { isAwsEndpoint } from '../aws/endpoints.ts'
 import type { AllowedBuckets, Location } from '../protocol/messages.ts'
+import { matchesAny } from './glob.ts'
 
 // Anyone can make an access point to any bucket of theirs, and choose how its alias begins.
 const ALIAS_ENDINGS = ['-s3alias', '--ol-s3', '--op-s3', '--xa-s3', '.mrap']

@@ -1,10 +1,11 @@
 import * as fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { anAppliedMount, aPod, clusterConfig, edited, grantSources } from '../../test/support/objects.ts'
+import { assign } from './assignment.ts'
+import { MOUNTS_PER_POD } from './mount-decision.ts'
 import { overlap } from './mount-paths.ts'
-import { assign, MOUNTS_PER_POD } from './assignment.ts'
-import { byAge, resolveMount } from './resolved-mount.ts'
 import { nodePlan } from './node-plan.ts'
+import { byAge, resolveMount } from './resolved-mount.ts'
 
 const assignTo = (pod, mounts, sources = grantSources) =>
   assign(pod, { policies: [], resolvedMounts: mounts.map((mount) => resolveMount(mount, sources)).toSorted(byAge) })

@@ -1,9 +1,9 @@
 import type { Encryption } from '../api/encryption.ts'
 import { fingerprint } from '../api/fingerprint.ts'
 import type { ConditionSupport } from '../api/observations.ts'
-import type { Pod } from './pod/summary.ts'
 import { isKmsKeyFault, type Problem } from '../api/problem.ts'
 import type { CheckReport } from '../protocol/messages.ts'
+import type { Pod } from './pod/summary.ts'
 import { isWaitedFor, type PodObservation } from './rollout.ts'
 
 /** What is known of one version of a mount's settings under one encryption, over all the identities that tried it. */

@@ -1,9 +1,9 @@
 import { annotation, CLUSTER_LABEL, DEFAULT_ROOT } from '../api/names.ts'
-import type { Pod } from './pod/summary.ts'
 import type { Policy } from '../api/policy.ts'
 import type { Selector } from '../api/selector.ts'
-import type { ResolvedMount } from './resolved-mount.ts'
 import type { PodPlan } from '../protocol/messages.ts'
+import type { Pod } from './pod/summary.ts'
+import type { ResolvedMount } from './resolved-mount.ts'
 
 // Spark sets these itself. It refuses some, and with others the driver's Service would select executors.
 const SPARK_LABEL = /^spark-(role|app-selector|app-name|version|exec-.*)$/

@@ -1,11 +1,11 @@
 import { fingerprint } from '../api/fingerprint.ts'
 import type { Policy } from '../api/policy.ts'
 import { selects, type Labels } from '../api/selector.ts'
+import type { PlannedMount, PodPlan } from '../protocol/messages.ts'
+import { checkId } from './check-summary.ts'
 import { decideEncryption, s3aPolicies } from './encryption/decide.ts'
 import { probesOf, type MountEncryption } from './encryption/key-checks.ts'
-import { checkId } from './check-summary.ts'
 import type { ResolvedMount } from './resolved-mount.ts'
-import type { PlannedMount, PodPlan } from '../protocol/messages.ts'
 
 /** A mount's part of a pod's plan. */
 export interface MountEntry {

@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto'
 import { digestOf } from '../protocol/delta.ts'
-import type { Assignment } from './assignment.ts'
 import type { NodePlan } from '../protocol/messages.ts'
+import type { Assignment } from './assignment.ts'
 
 /** The plan for a node's pods. It carries the credentials of no mount but theirs. */
 export function nodePlan(assignments: readonly Assignment[], policies: readonly string[] = []): NodePlan {

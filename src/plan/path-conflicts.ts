@@ -1,8 +1,9 @@
 import { fingerprint } from '../api/fingerprint.ts'
-import { overlap } from './mount-paths.ts'
-import type { Pod } from './pod/summary.ts'
+import type { Problem } from '../api/problem.ts'
 import type { Settings } from '../api/s3mount.ts'
 import { selects, selectsEverything } from '../api/selector.ts'
+import { overlap } from './mount-paths.ts'
+import type { Pod } from './pod/summary.ts'
 import { selectsPod, type ResolvedMount } from './resolved-mount.ts'
 
 /** The first of `others` that holds the path in a pod that `settings` select, or would in any such pod. */
@@ -32,4 +33,12 @@ export function findPathConflictInNewPods(
     (other) =>
       other.mount && overlap(other.path, settings.mountName) && gained.some(({ labels }) => selectsPod(other, labels)),
   )
+}
+
+export function pathConflict(path: string, owner: { name: string; path: string }): Problem {
+  const clash = owner.path === path ? 'belongs to' : `overlaps /mnt/${owner.path} of`
+  return {
+    reason: 'MountPathConflict',
+    message: `/mnt/${path} ${clash} S3Mount ${owner.name}, which had it first. Choose another spec.mountName, or selectors that share no pod.`,
+  }
 }

@@ -6,9 +6,9 @@ import { fingerprint } from '../api/fingerprint.ts'
 import type { Problem } from '../api/problem.ts'
 import { mountNameOf, type Applied, type KmsKeyCheck, type S3Mount } from '../api/s3mount.ts'
 import { selects, type Labels, type Selector } from '../api/selector.ts'
+import type { SecretData, PlannedMount } from '../protocol/messages.ts'
 import { allowedBucketsOf } from './allowed-buckets.ts'
 import { locationOf, statedRegion } from './location.ts'
-import type { SecretData, PlannedMount } from '../protocol/messages.ts'
 import {
   forbidden,
   secretDataId,

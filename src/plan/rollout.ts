@@ -1,7 +1,7 @@
-import type { Pod } from './pod/summary.ts'
 import type { Problem } from '../api/problem.ts'
-import type { MountDecision } from './assignment.ts'
 import type { MountReport, PodReport } from '../protocol/messages.ts'
+import type { MountDecision } from './mount-decision.ts'
+import type { Pod } from './pod/summary.ts'
 
 /** Whether a node's agent reports. One that is `awaited` does not, but it is too early to give up on it. */
 export type AgentState = 'connected' | 'awaited' | 'unreachable'

@@ -1,13 +1,13 @@
 import type { ClusterConfig } from '../api/cluster-config.ts'
 import { fingerprint } from '../api/fingerprint.ts'
-import { matchesAny } from './glob.ts'
 import { annotation } from '../api/names.ts'
 import type { Problem } from '../api/problem.ts'
 import { mountNameOf, type Applied, type S3Mount, type Settings } from '../api/s3mount.ts'
 import { parseSource } from '../api/source.ts'
-import { allowedBucketsOf, isAccessPoint, isAllowedBucket } from './allowed-buckets.ts'
 import { isAwsEndpoint } from '../aws/endpoints.ts'
 import type { WriteOptions } from '../protocol/messages.ts'
+import { allowedBucketsOf, isAccessPoint, isAllowedBucket } from './allowed-buckets.ts'
+import { matchesAny } from './glob.ts'
 
 /** What the spec asks for now, with the cluster's defaults filled in. */
 export function wantedSettings(mount: S3Mount, { aws }: ClusterConfig): Settings {

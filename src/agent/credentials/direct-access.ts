@@ -1,9 +1,9 @@
 import { fingerprint } from '../../api/fingerprint.ts'
 import type { Problem } from '../../api/problem.ts'
-import { sessionPolicy } from '../../aws/iam-policy.ts'
 import { isAccessPointAlias } from '../../aws/endpoints.ts'
-import type { AccessScope } from './node-access.ts'
+import { sessionPolicy } from '../../aws/iam-policy.ts'
 import type { ActiveMount } from '../volumes/record.ts'
+import type { AccessScope } from './node-access.ts'
 
 /** The credentials that the pod itself gets. Previous ones stay until new ones come, but only if their rights are the same. */
 export function directCredentials(

@@ -1,15 +1,15 @@
 import type { Logger } from 'pino'
-import { regionFor } from '../../aws/arn.ts'
 import { fingerprint } from '../../api/fingerprint.ts'
 import type { Problem } from '../../api/problem.ts'
+import { regionFor } from '../../aws/arn.ts'
 import type { Aws } from '../../aws/aws.ts'
 import type { Access } from '../../aws/bucket-check.ts'
 import { principalOf, sessionName, type IssuedCredentials } from '../../aws/identity.ts'
-import type { PlannedMount, PodPlan, Probe } from '../../protocol/messages.ts'
 import { RECHECK_MS } from '../../aws/recheck-backoff.ts'
 import { writeOptionsOf } from '../../plan/settings.ts'
-import { Refresher, type LastResult } from './refresher.ts'
+import type { PlannedMount, PodPlan, Probe } from '../../protocol/messages.ts'
 import type { VolumeRecord } from '../volumes/record.ts'
+import { Refresher, type LastResult } from './refresher.ts'
 
 // For credentials that arrive nearly expired, as instance metadata's can.
 const SHORTEST_RENEWAL_MS = 2000

@@ -1,7 +1,7 @@
 import type { Logger } from 'pino'
 import { ProblemError, type Problem } from '../../api/problem.ts'
-import { KeyedQueue, type Requeue } from '../../kube/queue.ts'
 import { RecheckBackoff } from '../../aws/recheck-backoff.ts'
+import { KeyedQueue, type Requeue } from '../../kube/queue.ts'
 
 const BACKOFF = { firstMs: 1000, longestMs: 30_000 }
 

@@ -6,10 +6,10 @@ import { promisify } from 'node:util'
 import { afterAll, expect, test } from 'vitest'
 import { eventually } from '../../../test/support/eventually.ts'
 import { silentLog } from '../../../test/support/objects.ts'
-import { serveCsi } from './csi.ts'
-import { nodeService, registrationService } from './protocol.ts'
-import { kubeletRemembers } from './leaked-volumes.ts'
 import { NodeVolumes } from '../volumes/node-volumes.ts'
+import { serveCsi } from './csi.ts'
+import { kubeletRemembers } from './leaked-volumes.ts'
+import { nodeService, registrationService } from './protocol.ts'
 
 const kubeletDir = mkdtempSync(join(tmpdir(), 's3mount-csi-'))
 for (const folder of ['plugins/s3mount.dev', 'plugins_registry'])

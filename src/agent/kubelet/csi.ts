@@ -6,10 +6,10 @@ import { promisify } from 'node:util'
 import type { Logger } from 'pino'
 import { CSI_DRIVER, VOLUME_NAME } from '../../api/names.ts'
 import { messageOf } from '../../api/problem.ts'
-import { identityService, nodeService, registrationService } from './protocol.ts'
-import type { PublishRequest, RegistrationStatus, UnpublishRequest } from './protocol.ts'
 import { UnsupportedVolumeError } from '../volumes/node-volumes.ts'
 import type { VolumeIdentity } from '../volumes/record.ts'
+import { identityService, nodeService, registrationService } from './protocol.ts'
+import type { PublishRequest, RegistrationStatus, UnpublishRequest } from './protocol.ts'
 
 const TARGET = /^([0-9a-f-]+)\/volumes\/kubernetes\.io~csi\/([a-z0-9-]+)\/mount$/
 const VOLUME_ID = /^[\w-]{1,128}$/

@@ -1,8 +1,8 @@
 import { fingerprint } from '../../api/fingerprint.ts'
 import type { Proxy } from '../../aws/network.ts'
 import type { PodPlan } from '../../protocol/messages.ts'
-import type { MountSpec } from './client.ts'
 import type { ActiveMount } from '../volumes/record.ts'
+import type { MountSpec } from './client.ts'
 
 /** How every engine of the node reaches its stores. */
 export interface Network {

@@ -1,8 +1,8 @@
 import { rootCertificates } from 'node:tls'
 import { META_DIRECTORY } from '../../api/names.ts'
 import { splitCertificates } from '../../aws/pem.ts'
-import type { PodPlan } from '../../protocol/messages.ts'
 import { s3aOwners } from '../../plan/s3a.ts'
+import type { PodPlan } from '../../protocol/messages.ts'
 import { awsConfig, credentialsFile, credentialsFileOf, PRINT_CREDENTIALS } from './aws-profiles.ts'
 import { coreSite } from './core-site.ts'
 import {

@@ -1,10 +1,10 @@
-import { domainOf, parseArn } from '../../aws/arn.ts'
 import type { Encryption } from '../../api/encryption.ts'
-import { decideS3aEncryption } from '../../plan/encryption/decide.ts'
 import { HADOOP_ACLS, type Acl } from '../../api/object-settings.ts'
+import { domainOf, parseArn } from '../../aws/arn.ts'
 import { isAwsEndpoint } from '../../aws/endpoints.ts'
-import type { Credentials, PlannedMount, PodPlan } from '../../protocol/messages.ts'
+import { decideS3aEncryption } from '../../plan/encryption/decide.ts'
 import { s3aOwners } from '../../plan/s3a.ts'
+import type { Credentials, PlannedMount, PodPlan } from '../../protocol/messages.ts'
 
 export type Properties = Record<string, string>
 

@@ -1,12 +1,12 @@
 import { access, mkdir, readdir, readFile, rm, writeFile } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { META_DIRECTORY } from '../../api/names.ts'
-import { cleanPath } from '../../plan/mount-paths.ts'
 import { formatSource } from '../../api/source.ts'
+import { cleanPath } from '../../plan/mount-paths.ts'
 import type { PodPlan } from '../../protocol/messages.ts'
-import { clientFiles, type ClusterStore } from './client-config.ts'
 import { replaceFile } from '../replace-file.ts'
 import { isTmpfs, type ActiveMount } from '../volumes/record.ts'
+import { clientFiles, type ClusterStore } from './client-config.ts'
 
 export interface PodFileSources extends ClusterStore {
   /** Our code that runs in pods, by path below `.s3mount`. */

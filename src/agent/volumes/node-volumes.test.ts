@@ -2,8 +2,8 @@ import { afterEach, beforeEach, expect, test, vi } from 'vitest'
 import { anAppliedMount, aPod, clusterConfig, edited, grantSources, silentLog } from '../../../test/support/objects.ts'
 import { ProblemError } from '../../api/problem.ts'
 import { assign } from '../../plan/assignment.ts'
-import { resolveMount } from '../../plan/resolved-mount.ts'
 import { nodePlan } from '../../plan/node-plan.ts'
+import { resolveMount } from '../../plan/resolved-mount.ts'
 import { NodeVolumes } from './node-volumes.ts'
 
 const HOUR_MS = 3_600_000

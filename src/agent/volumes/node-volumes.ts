@@ -6,10 +6,10 @@ import type { Aws } from '../../aws/aws.ts'
 import { KeyedQueue, type QueueObserver } from '../../kube/queue.ts'
 import type { NodePlan, NodeReport, PodEvent } from '../../protocol/messages.ts'
 import { NodeAccessCache } from '../credentials/node-access.ts'
-import type { MounterEvent } from '../mounter/client.ts'
 import { LeakedVolumes, type LeakedVolumesOptions } from '../kubelet/leaked-volumes.ts'
-import type { VolumeIdentity, VolumeRecord } from './record.ts'
+import type { MounterEvent } from '../mounter/client.ts'
 import { VolumeReconciler, type VolumeDependencies } from './reconcile.ts'
+import type { VolumeIdentity, VolumeRecord } from './record.ts'
 import { podReport, startBlockedReason } from './report.ts'
 
 /** How long a pod waits for mounts that it does not require. */

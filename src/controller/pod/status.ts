@@ -3,7 +3,8 @@ import type { MountsStatus, PodMount } from '../../api/mounts-status.ts'
 import { annotation, CLUSTER_LABEL } from '../../api/names.ts'
 import type { Pod } from '../../plan/pod/summary.ts'
 import { TOO_MANY_LABELS } from '../../api/pod.ts'
-import type { Assignment, MountDecision } from '../../plan/assignment.ts'
+import type { Assignment } from '../../plan/assignment.ts'
+import type { MountDecision } from '../../plan/mount-decision.ts'
 import type { MountReport, PodReport } from '../../protocol/messages.ts'
 
 // The plugin of release 0.1.0 looks for this sentence, for "mounted: " at the start, and for "; no PATH: ".

@@ -1,7 +1,7 @@
 import * as fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
-import { nextKeyChecks, mountEncryptionOf, probesOf } from './key-checks.ts'
 import { decideEncryption } from './decide.ts'
+import { nextKeyChecks, mountEncryptionOf, probesOf } from './key-checks.ts'
 
 const arn = (id) => `arn:aws:kms:us-east-1:111122223333:key/${id}`
 const kms = (kmsKey) => ({ type: 'SSE-KMS', kmsKey })
