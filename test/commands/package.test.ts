@@ -1,13 +1,13 @@
-import { cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, realpathSync, rmSync, symlinkSync } from 'node:fs'
+import { existsSync, mkdtempSync, readdirSync, realpathSync, rmSync, symlinkSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { delimiter, join } from 'node:path'
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { parseAllDocuments } from 'yaml'
 import packageJson from '../../package.json' with { type: 'json' }
 import { IS_FULL_TIER } from '../../scripts/checks/tier.ts'
+import { Repository } from '../../scripts/test-release/repository.ts'
 import { attempt, output } from '../support/command.ts'
 
-const checkout = join(import.meta.dirname, '../..')
 const scratch = mkdtempSync(join(tmpdir(), 's3mount-package-'))
 const repository = join(scratch, 'repository')
 afterAll(() => rmSync(scratch, { recursive: true, force: true }))
@@ -67,22 +67,10 @@ async function expectWorkingPlugin(prefix) {
 
 // The work tree as a repository of its own, so that uncommitted changes count and dist/ is left alone.
 beforeAll(async () => {
-  const files = await output(['git', 'ls-files', '-z', '--cached', '--others', '--exclude-standard'], '', {
-    cwd: checkout,
-  })
-  mkdirSync(repository)
-  for (const file of files.split('\0')) {
-    if (file && existsSync(join(checkout, file))) cpSync(join(checkout, file), join(repository, file))
-  }
-  const git = (...args) => output(['git', '-C', repository, ...args])
-  await git('init', '--quiet')
-  await git('add', '.')
-  await git('-c', 'user.name=test', '-c', 'user.email=test@example.invalid', 'commit', '--no-gpg-sign', '-nm', 'Test')
+  await (await new Repository(repository).create()).commit()
 })
 
 test('the plugin installs from npm pack, with no other package, and works with Node alone', async () => {
-  // Saves a second npm ci. The git URL's clone starts with no packages.
-  symlinkSync(join(checkout, 'node_modules'), join(repository, 'node_modules'))
   const tarball = await npm(['pack', '--pack-destination', scratch], repository)
   const prefix = join(scratch, 'from-tarball')
   await npm(['install', '--global', '--offline', '--prefix', prefix, join(scratch, tarball.split('\n').at(-1))])
