@@ -19,7 +19,7 @@ function extensions(...values: string[]): string[] {
   return values.flatMap((value) => ['-addext', value])
 }
 
-export function createAuthority(dir: string, commonName: string): Promise<KeyPair> {
+export function createCA(dir: string, commonName: string): Promise<KeyPair> {
   const args = extensions('basicConstraints=critical,CA:TRUE', 'keyUsage=critical,keyCertSign')
   return create(dir, 'ca', `/CN=${commonName}`, args)
 }

@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto'
 import { existsSync, readFileSync, rmSync } from 'node:fs'
 import { mkdir, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
-import { createAuthority, issue } from '../host/certificates.ts'
+import { createCA, issue } from '../host/certificates.ts'
 import { freePorts } from '../host/ports.ts'
 import type { Services } from '../host/services.ts'
 import { PUBLIC_BUCKET, stsSettings, userSettings } from './access.ts'
@@ -55,7 +55,7 @@ export function removeStraySockets(dir: string): void {
 export async function startStore(services: Services, { bin, dir, address }: StoreOptions): Promise<StoreEnv> {
   const data = join(dir, 'data')
   await mkdir(data, { recursive: true })
-  const ca = await createAuthority(dir, 's3mount test store')
+  const ca = await createCA(dir, 's3mount test store')
   const tls = await issue(ca, dir, 's3', '/CN=s3', [address, 'localhost'])
   const { kms, jwks, minio, ...ports } = await freePorts(['kms', 'jwks', 'minio', ...SEAWEED_PORTS])
   const env: StoreEnv = {

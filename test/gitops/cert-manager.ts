@@ -2,7 +2,7 @@
 import { mkdtempDisposableSync, readFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { createAuthority, issue } from '../../scripts/host/certificates.ts'
+import { createCA, issue } from '../../scripts/host/certificates.ts'
 
 export const CERT_MANAGER_KINDS = ['Certificate', 'Issuer'].map((kind) => {
   const plural = `${kind.toLowerCase()}s`
@@ -23,7 +23,7 @@ export const CERT_MANAGER_KINDS = ['Certificate', 'Issuer'].map((kind) => {
 /** The Secret for a Certificate's spec, from a new authority. */
 export async function issuedSecret({ secretName, commonName, dnsNames }) {
   using dir = mkdtempDisposableSync(join(tmpdir(), 's3mount-issuer-'))
-  const authority = await createAuthority(dir.path, 'issuer')
+  const authority = await createCA(dir.path, 'issuer')
   const leaf = await issue(authority, dir.path, 'tls', `/CN=${commonName}`, dnsNames)
   const files = { 'ca.crt': authority.cert, 'tls.crt': leaf.cert, 'tls.key': leaf.key }
   const data = Object.fromEntries(Object.entries(files).map(([name, path]) => [name, readFileSync(path, 'base64')]))

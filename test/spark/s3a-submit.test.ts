@@ -3,7 +3,7 @@ import { createServer } from 'node:http'
 import { dirname, join } from 'node:path'
 import { json } from 'node:stream/consumers'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
-import { createAuthority, issue } from '../../scripts/host/certificates.ts'
+import { createCA, issue } from '../../scripts/host/certificates.ts'
 import { s3aJars, TESTED_SPARK_VERSIONS, sparkHome } from '../../scripts/spark/distributions.ts'
 import { buildJar } from '../../scripts/spark/jar.ts'
 import { roleArn } from '../../scripts/store/access.ts'
@@ -22,7 +22,7 @@ const [jar, policyKey, mountKey, jobKey] = await Promise.all([buildJar(), create
 
 /** A gateway that, like AWS, has its certificate from an authority of the JVM's own, and not from ca.pem. */
 async function publicGateway(dir) {
-  const authority = await createAuthority(dir, 'public')
+  const authority = await createCA(dir, 'public')
   const { cert, key } = await issue(authority, dir, 'public', '/CN=public', [storeHost])
   const gateway = await startGateway({ cert: readFileSync(cert), key: readFileSync(key) })
   return { ...gateway, trust: await trustOption(authority.cert, dir) }

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto'
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
-import { createAuthority } from '../../scripts/host/certificates.ts'
+import { createCA } from '../../scripts/host/certificates.ts'
 import { TESTED_SPARK_VERSIONS, sparkHomeWithS3a } from '../../scripts/spark/distributions.ts'
 import { buildJar } from '../../scripts/spark/jar.ts'
 import { coreSite } from '../../src/agent/pod-files/core-site.ts'
@@ -341,7 +341,7 @@ describe.each(TESTED_SPARK_VERSIONS)('s3a:// in Spark %s', (version) => {
 
   test('a store that no authority of the pod vouches for is refused', async () => {
     const bucket = await pod.bucket()
-    pod.write('ca.pem', readFileSync((await createAuthority(pod.root, 'another')).cert))
+    pod.write('ca.pem', readFileSync((await createCA(pod.root, 'another')).cert))
     onTestFinished(() => pod.write('ca.pem', readFileSync(process.env.AWS_CA_BUNDLE)))
     const once = { 'fs.s3a.attempts.maximum': '1', 'fs.s3a.retry.limit': '0' }
     await expect(put(bucket, once)).rejects.toThrow('unable to find valid certification path')

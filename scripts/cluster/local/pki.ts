@@ -1,7 +1,7 @@
 import { generateKeyPairSync } from 'node:crypto'
 import { mkdir, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
-import { createAuthority, issue, type KeyPair } from '../../host/certificates.ts'
+import { createCA, issue, type KeyPair } from '../../host/certificates.ts'
 import { state } from '../state.ts'
 import { API_SERVICE_ADDRESS, dirs, HOST_ADDRESS } from './layout.ts'
 
@@ -39,7 +39,7 @@ export async function writeKubeconfig(file: string, ca: KeyPair, client: KeyPair
 /** Makes the control plane's certificates and private keys, and the administrator's kubeconfig. */
 export async function createPki(): Promise<Pki> {
   await mkdir(dirs.pki, { recursive: true })
-  const ca = await createAuthority(dirs.pki, 's3mount test cluster')
+  const ca = await createCA(dirs.pki, 's3mount test cluster')
   const hosts = [HOST_ADDRESS, API_SERVICE_ADDRESS, 'kubernetes.default.svc', 'kubernetes.default.svc.cluster.local']
   await issue(ca, dirs.pki, 'apiserver', '/CN=kube-apiserver', hosts)
   const admin = await issue(ca, dirs.pki, 'admin', '/O=system:masters/CN=admin')

@@ -4,7 +4,7 @@ import { mkdtempDisposableSync, readFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { describe, expect } from 'vitest'
-import { createAuthority, issue } from '../../../scripts/host/certificates.ts'
+import { createCA, issue } from '../../../scripts/host/certificates.ts'
 import { requiredAcl } from '../../stand-ins/gateway/acls.ts'
 import { bucketOwner } from '../../stand-ins/gateway/bucket-owner.ts'
 import { bucketRegion } from '../../stand-ins/gateway/bucket-region.ts'
@@ -27,7 +27,7 @@ let slow, forbidden, privateStore, privateAuthority
 
 const aws = useStandIns(async ({ values, keep }) => {
   using dir = mkdtempDisposableSync(join(tmpdir(), 's3mount-ca-'))
-  const ca = await createAuthority(dir.path, 'another authority')
+  const ca = await createCA(dir.path, 'another authority')
   const { cert, key } = await issue(ca, dir.path, 's3', '/CN=s3', [storeHost])
   privateAuthority = readFileSync(ca.cert)
   privateStore = keep(await startGateway({ cert: readFileSync(cert), key: readFileSync(key) }))
