@@ -32,7 +32,7 @@ func TestListingAHugeDirectoryKeepsTheTreeBounded(t *testing.T) {
 	eventually(t, "the kernel has forgotten enough", func() bool { return e.Nodes() <= maxNodes })
 }
 
-func TestFilesRenamedByAMarkedNameAndRemovedAreForgotten(t *testing.T) {
+func TestFilesRenamedByCommandAndRemovedAreForgotten(t *testing.T) {
 	const maxNodes = 10
 	bucket := fstest.NewBucket(t)
 	e := fstest.NewEngine(t, config{}.Limits)
@@ -40,7 +40,7 @@ func TestFilesRenamedByAMarkedNameAndRemovedAreForgotten(t *testing.T) {
 	r := &rig{Mount: fstest.NewMount(t, e, bucket.NewProxy().Settings())}
 	for range 3 * maxNodes {
 		must(t, r.write("a", "content"))
-		must(t, r.renameMarked("a", "b"))
+		must(t, r.renameByCommand("a", "b"))
 		must(t, os.Remove(r.Path("b")))
 	}
 	eventually(t, "the kernel has forgotten enough", func() bool { return e.Nodes() <= maxNodes })

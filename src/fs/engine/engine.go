@@ -1,17 +1,16 @@
-// Package engine serves S3 prefixes as FUSE file systems. It maps the kernel's
-// calls to the packages store (requests), readahead (reads) and draft (writes).
-// docs/reference/file-system.md says what each call does.
+// Package engine serves S3 prefixes as FUSE file systems. It is the part that
+// belongs to the process: settings, the limits that all mounts share, and the
+// life of each mount. A call from the kernel passes through these packages:
 //
-// Locking has three levels, always taken in this order:
-//
-//  1. A claim on a path (claims.go), held across requests. Calls that move or
-//     remove a name claim it alone, with everything beneath it. All others share.
-//  2. A draft's turn, which orders the calls on one file that is being written.
-//  3. Mount.mu, which guards the tree, the open files and the claims. It is
-//     never held across a request or a message to the kernel.
-//
-// Answers from S3 can overtake each other, so each carries the time when it was
-// asked for, and never replaces anything that was learnt later.
+//	kernel       FUSE's messages, handle numbers, errno, interrupts and invalidation
+//	vfs          what each call means, and the order of all locks
+//	pathlock     who may work on a path now
+//	tree         known names and attributes, their age, and which version each file is
+//	bucket       paths as objects: look up, list, publish, move and delete
+//	readahead    the bytes of a file that is being read
+//	writebuffer  the bytes of a file that is being written, and their upload
+//	inflight     how many calls may wait for S3 at once
+//	store        requests to S3
 package engine
 
 import (
@@ -21,13 +20,16 @@ import (
 	"sync/atomic"
 	"time"
 
+	"s3mount.dev/fs/inflight"
+	"s3mount.dev/fs/kernel"
 	"s3mount.dev/fs/readahead"
 	"s3mount.dev/fs/spool"
 	"s3mount.dev/fs/store"
+	"s3mount.dev/fs/tree"
 )
 
 // MaxRead is the largest read or write that the kernel may send.
-const MaxRead = 1 << 20
+const MaxRead = kernel.MaxRead
 
 // The values of limits that are left at zero.
 const (
@@ -56,12 +58,6 @@ type Limits struct {
 	RetrySeconds uint16 `json:"retrySeconds"`
 }
 
-// UploadFailed is the reason of a Notice about changes that were not stored.
-const UploadFailed = "UploadFailed"
-
-// Notice is something that the owner of a mount should hear of. It holds no secret.
-type Notice struct{ Reason, Code, Message string }
-
 // Engine holds what the mounts of one process share. Set its fields before the first mount.
 type Engine struct {
 	// RetryFor is how long a failing request is tried again.
@@ -73,19 +69,17 @@ type Engine struct {
 
 	memory       int64
 	pool         *readahead.Pool
-	reads        *gate
-	lookups      *gate // apart from reads, which must not hold up the creation of a file
+	reads        *inflight.Limiter
+	lookups      *inflight.Limiter // apart from reads, which must not hold up the creation of a file
 	spool        *spool.Spool
 	slots        chan struct{}
 	transports   store.Transports
-	nodes        atomic.Int64
-	maxNodes     int64
+	nodes        *tree.Limit
 	procDir      string
 	copyPartSize int64        // 0 for the store's default
 	uses         atomic.Int64 // calls since the engine last shrank
 	lastWrite    atomic.Int64 // when writing last ended, as the time since started
-	trimming     atomic.Bool
-	mounts       sync.Map // of *Mount, as keys
+	mounts       sync.Map     // of *Mount, as keys
 }
 
 // New returns an engine that keeps unsent data in spoolDir.
@@ -97,14 +91,14 @@ func New(spoolDir string, limits Limits) (*Engine, error) {
 	if spoolBytes < minSpoolBytes {
 		return nil, fmt.Errorf("a spool limit of %d bytes is too small: give at least %d MiB", spoolBytes, minSpoolBytes>>20)
 	}
-	e := &Engine{RetryFor: DefaultRetryFor, RenewalWait: renewalWait, slots: make(chan struct{}, parallelParts), maxNodes: memory / memoryPerNode, procDir: "/proc"}
+	e := &Engine{RetryFor: DefaultRetryFor, RenewalWait: renewalWait, slots: make(chan struct{}, parallelParts), nodes: tree.NewLimit(memory / memoryPerNode), procDir: "/proc"}
 	e.RetryFor = cmp.Or(time.Duration(limits.RetrySeconds)*time.Second, e.RetryFor)
 	var err error
 	if e.spool, err = spool.New(spoolDir, spoolBytes); err != nil {
 		return nil, err
 	}
 	// The rest is for the tree, connections, kernel messages and garbage.
-	e.memory, e.reads, e.lookups = memory, newGate((memory-baseBytes)/4), newGate(memory/16)
+	e.memory, e.reads, e.lookups = memory, inflight.NewLimiter((memory-baseBytes)/4), inflight.NewLimiter(memory/16)
 	if e.pool, err = readahead.NewPool(min(memory/2, (memory-baseBytes)*3/4)); err != nil {
 		return nil, err
 	}
@@ -120,14 +114,16 @@ func (e *Engine) ShareMemory(node readahead.Node) { e.pool.Share(node) }
 // Ping returns unless a mount is deadlocked.
 func (e *Engine) Ping() {
 	for key := range e.mounts.Range {
-		m := key.(*Mount)
-		m.mu.Lock()
-		//lint:ignore SA2001 getting the lock is the test
-		m.mu.Unlock()
+		// Every call needs the tree's mutex, so getting that is the test.
+		key.(*Mount).fs.Tree().Node(0)
 	}
 }
 
+// storeConfig also checks the settings.
 func (e *Engine) storeConfig(s Settings) (store.Config, error) {
+	if err := s.validate(); err != nil {
+		return store.Config{}, err
+	}
 	// A stalled connection is given up early enough to leave time for another.
 	client, err := e.transports.Client(s.CABundle, s.Proxy, max(min(e.RetryFor, DefaultRetryFor)*2/3, time.Second))
 	return store.Config{

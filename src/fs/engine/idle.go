@@ -5,11 +5,7 @@ import "time"
 // Idle says for how long no file has been open for writing and no change under way. It is 0 while one is.
 func (e *Engine) Idle() time.Duration {
 	for key := range e.mounts.Range {
-		m := key.(*Mount)
-		m.mu.Lock()
-		writing := m.writing > 0
-		m.mu.Unlock()
-		if writing {
+		if key.(*Mount).fs.Writing() {
 			return 0
 		}
 	}

@@ -4,43 +4,8 @@ import (
 	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
-	"sync"
 	"time"
-
-	"github.com/hanwen/go-fuse/v2/fuse"
 )
-
-// go-fuse keeps up to three buffers for each mount, as large as the
-// largest message. So only an engine's first mounts get the largest messages.
-const (
-	roomyMounts  = 4
-	smallMessage = 128 << 10
-)
-
-func (e *Engine) messageSize() int {
-	mounts := 0
-	for range e.mounts.Range {
-		mounts++
-	}
-	if mounts < roomyMounts {
-		return MaxRead
-	}
-	return smallMessage
-}
-
-// startingServer guards the change to GOMAXPROCS.
-var startingServer sync.Mutex
-
-// newServer has go-fuse see two processors. It has no option for the threads that wait on an idle mount, and keeps one
-// more than there were processors at its start, each with a buffer. Calls in flight get further threads as they need them.
-func newServer(fs fuse.RawFileSystem, mountPoint string, options *fuse.MountOptions) (*fuse.Server, error) {
-	startingServer.Lock()
-	defer startingServer.Unlock()
-	if runtime.GOMAXPROCS(0) > 2 {
-		defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(2))
-	}
-	return fuse.NewServer(fs, mountPoint, options)
-}
 
 // PaceCollector keeps the garbage of the whole process within a part of the engine's limit. By default Go lets as much pile
 // up as is live, which includes the buffers of waiting reads, though they are not resident. For that reason Go's own memory limit is of no use.

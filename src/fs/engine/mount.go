@@ -3,51 +3,28 @@ package engine
 import (
 	"context"
 	"errors"
-	"fmt"
-	"os"
 	"sync"
-	"sync/atomic"
 	"syscall"
-	"time"
 
-	"github.com/hanwen/go-fuse/v2/fuse"
-
-	"s3mount.dev/fs/draft"
+	"s3mount.dev/fs/kernel"
 	"s3mount.dev/fs/store"
+	"s3mount.dev/fs/vfs"
+	"s3mount.dev/fs/writebuffer"
 )
 
-// Mount is one served prefix.
-type Mount struct {
-	engine  *Engine
-	store   *store.Store
-	server  *fuse.Server
-	notify  func(Notice)
-	callers Callers // nil if the engine looks for itself
-	prefix  string
-	direct  bool // the kernel can map files that bypass its page cache
-	started time.Time
-	done    chan struct{}
-	// dropping is true while the kernel is being asked to forget nodes.
-	dropping atomic.Bool
-	// ctx ends when the mount does, and with it every request.
-	ctx    context.Context
-	cancel context.CancelFunc
+// Callers tells of the threads that call a mount, where the engine may not look for itself.
+type Callers = kernel.Callers
 
-	mu        sync.Mutex
-	settings  Settings
-	refreshed time.Time // nothing asked for earlier counts as fresh
-	root      *node
-	nodes     map[uint64]*node
-	files     map[*file]struct{}
-	handles   map[uint64]*handle
-	listings  map[uint64]*listing
-	lastID    uint64 // of nodes and handles; never reused
-	claims    []*claim
-	skipped   int                  // keys that cannot be paths
-	warned    map[string]time.Time // by reason
-	draining  bool
-	writing   int           // handles that may write, and changes under way
-	settled   chan struct{} // closed once draining and not writing
+// Mount is one served prefix: a store, the file system on it, and the kernel's connection to that.
+type Mount struct {
+	engine *Engine
+	store  *store.Store
+	fs     *vfs.FS
+	conn   *kernel.Conn
+	done   chan struct{}
+
+	mu       sync.Mutex // orders changes of the settings
+	settings Settings
 }
 
 // Serve answers the kernel on fuseFD, which is already mounted, and which it
@@ -58,8 +35,7 @@ func (e *Engine) Serve(fuseFD int, s Settings, notify func(Notice), callers Call
 		syscall.Close(fuseFD)
 		return nil, err
 	}
-	m.callers = callers
-	return m.start(fmt.Sprintf("/dev/fd/%d", fuseFD), e.fuseOptions())
+	return m.start(kernel.Adopt(fuseFD, m.fs, m.kernelOptions(callers)))
 }
 
 // MountAt mounts dir itself, through fusermount3 if the process is not
@@ -69,74 +45,60 @@ func (e *Engine) MountAt(dir string, s Settings, notify func(Notice)) (*Mount, e
 	if err != nil {
 		return nil, err
 	}
-	options := e.fuseOptions()
-	options.FsName = "s3://" + s.Bucket
-	options.DirectMount, options.AllowOther = true, os.Geteuid() == 0
-	return m.start(dir, options)
+	return m.start(kernel.Mount(dir, "s3://"+s.Bucket, m.fs, m.kernelOptions(nil)))
 }
 
 // Check lists one key, to tell early whether a mount with these settings would work.
 func (e *Engine) Check(ctx context.Context, s Settings) error {
-	m, err := e.newMount(s, nil)
-	if err != nil {
-		return err
+	config, err := e.storeConfig(s)
+	if err == nil {
+		_, err = store.New(config).List(ctx, store.Query{Prefix: s.Prefix, Limit: 1})
 	}
-	defer m.cancel()
-	_, err = m.store.List(ctx, store.Query{Prefix: s.Prefix, Limit: 1})
 	return err
 }
 
-func (e *Engine) fuseOptions() *fuse.MountOptions {
-	return &fuse.MountOptions{
-		Name:          "s3mount",
-		MaxWrite:      e.messageSize(),
-		MaxBackground: 64,
-		DisableXAttrs: true,
-		DisableSplice: true,
-		// We read ahead ourselves, and need to see reads in their order.
-		SyncRead: true,
-		// Without atomic O_TRUNC, it would look like a truncate that must be stored at once.
-		ExtraCapabilities:    fuse.CAP_ATOMIC_O_TRUNC | fuse.CAP_DIRECT_IO_ALLOW_MMAP,
-		DisabledCapabilities: fuse.CAP_PASSTHROUGH,
-	}
-}
-
 func (e *Engine) newMount(s Settings, notify func(Notice)) (*Mount, error) {
-	if err := s.validate(); err != nil {
-		return nil, err
-	}
 	config, err := e.storeConfig(s)
 	if err != nil {
 		return nil, err
 	}
-	m := &Mount{
-		engine: e, store: store.New(config), notify: notify, prefix: s.Prefix, settings: s, started: time.Now(),
-		done: make(chan struct{}), settled: make(chan struct{}), lastID: fuse.FUSE_ROOT_ID,
-		files: map[*file]struct{}{}, handles: map[uint64]*handle{}, listings: map[uint64]*listing{},
-	}
-	m.warned, m.store.Warn = map[string]time.Time{}, m.warn
-	m.root = &node{id: fuse.FUSE_ROOT_ID, children: map[string]*node{}, marked: true}
-	m.nodes = map[uint64]*node{m.root.id: m.root}
-	m.ctx, m.cancel = context.WithCancel(context.Background())
+	m := &Mount{engine: e, store: store.New(config), settings: s, done: make(chan struct{})}
+	notices := newNotifier(s.Bucket, notify)
+	m.store.Warn = notices.warn
+	m.fs = vfs.New(vfs.Config{
+		Prefix:         s.Prefix,
+		TTL:            s.cacheTTL(),
+		Resources:      writebuffer.Resources{Store: m.store, Spool: e.spool, Pool: e.pool, Slots: e.slots},
+		Nodes:          e.nodes,
+		Reads:          e.reads.NewClient(e.RetryFor, m.store.Silence),
+		Lookups:        e.lookups.NewClient(e.RetryFor, m.store.Silence),
+		OnUploadFailed: notices.uploadFailed,
+		OnWriteEnd:     e.noteWrite,
+	})
 	return m, nil
 }
 
-func (m *Mount) start(mountPoint string, options *fuse.MountOptions) (*Mount, error) {
-	server, err := newServer(&calls{fuse.NewDefaultRawFileSystem(), m}, mountPoint, options)
+func (m *Mount) kernelOptions(callers Callers) kernel.Options {
+	e := m.engine
+	return kernel.Options{
+		PageCache: e.PageCache, RetryFor: e.RetryFor, Silence: m.store.Silence,
+		Callers: callers, ProcDir: e.procDir, OnCall: e.noteUse, Prefix: m.settings.Prefix,
+	}
+}
+
+// start serves conn, unless connecting has failed with err.
+func (m *Mount) start(conn *kernel.Conn, err error) (*Mount, error) {
 	if err != nil {
-		m.cancel()
+		m.fs.Stop()
 		return nil, err
 	}
-	m.server = server
-	m.direct = !m.engine.PageCache && server.KernelSettings().Flags64()&fuse.CAP_DIRECT_IO_ALLOW_MMAP != 0
+	m.conn = conn
 	m.engine.mounts.Store(m, nil)
 	m.engine.noteUse()
 	go func() {
 		defer close(m.done)
 		defer m.engine.mounts.Delete(m)
-		server.Serve()
-		m.end()
-		m.forgetAll()
+		conn.Serve()
 	}()
 	return m, nil
 }
@@ -144,9 +106,6 @@ func (m *Mount) start(mountPoint string, options *fuse.MountOptions) (*Mount, er
 // Update changes the settings in place. On an error the old ones stay. It
 // may take a few seconds to end the writes in flight that the new ones forbid.
 func (m *Mount) Update(s Settings) error {
-	if err := s.validate(); err != nil {
-		return err
-	}
 	config, err := m.engine.storeConfig(s)
 	if err != nil {
 		return err
@@ -158,36 +117,19 @@ func (m *Mount) Update(s Settings) error {
 		return errors.New("bucket, prefix and endpoint cannot change in place: replace the mount")
 	}
 	m.settings = s
+	m.fs.Tree().SetTTL(s.cacheTTL())
 	m.store.Configure(config)
 	m.mu.Unlock()
 	m.store.Fence()
 	if s.Refresh != old.Refresh || s.cacheTTL() < old.cacheTTL() || m.store.Allows(false) != nil {
-		m.expireAll()
+		m.fs.Tree().Refresh()
 	}
 	return nil
 }
 
 // Drain refuses new opens and changes, and lets files that are open for
 // writing finish until ctx ends. After that every call fails.
-func (m *Mount) Drain(ctx context.Context) {
-	m.mu.Lock()
-	if !m.draining {
-		m.draining = true
-		if m.writing == 0 {
-			close(m.settled)
-		}
-	}
-	m.mu.Unlock()
-	select {
-	case <-m.settled:
-	case <-m.done:
-	case <-ctx.Done():
-	}
-	m.end()
-	// A rename that was cut short has an upload to abort as well.
-	m.awaitClaims()
-	m.expireAll()
-}
+func (m *Mount) Drain(ctx context.Context) { m.fs.Drain(ctx) }
 
 // Done is closed once the kernel connection has ended and resources are freed.
 func (m *Mount) Done() <-chan struct{} { return m.done }
@@ -197,48 +139,3 @@ func (m *Mount) Used() <-chan struct{} { return m.store.Used() }
 
 // TakeUsage returns the mount's use of S3 since the last call.
 func (m *Mount) TakeUsage() store.Usage { return m.store.TakeUsage() }
-
-// end stops all requests and aborts our unfinished uploads.
-func (m *Mount) end() {
-	m.cancel()
-	var closing sync.WaitGroup
-	m.mu.Lock()
-	for f := range m.files {
-		if f.draft != nil {
-			closing.Go(f.draft.Close)
-		}
-	}
-	m.mu.Unlock()
-	closing.Wait()
-}
-
-// beginWriting keeps Drain waiting until endWriting. Both need m.mu.
-func (m *Mount) beginWriting() error {
-	if m.draining {
-		return errGone
-	}
-	m.writing++
-	return nil
-}
-
-func (m *Mount) endWriting() {
-	m.engine.noteWrite()
-	if m.writing--; m.writing == 0 && m.draining {
-		close(m.settled)
-	}
-}
-
-func (m *Mount) draftResources() draft.Resources {
-	return draft.Resources{Store: m.store, Spool: m.engine.spool, Pool: m.engine.pool, Slots: m.engine.slots}
-}
-
-func (m *Mount) newDraft(n *node, base store.Object) *draft.Draft {
-	return draft.New(m.ctx, m.draftResources(), base, func(key string, err error) {
-		// What the name stands for from now on is whatever S3 has.
-		m.mu.Lock()
-		n.detach()
-		m.mu.Unlock()
-		m.expire(n.id)
-		m.uploadFailed(key, err)
-	})
-}

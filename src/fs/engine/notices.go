@@ -4,45 +4,57 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"sync"
 	"time"
 
 	"s3mount.dev/fs/store"
 )
 
+// UploadFailed is the reason of a Notice about changes that were not stored.
+const UploadFailed = "UploadFailed"
+
+// Notice is something that the owner of a mount should hear of. It holds no secret.
+type Notice struct{ Reason, Code, Message string }
+
 // warnEvery keeps a walk over many objects with one fault from making a notice of each.
 const warnEvery = time.Minute
 
-func (m *Mount) uploadFailed(key string, err error) {
-	notice := Notice{Reason: UploadFailed, Message: fmt.Sprintf("changes to %s were not stored: %v", m.url(key), err)}
+// notifier words the notices of one mount.
+type notifier struct {
+	bucket string
+	send   func(Notice)
+
+	mu     sync.Mutex
+	warned map[string]time.Time // by reason
+}
+
+// newNotifier logs the notices if send is nil.
+func newNotifier(bucket string, send func(Notice)) *notifier {
+	if send == nil {
+		send = func(notice Notice) { slog.Error(notice.Message) }
+	}
+	return &notifier{bucket: bucket, send: send, warned: map[string]time.Time{}}
+}
+
+func (n *notifier) uploadFailed(key string, err error) {
+	notice := Notice{Reason: UploadFailed, Message: fmt.Sprintf("changes to %s were not stored: %v", n.url(key), err)}
 	if failure, ok := errors.AsType[*store.Error](err); ok {
 		notice.Code = failure.Code
 	}
-	m.send(notice)
+	n.send(notice)
 }
 
 // warn tells of something that the caller's result does not show. text goes on from the object's name.
-func (m *Mount) warn(reason, key, text string) {
-	m.mu.Lock()
-	due := time.Since(m.warned[reason]) >= warnEvery
+func (n *notifier) warn(reason, key, text string) {
+	n.mu.Lock()
+	due := time.Since(n.warned[reason]) >= warnEvery
 	if due {
-		m.warned[reason] = time.Now()
+		n.warned[reason] = time.Now()
 	}
-	m.mu.Unlock()
+	n.mu.Unlock()
 	if due {
-		m.send(Notice{Reason: reason, Message: m.url(key) + " " + text})
+		n.send(Notice{Reason: reason, Message: n.url(key) + " " + text})
 	}
 }
 
-func (m *Mount) url(key string) string {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return "s3://" + m.settings.Bucket + "/" + key
-}
-
-func (m *Mount) send(notice Notice) {
-	if m.notify == nil {
-		slog.Error(notice.Message)
-		return
-	}
-	m.notify(notice)
-}
+func (n *notifier) url(key string) string { return "s3://" + n.bucket + "/" + key }

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"s3mount.dev/fs/bucket"
 	"s3mount.dev/fs/store"
 )
 
@@ -90,8 +91,8 @@ func (s Settings) validate() error {
 		return errors.New("bucket is missing: name the bucket to mount")
 	case s.Prefix != "" && !strings.HasSuffix(s.Prefix, "/"):
 		return fmt.Errorf("prefix %q must end with a slash", s.Prefix)
-	case len(s.Prefix) >= maxKeyLength:
-		return fmt.Errorf("prefix leaves no room for names: keys have at most %d bytes", maxKeyLength)
+	case len(s.Prefix) >= bucket.MaxKeyLength:
+		return fmt.Errorf("prefix leaves no room for names: keys have at most %d bytes", bucket.MaxKeyLength)
 	case s.Region == "":
 		return errors.New("region is missing: name the bucket's region, such as us-east-1")
 	case s.Anonymous && s.Credentials != nil:

@@ -13,19 +13,19 @@ func TestAMountKeepsThreeReadersHoweverManyProcessorsThereAre(t *testing.T) {
 	held := make(chan struct{})
 	answer := sync.OnceFunc(func() { close(held) })
 	defer answer()
-	results := r.crowd(func(w http.ResponseWriter, req *http.Request, store http.Handler) {
+	results := r.readAtOnce(func(w http.ResponseWriter, req *http.Request, store http.Handler) {
 		<-held
 		store.ServeHTTP(w, req)
 	})
 	eventually(t, "all reads are in flight", func() bool {
 		bytes, _ := r.Engine().Reads()
-		return bytes == crowdSize*mib
+		return bytes == manyCalls*mib
 	})
 	answer()
 	for _, err := range results() {
 		must(t, err)
 	}
-	r.gateEmpties()
+	r.permitsReturn()
 	got, err := r.Readers()
 	must(t, err)
 	if got > 3 || runtime.GOMAXPROCS(0) != 8 {

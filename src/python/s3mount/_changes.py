@@ -104,7 +104,7 @@ def remove(place: Place, recurse: bool) -> bool:
 
 
 def _remove_in_batches(directory: str) -> bool:
-    """Asks the engine, by a marked name: see src/fs/engine/marked.go. It declines if a file in the tree is open."""
+    """Asks the engine, as src/fs/vfs/rename_commands.go describes. It declines if a file in the tree is open."""
     marked = os.fsencode(os.path.dirname(directory)) + b"/\xffremove" + uuid.uuid4().hex.encode()
     try:
         os.rename(os.fsencode(directory), marked)

@@ -64,7 +64,10 @@ func serve(args []string) error {
 		if err != nil {
 			return fmt.Errorf("read from the mounter: %w", err)
 		}
-		if err := errors.Join(s.openCallers(request), s.openMemory(request)); err != nil {
+		if err := errors.Join(
+			openOptionalLink(&s.callers, request.Callers, link.CallersFD, "questions about callers"),
+			openOptionalLink(&s.memory, request.Memory, link.MemoryFD, "the node's memory"),
+		); err != nil {
 			return err
 		}
 		s.report(link.Report{Reply: s.answer(request)})
@@ -173,11 +176,11 @@ func (s *session) startEngine(request link.Request) (err error) {
 	return err
 }
 
-// openMemory waits for a request that names the link, as openCallers does.
-func (s *session) openMemory(request link.Request) (err error) {
-	if request.Memory && s.memory == nil {
-		if s.memory, err = link.Open(os.NewFile(link.MemoryFD, "memory link")); err != nil {
-			return fmt.Errorf("open the link for the node's memory: %w", err)
+// openOptionalLink opens a link once a request says that it is offered: under an older mounter, its descriptor is one of our own.
+func openOptionalLink(conn **link.Conn, offered bool, fd uintptr, purpose string) (err error) {
+	if offered && *conn == nil {
+		if *conn, err = link.Open(os.NewFile(fd, "link for "+purpose)); err != nil {
+			return fmt.Errorf("open the link for %s: %w", purpose, err)
 		}
 	}
 	return nil

@@ -17,7 +17,7 @@ public final class NativePaths {
     return isAscii(path) ? Paths.get(path) : Paths.get(URI.create(uri(path)));
   }
 
-  /** The name by which the engine is asked for RENAME_NOREPLACE: see src/fs/engine/marked.go. */
+  /** The name by which the engine is asked for RENAME_NOREPLACE: see src/fs/vfs/rename_commands.go. */
   static Path noReplace(String path) {
     return Paths.get(URI.create(uri(path) + "%FFnoreplace" + UUID.randomUUID()));
   }

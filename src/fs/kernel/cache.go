@@ -1,0 +1,23 @@
+package kernel
+
+import (
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"s3mount.dev/fs/tree"
+)
+
+// cache invalidates what the kernel keeps of a mount. It is a tree.KernelCache.
+type cache struct{ server *fuse.Server }
+
+// Expire leaves the file's pages, and so takes no lock in the kernel.
+func (c cache) Expire(id uint64) { c.server.InodeNotify(id, -1, 0) }
+
+func (c cache) Evict(ids []uint64, files []tree.CachedName) {
+	// Before Linux 6.18 there is only invalidation. That is not for directories:
+	// it would take a working directory's path away, and unmount what is on it.
+	if c.server.PruneNotify(ids) != fuse.OK {
+		for _, file := range files {
+			c.server.EntryNotify(file.Dir, file.Name)
+		}
+	}
+}

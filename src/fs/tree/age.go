@@ -1,0 +1,51 @@
+package tree
+
+import (
+	"maps"
+	"slices"
+	"time"
+)
+
+// SetTTL says how old an answer may be from now on.
+func (t *Tree) SetTTL(ttl time.Duration) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.ttl = ttl
+}
+
+// validity is how much longer an answer asked for at that time may be used.
+func (t *Tree) validity(asked time.Time) time.Duration {
+	if asked.Before(t.refreshed) {
+		return 0
+	}
+	return max(t.ttl-time.Since(asked), 0)
+}
+
+// Fresh reports whether the attributes of n may be given without asking S3.
+func (t *Tree) Fresh(n *Node) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	// A removed directory may still be open, or be a working directory.
+	return n.IsRoot() || n.file != nil || n.IsDir() && !n.attached() || n.attached() && t.validity(n.asked) > 0
+}
+
+// PredatesRefresh reports whether n has not been confirmed since the last Refresh.
+func (t *Tree) PredatesRefresh(n *Node) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return n.asked.Before(t.refreshed)
+}
+
+// Expire makes the next stat of n ask us.
+func (t *Tree) Expire(n *Node) { t.kernel.Expire(n.id) }
+
+// Refresh makes all that is known out of date, here and in the kernel.
+func (t *Tree) Refresh() {
+	t.mu.Lock()
+	t.refreshed = time.Now()
+	ids := slices.Collect(maps.Keys(t.nodes))
+	t.mu.Unlock()
+	for _, id := range ids {
+		t.kernel.Expire(id)
+	}
+}

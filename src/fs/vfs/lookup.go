@@ -1,0 +1,64 @@
+package vfs
+
+import (
+	"context"
+	"errors"
+	"syscall"
+
+	"s3mount.dev/fs/bucket"
+	"s3mount.dev/fs/pathlock"
+	"s3mount.dev/fs/store"
+	"s3mount.dev/fs/tree"
+)
+
+// Lookup finds a name, and counts the kernel's reference to its node.
+func (fs *FS) Lookup(ctx context.Context, d tree.Dentry) (tree.Stat, error) {
+	if isCommand(d.Name) {
+		return tree.Stat{}, syscall.ENOENT
+	}
+	lock, err := fs.lockNames(ctx, pathlock.Shared, d)
+	if err != nil {
+		return tree.Stat{}, err
+	}
+	defer lock.Unlock()
+	if err := bucket.CheckKey(fs.bucket.Key(lock.Paths[0])); err != nil {
+		return tree.Stat{}, err
+	}
+	stat, known, relist := fs.tree.LookupKnown(d)
+	if relist != nil {
+		go fs.relist(relist)
+	}
+	if known {
+		return stat, nil
+	}
+	e, err := fs.find(ctx, d, lock.Paths[0])
+	if err == nil {
+		return fs.tree.LookupFound(d, e), nil
+	}
+	if errors.Is(err, store.ErrNotFound) {
+		if stat, exists := fs.tree.LookupAbsent(d, e.Asked); exists {
+			return stat, nil
+		}
+	}
+	return tree.Stat{}, err
+}
+
+// find asks S3 what a name is. Most buckets have no markers of other tools,
+// so it asks for a folder marker only in a directory where one has been seen.
+func (fs *FS) find(ctx context.Context, d tree.Dentry, path string) (bucket.Entry, error) {
+	e, err := fs.bucket.Lookup(ctx, path)
+	if errors.Is(err, store.ErrNotFound) && fs.tree.Markers(d.Dir).ForeignInside {
+		if e.Dir, err = fs.bucket.HasFolderMarker(ctx, path); err == nil && !e.Dir {
+			err = store.ErrNotFound
+		}
+	} else if err == nil && bucket.IsTypedMarker(e.Object) {
+		e = fs.tree.NoteTypedMarker(d, e)
+	}
+	return e, err
+}
+
+func (fs *FS) relist(r *tree.Relist) {
+	// After a failure the page is empty, and the lookups ask for themselves.
+	page, _ := fs.bucket.List(r.Path, r.After).Next(fs.ctx)
+	fs.tree.Relisted(r, page)
+}

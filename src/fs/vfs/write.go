@@ -1,0 +1,108 @@
+package vfs
+
+import (
+	"context"
+	"fmt"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"s3mount.dev/fs/store"
+	"s3mount.dev/fs/tree"
+	"s3mount.dev/fs/writebuffer"
+)
+
+// newBuffer returns a write buffer whose failure costs the file its name, and is reported.
+func (fs *FS) newBuffer(n *tree.Node, base store.Object) *writebuffer.Buffer {
+	return writebuffer.New(fs.ctx, fs.config.Resources, base, func(key string, err error) {
+		fs.tree.Detach(n)
+		fs.tree.Expire(n)
+		fs.config.OnUploadFailed(key, err)
+	})
+}
+
+// modify is locked for a step that needs a handle which may write.
+func (h *Handle) modify(ctx context.Context, step func(*writebuffer.Buffer) error) error {
+	if !h.writes {
+		return syscall.EBADF
+	}
+	return h.locked(ctx, func() error { return step(h.buffer()) })
+}
+
+// Write writes all of data. Of the flags of open(2), it heeds O_APPEND, O_SYNC and O_DSYNC.
+func (h *Handle) Write(ctx context.Context, data []byte, offset int64, flags uint32) error {
+	// The kernel's idea of the end may be older than the version that we opened.
+	if flags&syscall.O_APPEND != 0 {
+		offset = writebuffer.AtEnd
+	}
+	err := h.modify(ctx, func(buffer *writebuffer.Buffer) error { return buffer.WriteAt(ctx, data, offset) })
+	// With direct I/O the kernel sends no fsync for these. O_SYNC includes the bit of O_DSYNC.
+	if err == nil && flags&syscall.O_DSYNC != 0 {
+		return h.Sync(ctx)
+	}
+	return err
+}
+
+// Sync stores the file, as fsync(2) asks.
+func (h *Handle) Sync(ctx context.Context) error { return h.commit(ctx, (*writebuffer.Buffer).Sync) }
+
+// Flush stores the file when a descriptor is closed. A new file with nothing in it yet is not stored
+// if another close is to come. Shells close like that in `cmd > f`, and an empty object would pass for cmd's result.
+func (h *Handle) Flush(ctx context.Context, anotherCloseToCome func() bool) error {
+	if buffer := h.buffer(); buffer != nil && buffer.State().Blank() && anotherCloseToCome() {
+		return h.commit(ctx, (*writebuffer.Buffer).FlushUnlessBlank)
+	}
+	return h.commit(ctx, (*writebuffer.Buffer).Flush)
+}
+
+// commit runs a flush or a sync of the file's buffer. If the call is
+// interrupted the upload goes on: a signal must not cost the data. The caller
+// gets EIO, because Node and Java take EINTR from close for success.
+func (h *Handle) commit(ctx context.Context, how func(*writebuffer.Buffer, context.Context) error) error {
+	result := make(chan error, 1)
+	go func() {
+		result <- h.locked(h.fs.ctx, func() error {
+			if buffer := h.buffer(); buffer != nil {
+				return how(buffer, h.fs.ctx)
+			}
+			return nil
+		})
+	}()
+	select {
+	case err := <-result:
+		return err
+	case <-ctx.Done():
+		return fmt.Errorf("the caller got a signal, and the store is silent: %v", ctx.Err())
+	}
+}
+
+// Allocate answers fallocate(2): it sets the size and reserves nothing. If it refused,
+// posix_fallocate would write to every block instead, and have all those zeros uploaded.
+func (h *Handle) Allocate(ctx context.Context, mode uint32, end int64) error {
+	if mode&^unix.FALLOC_FL_KEEP_SIZE != 0 {
+		return syscall.EOPNOTSUPP
+	}
+	return h.modify(ctx, func(buffer *writebuffer.Buffer) error {
+		if err := h.fs.store.Allows(true); err != nil || mode != 0 {
+			return err
+		}
+		return buffer.Extend(ctx, end)
+	})
+}
+
+// truncate stores the file at once if the call came with no handle, since no close will follow.
+func (fs *FS) truncate(ctx context.Context, n *tree.Node, h *Handle, size int64) (err error) {
+	byPath := h == nil
+	if byPath {
+		if h, err = fs.Open(ctx, n, syscall.O_WRONLY); err != nil {
+			return err
+		}
+		defer h.Release()
+	}
+	return h.modify(ctx, func(buffer *writebuffer.Buffer) error {
+		if err := buffer.Truncate(ctx, size); err != nil || !byPath {
+			return err
+		}
+		return buffer.Sync(ctx)
+	})
+}
