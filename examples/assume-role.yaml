@@ -1,4 +1,4 @@
-# The keys in the Secret only assume a role in the partner's account. Each pod gets a session under its own name.
+# The credentials in the Secret only assume a role in the partner's account. Each pod gets a session under its own name.
 # It uses the Secret of sales.yaml.
 apiVersion: s3mount.dev/v1
 kind: S3Mount

@@ -1,4 +1,4 @@
-# Besides /mnt/lake, pods get keys for s3a://acme-data/lake and for the AWS profile `lake`:
+# Besides /mnt/lake, pods get credentials for s3a://acme-data/lake and for the AWS profile `lake`:
 #
 #   aws --profile lake s3 ls s3://acme-data/lake/
 #   boto3.Session(profile_name="lake").client("s3")

@@ -1,4 +1,4 @@
-# Every write uses this key. The identity must be a user of it, which the condition KeyVerified shows.
+# Every write uses this KMS key. The identity must be a user of it, which the condition KeyVerified shows.
 # It uses the Secret of sales.yaml.
 apiVersion: s3mount.dev/v1
 kind: S3Mount

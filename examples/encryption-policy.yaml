@@ -1,5 +1,5 @@
-# A canary: pods of the compute cluster test-kms write with this key, through every mount that names no encryption.
-# Remove podSelector to roll it out, and then set enforcement: Enforce. See docs/encryption.md.
+# A canary: pods labelled test-kms write with this KMS key, through every mount that names no encryption.
+# Remove podSelector to roll it out, and then set enforcement: Enforce. See docs/guides/encryption.md.
 apiVersion: s3mount.dev/v1
 kind: ClusterEncryptionPolicy
 metadata:

@@ -1,10 +1,10 @@
 # Mounts a bucket of an S3-compatible store, such as MinIO, Ceph or SeaweedFS, at /mnt/archive.
 # The administrator must list the endpoint in the chart's `trust.allowedEndpoints`. Make both Secrets first:
 #
-#   kubectl create secret generic store-keys --from-env-file=keys.env
+#   kubectl create secret generic store-keys --from-env-file=credentials.env
 #   kubectl create secret generic store-ca --from-file=ca.crt
 #
-# sales.yaml shows what keys.env holds.
+# sales.yaml shows what credentials.env holds.
 apiVersion: s3mount.dev/v1
 kind: S3Mount
 metadata:

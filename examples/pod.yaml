@@ -1,5 +1,5 @@
 # A pod that gets the S3Mounts of its namespace under /mnt, also those made after it has started.
-# It needs no volume, no keys and no privileges: it passes the `restricted` Pod Security level.
+# It needs no volume, no credentials and no privileges: it passes the `restricted` Pod Security level.
 #
 #   kubectl apply -f pod.yaml
 #   kubectl exec notebook -- ls /mnt

@@ -7,7 +7,7 @@ spec:
   source: s3://acme-data/sales
   # The path under /mnt. Without it, the S3Mount's name is used.
   mountName: raw/sales
-  # Writes fail with "Read-only file system", even if the keys would allow them.
+  # Writes fail with "Read-only file system", even if the credentials would allow them.
   readOnly: true
   # Without a selector, every labelled pod of the namespace gets the mount.
   podSelector:

@@ -1,4 +1,4 @@
-# The account of these keys pays for every request and download, the checks' too.
+# The account of these credentials pays for every request and download, the checks' too.
 # It uses the Secret of sales.yaml.
 apiVersion: s3mount.dev/v1
 kind: S3Mount

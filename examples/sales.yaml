@@ -4,7 +4,7 @@
 #   AWS_ACCESS_KEY_ID=...
 #   AWS_SECRET_ACCESS_KEY=...
 #
-#   kubectl create secret generic aws --from-env-file=keys.env
+#   kubectl create secret generic aws --from-env-file=credentials.env
 #   kubectl apply -f sales.yaml
 #   kubectl wait s3mount/sales --for=condition=Ready
 apiVersion: s3mount.dev/v1

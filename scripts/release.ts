@@ -23,7 +23,9 @@ await main(async (args) => {
   const options = parseOptions(args)
   const { registry, downloadUrl } = options
   if (!options.check && (process.platform !== 'linux' || process.getuid?.() !== 0)) {
-    throw new Error('the image is built with buildah, as root on Linux. Use sudo, or see docs/install.md for Docker.')
+    throw new Error(
+      'the image is built with buildah, as root on Linux. Use sudo, or see docs/guides/install.md for Docker.',
+    )
   }
 
   await using work = await tempDir('release')

@@ -1,4 +1,4 @@
-# Installs s3mount with Argo CD, and syncs a folder of S3Mounts, policies and workloads. See docs/gitops.md.
+# Installs s3mount with Argo CD, and syncs a folder of S3Mounts, policies and workloads. See docs/guides/gitops.md.
 # Put in your own repositories and registry, and add argocd-health.yaml to Argo CD first.
 apiVersion: argoproj.io/v1alpha1
 kind: Application

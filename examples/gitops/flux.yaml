@@ -1,4 +1,4 @@
-# Installs s3mount with Flux, and then a folder of S3Mounts, policies and workloads. See docs/gitops.md.
+# Installs s3mount with Flux, and then a folder of S3Mounts, policies and workloads. See docs/guides/gitops.md.
 # Put in your own repositories and registry. This first part goes into ./s3mount of the repository that Flux syncs.
 apiVersion: v1
 kind: Namespace

@@ -7,7 +7,7 @@ kms_key = "alias/sales"
 
 # COMMAND ----------
 
-# With no keys, a mount acts as the node's instance profile.
+# With no credentials, a mount acts as the node's instance profile.
 dbutils.fs.mount(f"s3a://{bucket}", "/mnt/data")
 display(dbutils.fs.ls("/mnt/data"))
 

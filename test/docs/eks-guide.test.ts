@@ -3,7 +3,7 @@ import { expect, test } from 'vitest'
 import { capture } from '../../scripts/host/command.ts'
 import { awsToolsDir } from '../../scripts/tools/python.ts'
 
-const GUIDE = readFileSync('docs/eks.md', 'utf8')
+const GUIDE = readFileSync('docs/guides/eks.md', 'utf8')
 
 // The first run installs the CLI.
 test("the EKS guide's aws commands, flags and queries are ones that the CLI has", { timeout: 300_000 }, async () => {

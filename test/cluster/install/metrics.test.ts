@@ -150,7 +150,7 @@ test('more pods and more files make no more series', async () => {
 })
 
 test('the manual lists every metric and alert, and no other', async () => {
-  const manual = readFileSync(new URL('../../../docs/operations.md', import.meta.url), 'utf8')
+  const manual = readFileSync(new URL('../../../docs/reference/metrics.md', import.meta.url), 'utf8')
   const served = Object.keys(await prometheus.ask('metadata')).filter((name) => name.startsWith('s3mount_'))
   expect(new Set(namesIn(manual, /^\| `(s3mount_\w+)`/gm))).toEqual(new Set(served))
   expect(namesIn(manual, /^\| `(S3Mount\w+)`/gm)).toEqual(rules.map(({ alert }) => alert))
