@@ -5,15 +5,15 @@ import { createServer as createHttpsServer } from 'node:https'
 import { hostname } from 'node:os'
 import { createServer as createTlsServer } from 'node:tls'
 import { parseArgs } from 'node:util'
-import { messageOf } from '../api/problem.ts'
 import { nodeOfToken } from '../controller/agents/identity.ts'
-import { loadDigestKey } from '../controller/checks/digest-key.ts'
-import { ClusterCache } from '../controller/cache/cluster-cache.ts'
-import { Leader } from '../controller/leader.ts'
-import { findNodeRegion } from '../controller/node-region.ts'
 import { createPlanServer } from '../controller/agents/server.ts'
-import { policyWarnings } from '../controller/policy/admission-warnings.ts'
+import { ClusterCache } from '../controller/cache/cluster-cache.ts'
 import { createWatches } from '../controller/cache/watches.ts'
+import { loadDigestKey } from '../controller/checks/digest-key.ts'
+import { runElection } from '../controller/election.ts'
+import { startLeader, type Leader } from '../controller/leader.ts'
+import { findNodeRegion } from '../controller/node-region.ts'
+import { policyWarnings } from '../controller/policy/admission-warnings.ts'
 import { KubeClient } from '../kube/client.ts'
 import { Lease } from '../kube/lease.ts'
 import { ControllerMetrics } from '../metrics/controller.ts'
@@ -44,15 +44,15 @@ runProcess('controller', async (log, stopping) => {
 
   // Every replica watches, so that it can warn at admission.
   const watches = createWatches(kube, log)
-  const inventory = new ClusterCache(watches, config)
+  const cache = new ClusterCache(watches, config)
 
   let leader: Leader | undefined
   let certificateExpires: Date | undefined
-  const metrics = new ControllerMetrics(() => ({ certificateExpires, leading: leader?.census }))
+  const metrics = new ControllerMetrics(() => ({ certificateExpires, leader }))
   const agentUser = `system:serviceaccount:${namespace}:s3mount-agent`
   const context: AdmissionContext = {
-    warningsFor: (mount) => policyWarnings(mount, inventory),
-    mountsIn: (name) => inventory.mountsIn(name),
+    warningsFor: (mount) => policyWarnings(mount, cache),
+    mountsIn: (name) => cache.mountsByNamespace.get(name),
     directAccess: config.trust.directAccess,
   }
   const webhook = createHttpsServer(admissionHandler(required(values, 'image'), context, log, metrics.admitted))
@@ -60,7 +60,11 @@ runProcess('controller', async (log, stopping) => {
   webhook.keepAliveTimeout = 120_000
   const plans = createTlsServer(
     { ALPNProtocols: ['h2'], noDelay: true },
-    createPlanServer({ fleet: () => leader?.fleet, nodeOfToken: (token) => nodeOfToken(kube, agentUser, token), log }),
+    createPlanServer({
+      agents: () => leader?.agents,
+      nodeOfToken: (token) => nodeOfToken(kube, agentUser, token),
+      log,
+    }),
   )
   const certificates = new Certificates(kube, namespace, (leaf) => {
     for (const server of [webhook, plans]) server.setSecureContext(leaf)
@@ -82,12 +86,6 @@ runProcess('controller', async (log, stopping) => {
   // Before the watches, since plans are made from what they bring.
   if (config.aws.regionFromNodes) config.aws.nodeRegion = await findNodeRegion(kube, log, stopping)
 
-  const startWatches = async (): Promise<void> => {
-    for (const watch of Object.values(watches)) void watch.run(stopping)
-    await Promise.race([Promise.all(Object.values(watches).map((watch) => watch.synced)), once(stopping, 'abort')])
-    synced = true
-  }
-
   // With connections of its own, so that a renewal does not queue behind a thousand other requests.
   const lease = new Lease(new KubeClient(kubeConfig), {
     namespace,
@@ -95,26 +93,17 @@ runProcess('controller', async (log, stopping) => {
     holder: process.env.POD_NAME || hostname(),
     log,
   })
-  const leadsAtOnce = await lease.tryAcquire()
-  if (!leadsAtOnce) {
-    await startWatches()
-    if (!(await lease.acquire(stopping))) return
-  }
-  const held = lease.hold(stopping)
-  // Plans from a view older than the last leader's would take away the mounts that it gave.
-  const listed = leadsAtOnce ? startWatches() : Promise.all(Object.values(watches).map((watch) => watch.relist()))
-  const loading = loadDigestKey(kube, namespace).catch((error: unknown) => {
-    log.warn({ error: messageOf(error) }, 'cannot load the digest key, so Secrets are known by their versions alone')
-    return undefined
-  })
-  await Promise.race([listed, held])
-  const digestKey = await Promise.race([loading, held.then(() => undefined)])
-  if (!stopping.aborted) {
+  const lead = (digestKey: Buffer | undefined): (() => void) => {
     log.info('leading')
-    leader = new Leader({ kube, inventory, aws: metrics.counting(aws), metrics, log, now: () => new Date(), digestKey })
+    leader = startLeader({ kube, cache, aws: metrics.counting(aws), now: () => new Date(), digestKey }, metrics, log)
+    return () => {
+      leader?.stop()
+      leader = undefined
+    }
   }
-  await held
-  leader?.stop()
-  leader = undefined
-  await lease.release()
+  const onSynced = (): void => void (synced = true)
+  await runElection(
+    { lease, watches, onSynced, loadDigestKey: () => loadDigestKey(kube, namespace, log), lead },
+    stopping,
+  )
 })

@@ -186,7 +186,7 @@ describe('a new leader, with a suspended mount', () => {
     expect(cluster.ready.state).toBe('True Mounted')
   })
 
-  test('is not Ready while the keys are others, and is again once they are back', async () => {
+  test('is not Ready while the credentials are others, and is again once they are back', async () => {
     const cluster = await used(secret)
     await cluster.apply({ suspend: true })
     await cluster.writeSecret('writer', 'unchecked')
@@ -239,7 +239,7 @@ describe('a refresh', () => {
     expect(cluster.eventsOf('job', 'EditNotApplied')).toEqual([])
   })
 
-  test('tells of rejected keys, also behind an edit that is stuck', async () => {
+  test('tells of rejected credentials, also behind an edit that is stuck', async () => {
     const cluster = await used(secret)
     await cluster.apply({ endpoint: 'https://forbidden.example' })
     await cluster.writeSecret('reader')

@@ -38,7 +38,7 @@ test('a watch whose connection breaks in the middle of an event goes on from the
   const informer = new Informer(kube, { path: '/things', keep: (raw) => raw.metadata.name }, silentLog)
   const stop = new AbortController()
   const running = informer.run(stop.signal)
-  await eventually(() => expect([...informer.values()]).toEqual(['a', 'b']))
+  await eventually(() => expect(informer.list()).toEqual(['a', 'b']))
   stop.abort()
   await running
 })

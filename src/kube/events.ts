@@ -7,7 +7,8 @@ const WINDOW_MS = 60_000
 const EVENTS_PER_WINDOW = 10
 const MESSAGE_LIMIT = 1024
 
-export interface Subject {
+/** The object that an Event is about. */
+interface ObjectReference {
   apiVersion: string
   kind: string
   namespace?: string
@@ -15,7 +16,7 @@ export interface Subject {
   uid: string
 }
 
-export interface Announcement {
+export interface KubeEvent {
   type: 'Normal' | 'Warning'
   reason: string
   message: string
@@ -25,22 +26,24 @@ export interface Announcement {
 export class EventRecorder {
   readonly #kube: Kube
   readonly #log: Logger
+  readonly #now: () => Date
   readonly #counts = new Map<string, number>()
   #windowStart = performance.now()
 
-  constructor(kube: Kube, log: Logger) {
+  constructor(kube: Kube, log: Logger, now: () => Date) {
     this.#kube = kube
     this.#log = log
+    this.#now = now
   }
 
-  record(subject: Subject, { type, reason, message }: Announcement): void {
-    if (!this.#admit(`${subject.uid}/${reason}`)) return
-    const { kind, namespace = 'default', name } = subject
-    this.#log.info({ kind, namespace: subject.namespace, name, reason }, message)
-    const now = new Date().toISOString()
+  record(object: ObjectReference, { type, reason, message }: KubeEvent): void {
+    if (!this.#admit(`${object.uid}/${reason}`)) return
+    const { kind, namespace = 'default', name } = object
+    this.#log.info({ kind, namespace: object.namespace, name, reason }, message)
+    const now = this.#now().toISOString()
     const event = {
       metadata: { generateName: `${name.slice(0, 50).replace(/[.-]+$/, '')}-` },
-      involvedObject: subject,
+      involvedObject: object,
       type,
       reason,
       message: message.slice(0, MESSAGE_LIMIT).toWellFormed(),

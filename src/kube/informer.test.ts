@@ -80,7 +80,7 @@ test('never takes half a list for deletions', async () => {
 test('a relist ends a silent watch, and resolves only when a later list is whole', async () => {
   const [a, b] = [object('a', '1'), object('b', '2')]
   let seenThen
-  const meanwhile = (informer) => informer.relist().then(() => (seenThen = [...informer.values()]))
+  const meanwhile = (informer) => informer.relist().then(() => (seenThen = informer.list()))
   const seen = await follow({ pages: [page('1', [a]), new Error('reset'), page('2', [a, b])], watches: [], meanwhile })
   expect(seenThen).toEqual(['a', 'b'])
   expect(seen.resumedAt).toEqual(['1', '2'])
@@ -109,6 +109,6 @@ test('pages shrink where objects are large or the server is slow, and grow again
   }
   const informer = new Informer(kube, { path: '/things', keep: (raw) => raw.metadata.name }, silentLog)
   await Promise.all([informer.run(stop.signal), vi.advanceTimersByTimeAsync(1000)])
-  expect([...informer.values()]).toHaveLength(3000)
+  expect(informer.list()).toHaveLength(3000)
   expect([...limits.slice(0, 5), limits.at(-1)]).toEqual([500, 125, 31, 7, 1, 500])
 })

@@ -21,14 +21,10 @@ export interface InformerOptions<Raw, T> {
   keep: (raw: Raw) => T
 }
 
-export type Listener<T> = (before: T | undefined, after: T | undefined) => void
+type Listener<T> = (before: T | undefined, after: T | undefined) => void
 
-/** What readers need of an informer. */
-export interface Cache<T> {
-  get(key: string): T | undefined
-  values(): Iterable<T>
-  onChange(listener: Listener<T>): void
-}
+/** What a reader needs of an informer. */
+export type Lister<T> = Pick<Informer<KubeObject, T>, 'get' | 'list' | 'size'>
 
 interface Page<Raw> {
   metadata: { resourceVersion: string; continue?: string }
@@ -41,7 +37,7 @@ type WatchEvent<Raw> =
   | { type: 'ERROR'; object: { code: number; message: string } }
 
 /** A copy of a collection, kept current through dropped connections and expired versions. */
-export class Informer<Raw extends KubeObject, T> implements Cache<T> {
+export class Informer<Raw extends KubeObject, T> {
   readonly #kube: Kube
   readonly #options: InformerOptions<Raw, T>
   readonly #log: Logger
@@ -78,8 +74,12 @@ export class Informer<Raw extends KubeObject, T> implements Cache<T> {
     return this.#items.get(key)
   }
 
-  values(): Iterable<T> {
-    return this.#items.values()
+  list(): T[] {
+    return [...this.#items.values()]
+  }
+
+  get size(): number {
+    return this.#items.size
   }
 
   onChange(listener: Listener<T>): void {
@@ -92,7 +92,7 @@ export class Informer<Raw extends KubeObject, T> implements Cache<T> {
       const started = performance.now()
       try {
         const waiting = this.#wantList.length
-        if (waiting > 0 || this.#version === undefined) this.#version = await this.#list()
+        if (waiting > 0 || this.#version === undefined) this.#version = await this.#fetchAll()
         this.#synced.resolve()
         for (const resolve of this.#wantList.splice(0, waiting)) resolve()
         if (this.#wantList.length === 0) await this.#watch(this.#version, signal)
@@ -108,7 +108,7 @@ export class Informer<Raw extends KubeObject, T> implements Cache<T> {
   }
 
   /** Changes nothing until the last page is in: half a list would look like deletions. */
-  async #list(): Promise<string> {
+  async #fetchAll(): Promise<string> {
     const listed = new Map<string, T>()
     let page: Page<Raw> | undefined
     do {

@@ -3,10 +3,10 @@ import type { S3Mount } from '../api/s3mount.ts'
 import type { AdmissionObserver } from '../webhook/admission.ts'
 import { timestamp, WorkMetrics } from './work.ts'
 
-export interface ControllerState {
-  certificateExpires: Date | undefined
-  /** Absent unless this replica leads, so that a sum over the replicas counts nothing twice. */
-  leading: { mounts: () => S3Mount[]; agents: () => Record<'connected' | 'away', number> } | undefined
+/** What only a leader counts, so that a sum over the replicas counts nothing twice. */
+export interface LeaderStats {
+  mounts(): S3Mount[]
+  agentCounts(): Record<'connected' | 'away', number>
 }
 
 export class ControllerMetrics extends WorkMetrics {
@@ -24,17 +24,17 @@ export class ControllerMetrics extends WorkMetrics {
   /** When each edit was seen, by the uid of its S3Mount. */
   readonly #edits = new Map<string, number>()
 
-  constructor(state: () => ControllerState) {
+  constructor(state: () => { certificateExpires: Date | undefined; leader: LeaderStats | undefined }) {
     super()
-    this.gauge('leader', 'Whether this replica leads.', [], () => [[{}, Number(state().leading !== undefined)]])
+    this.gauge('leader', 'Whether this replica leads.', [], () => [[{}, Number(state().leader !== undefined)]])
     this.gauge('certificate_expiry_timestamp_seconds', "When this replica's certificate expires.", [], () =>
       timestamp(state().certificateExpires),
     )
     this.gauge('agents', 'Nodes with an agent, and nodes with labelled pods but none.', ['state'], () =>
-      Object.entries(state().leading?.agents() ?? {}).map(([kind, count]) => [{ state: kind }, count]),
+      Object.entries(state().leader?.agentCounts() ?? {}).map(([kind, count]) => [{ state: kind }, count]),
     )
     this.gauge('mounts', 'S3Mounts by their Ready condition.', ['ready', 'reason'], () =>
-      (state().leading?.mounts() ?? []).map((mount) => {
+      (state().leader?.mounts() ?? []).map((mount) => {
         const { status = 'Unknown', reason = 'Checking' } = findCondition(mount.status.conditions, 'Ready') ?? {}
         return [{ ready: status, reason }, 1]
       }),

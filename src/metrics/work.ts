@@ -5,7 +5,7 @@ import type { QueueObserver } from '../kube/queue.ts'
 
 type Sample = [labels: Record<string, string>, value: number]
 
-/** What controller and agent both count. No label names a pod, a path or a key. */
+/** What controller and agent both count. No label names a pod, a path or an object key. */
 export class WorkMetrics {
   readonly registry = new Registry()
   readonly #runs = this.counter('reconciles_total', 'Runs of a work queue.', ['queue', 'result'])
@@ -35,7 +35,7 @@ export class WorkMetrics {
       throw error
     }
     return {
-      getCredentials: (actor) => aws.getCredentials(actor).catch(failed),
+      getCredentials: (identity) => aws.getCredentials(identity).catch(failed),
       checkBucket: async (check, signal) => {
         const access = await aws.checkBucket(check, signal).catch((error: unknown) => failed(error, signal))
         this.#checks.inc({ reason: access.writeError?.reason ?? 'Verified' })

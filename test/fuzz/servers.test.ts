@@ -117,11 +117,11 @@ test('a CSI request is refused, or names the volume of the pod that kubelet name
 })
 
 async function planServer() {
-  const fleet = new Agents()
+  const agents = new Agents()
   const address = await listen(
-    createServer({ noDelay: true }, createPlanServer({ fleet: () => fleet, nodeOfToken: async () => 'node', log })),
+    createServer({ noDelay: true }, createPlanServer({ agents: () => agents, nodeOfToken: async () => 'node', log })),
   )
-  return { fleet, connect: () => new AgentStream(address, credentials.createInsecure(), 'token') }
+  return { agents, connect: () => new AgentStream(address, credentials.createInsecure(), 'token') }
 }
 
 const pod = { uid: 'u', namespace: 'ns', name: 'job' }
@@ -130,7 +130,7 @@ const mounts = [{ uid: 'm', settingsHash: 's', state: 'mounted' }]
 const report = { type: 'report', pods: [{ ...pod, mounts, checks: [{ id: 'c' }] }], policies: ['p'] }
 
 test("an agent's damaged message is taken or ends its stream, and the next one is served", async () => {
-  const { fleet, connect } = await planServer()
+  const { agents, connect } = await planServer()
   const messages = [report, notice('UploadFailed')]
   const texts = damaged(...messages.map((message) => JSON.stringify(message))).map((text) => Buffer.from(text))
   const outcomes = new Set()
@@ -139,7 +139,7 @@ test("an agent's damaged message is taken or ends its stream, and the next one i
     async (message) => {
       using agent = connect()
       const taken = new Promise((done) => {
-        fleet.removeAllListeners('notice').on('notice', (_node, { reason }) => reason === 'Last' && done('taken'))
+        agents.removeAllListeners('podEvent').on('podEvent', (_node, { reason }) => reason === 'Last' && done('taken'))
       })
       agent.send(message)
       agent.send(notice('Last'))
@@ -161,9 +161,9 @@ test.for([
   ],
   ['a pod that it never reported', () => ({ ...report, pods: ['u'] }), status.INVALID_ARGUMENT, 'malformed'],
 ])("an agent's message of %s is refused", async ([, message, code, details]) => {
-  const { fleet, connect } = await planServer()
+  const { agents, connect } = await planServer()
   using agent = connect()
   agent.send(message())
   expect(await agent.ended).toMatchObject({ code, details: expect.stringContaining(details) })
-  expect(fleet.reportsFrom('node')).toEqual([])
+  expect(agents.reportsFrom('node')).toEqual([])
 })

@@ -4,7 +4,10 @@ export function cache() {
   const listeners = []
   return {
     get: (key) => items.get(key),
-    values: () => items.values(),
+    list: () => [...items.values()],
+    get size() {
+      return items.size
+    },
     onChange: (listener) => listeners.push(listener),
     set(key, item) {
       const before = items.get(key)

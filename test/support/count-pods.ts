@@ -9,4 +9,4 @@ config.loadFromClusterAndUser(JSON.parse(process.argv[2]), { name: 'test', token
 const { pods } = createWatches(new KubeClient(config), silentLog)
 void pods.run(new AbortController().signal)
 await pods.synced
-process.stdout.write(String([...pods.values()].length), () => process.exit(0))
+process.stdout.write(String(pods.size), () => process.exit(0))

@@ -3,7 +3,7 @@ import { NodeVolumes } from '../../src/agent/volumes/node-volumes.ts'
 import { findCondition } from '../../src/api/conditions.ts'
 import { ProblemError } from '../../src/api/problem.ts'
 import { ClusterCache } from '../../src/controller/cache/cluster-cache.ts'
-import { Leader } from '../../src/controller/leader.ts'
+import { startLeader } from '../../src/controller/leader.ts'
 import { KubeError } from '../../src/kube/client.ts'
 import { agentMessageSchema } from '../../src/protocol/messages.ts'
 import { cache } from './cache.ts'
@@ -154,13 +154,13 @@ export class SmallCluster {
 
   #elect({ digestKey = Buffer.alloc(32, 1), config = clusterConfig } = {}) {
     this.#caches = Object.fromEntries(KINDS.map((kind) => [kind, cache()]))
-    const inventory = new ClusterCache(this.#caches, config)
+    const clusterCache = new ClusterCache(this.#caches, config)
     for (const kind of KINDS) for (const [key, object] of this.#objects[kind]) this.#caches[kind].set(key, object)
     const metrics = { queue: () => () => undefined, mountChanged: () => undefined }
-    const parts = { kube: this.#kube, aws: this.#aws, inventory, metrics, log: silentLog }
-    this.#leader = new Leader({ ...parts, now: () => NOW, digestKey })
+    const dependencies = { kube: this.#kube, aws: this.#aws, cache: clusterCache, now: () => NOW, digestKey }
+    this.#leader = startLeader(dependencies, metrics, silentLog)
     this.#link = { send: (plan) => this.#volumes.setPlan(stored(plan)), close: () => undefined }
-    this.#leader.fleet.join('node', this.#link)
+    this.#leader.agents.join('node', this.#link)
   }
 
   #startAgent() {
@@ -178,7 +178,7 @@ export class SmallCluster {
     this.#volumes.on('change', () =>
       setImmediate(() => {
         const report = agentMessageSchema.parse(stored({ type: 'report', ...this.#volumes.report() }))
-        this.#leader.fleet.receive('node', this.#link, report)
+        this.#leader.agents.receive('node', this.#link, report)
       }),
     )
   }

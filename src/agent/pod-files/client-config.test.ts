@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { anAppliedMount, aPod, grantSources } from '../../../test/support/objects.ts'
-import { s3aFinding } from '../../controller/s3mount/s3a-condition.ts'
+import { s3aCondition } from '../../controller/s3mount/s3a-condition.ts'
 import { assign } from '../../plan/assignment.ts'
 import { resolveMount } from '../../plan/resolved-mount.ts'
 import { clientFiles } from './client-config.ts'
@@ -23,7 +23,7 @@ function pod(mounts, { policies = [], endpoint, ...options } = {}) {
     directCredentials: mount.directAccess ? KEYS : undefined,
   }))
   const files = clientFiles(assignment.plan, had, { extraCAs: '', endpoint })
-  const finding = (name) => s3aFinding(`uid-${name}`, [assignment])
+  const finding = (name) => s3aCondition(`uid-${name}`, [assignment])
   return { files, finding, ...JSON.parse(files.get('jvm.json')) }
 }
 

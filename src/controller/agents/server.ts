@@ -3,19 +3,18 @@ import type { Duplex } from 'node:stream'
 import type { Logger } from 'pino'
 import { messageOf } from '../../api/problem.ts'
 import { planDeltaEncoder } from '../../protocol/delta.ts'
-import { agentMessageSchema } from '../../protocol/messages.ts'
+import { agentMessageSchema, type NodePlan, type PlanDelta } from '../../protocol/messages.ts'
 import { CHANNEL_OPTIONS, PROTOCOL_VERSION, syncMethod } from '../../protocol/stream.ts'
-import type { PlanDelta, NodePlan } from '../../protocol/messages.ts'
-import type { Agents, Link } from './agents.ts'
+import type { Agents, PlanStream } from './agents.ts'
 
 // A stream is authenticated once, so it must not outlast a token by much.
 const STREAM_LIFE_MS = 60 * 60_000
 
 type Call = ServerDuplexStream<unknown, PlanDelta>
 
-export interface PlanServerOptions {
+interface PlanServerOptions {
   /** Undefined unless this replica leads. */
-  fleet: () => Agents | undefined
+  agents: () => Agents | undefined
   nodeOfToken: (token: string) => Promise<string | undefined>
   log: Logger
 }
@@ -36,8 +35,8 @@ export function createPlanServer(options: PlanServerOptions): (socket: Duplex) =
 
 async function serve(call: Call, options: PlanServerOptions): Promise<void> {
   const header = (name: string): string => String(call.metadata.get(name)[0] ?? '')
-  const fleet = options.fleet()
-  if (!fleet) return end(call, status.UNAVAILABLE, 'not the leader')
+  const agents = options.agents()
+  if (!agents) return end(call, status.UNAVAILABLE, 'not the leader')
   const token = header('authorization').replace(/^Bearer /, '')
   const node = token === '' ? undefined : await options.nodeOfToken(token)
   if (node === undefined) return end(call, status.UNAUTHENTICATED, "the token is not an agent's")
@@ -46,35 +45,35 @@ async function serve(call: Call, options: PlanServerOptions): Promise<void> {
   }
   if (call.cancelled) return
 
-  const link = openLink(call)
-  const expiry = setTimeout(() => link.close(), STREAM_LIFE_MS * (0.5 + Math.random() / 2)).unref()
+  const stream = openStream(call)
+  const expiry = setTimeout(() => stream.close(), STREAM_LIFE_MS * (0.5 + Math.random() / 2)).unref()
   const leave = (): void => {
     clearTimeout(expiry)
-    fleet.leave(node, link)
+    agents.leave(node, stream)
   }
   call.on('cancelled', leave).on('close', leave).on('error', leave)
   call.on('data', (data: unknown) => {
     const message = agentMessageSchema.safeParse(data)
-    if (!message.success || !fleet.receive(node, link, message.data)) {
+    if (!message.success || !agents.receive(node, stream, message.data)) {
       end(call, status.INVALID_ARGUMENT, 'the message is malformed or too large')
     }
   })
-  fleet.join(node, link)
+  agents.join(node, stream)
   options.log.info({ node }, 'agent connected')
 }
 
 /** Each plan is whole, so a slow agent gets only the latest. */
-function openLink(call: Call): Link {
-  const abridge = planDeltaEncoder()
-  let held: NodePlan | undefined
+function openStream(call: Call): PlanStream {
+  const encodeDelta = planDeltaEncoder()
+  let queued: NodePlan | undefined
   let writing = false
   const send = (plan: NodePlan): void => {
-    held = writing ? plan : undefined
+    queued = writing ? plan : undefined
     if (writing || !call.writable) return
     writing = true
-    call.write(abridge(plan), () => {
+    call.write(encodeDelta(plan), () => {
       writing = false
-      if (held) send(held)
+      if (queued) send(queued)
     })
   }
   return { send, close: () => end(call, status.UNAVAILABLE, 'connect again') }

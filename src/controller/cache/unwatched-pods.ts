@@ -1,32 +1,41 @@
+import { EventEmitter } from 'node:events'
 import { keyOf } from '../../api/object.ts'
-import { summarisePod, type Pod } from '../../plan/pod/summary.ts'
 import type { RawPod } from '../../api/pod.ts'
 import { getIfExists, type Kube } from '../../kube/client.ts'
 import { pathOf } from '../../kube/paths.ts'
+import type { Requeue } from '../../kube/queue.ts'
+import { summarisePod, type Pod } from '../../plan/pod/summary.ts'
 import type { PodReport } from '../../protocol/messages.ts'
+import type { Agents } from '../agents/agents.ts'
 import type { ClusterCache } from './cluster-cache.ts'
+
+// No watch tells of an unlabelled pod's end.
+const RECHECK_MS = 60_000
 
 /**
  * Pods that have our volume but are not in the watch of labelled pods. The watch cannot tell a pod that lost its label,
  * or never had one, from one that was force-deleted and is still shutting down. Only the first must lose its mounts.
  */
-export class UnwatchedPods {
+export class UnwatchedPods extends EventEmitter<{ lookedUp: [node: string] }> {
   readonly #kube: Kube
-  readonly #inventory: ClusterCache
+  readonly #cache: ClusterCache
+  readonly #agents: Agents
   /** By node and pod uid. Null for a pod that is gone. */
   readonly #known = new Map<string, Map<string, Pod | null>>()
 
-  constructor(kube: Kube, inventory: ClusterCache) {
+  constructor(kube: Kube, cache: ClusterCache, agents: Agents) {
+    super()
     this.#kube = kube
-    this.#inventory = inventory
+    this.#cache = cache
+    this.#agents = agents
   }
 
   get(key: string): Pod | undefined {
-    return [...this.#known.keys()].flatMap((node) => this.on(node)).find((pod) => keyOf(pod) === key)
+    return [...this.#known.keys()].flatMap((node) => this.podsOn(node)).find((pod) => keyOf(pod) === key)
   }
 
-  /** The unlabelled ones, less any that the watch has shown since. */
-  on(node: string): Pod[] {
+  /** The node's unlabelled pods, less any that the watch has shown since. */
+  podsOn(node: string): Pod[] {
     const pods = [...(this.#known.get(node)?.values() ?? [])]
     return pods.filter((pod): pod is Pod => pod !== null && !this.#isWatched(pod))
   }
@@ -37,19 +46,21 @@ export class UnwatchedPods {
     if (known?.has(pod.uid)) known.set(pod.uid, pod)
   }
 
-  /** Looks up the unwatched pods of a node's report, unless they are known to be gone. Returns false if the watch has yet to bring one of them. */
-  async lookUp(node: string, reports: readonly PodReport[]): Promise<boolean> {
+  /** Looks up the unwatched pods of a node's report, unless they are known to be gone. */
+  async lookUp(node: string): Promise<Requeue> {
     const before = this.#known.get(node)
     const after = new Map<string, Pod | null>()
-    let settled = true
-    for (const report of reports.filter((pod) => !this.#isWatched(pod))) {
+    let watchIsBehind = false
+    for (const report of this.#agents.reportsFrom(node).filter((pod) => !this.#isWatched(pod))) {
       const pod = before?.get(report.uid) === null ? null : await this.#fetch(node, report)
-      if (pod?.labelled) settled = false
+      if (pod?.labelled) watchIsBehind = true
       else after.set(report.uid, pod)
     }
     if (after.size > 0) this.#known.set(node, after)
     else this.#known.delete(node)
-    return settled
+    this.emit('lookedUp', node)
+    if (watchIsBehind) return 'retry'
+    return this.podsOn(node).length > 0 ? { afterMs: RECHECK_MS } : 'done'
   }
 
   async #fetch(node: string, report: PodReport): Promise<Pod | null> {
@@ -58,6 +69,6 @@ export class UnwatchedPods {
   }
 
   #isWatched(pod: { namespace: string; name: string; uid: string }): boolean {
-    return this.#inventory.pod(keyOf(pod))?.uid === pod.uid
+    return this.#cache.pods.get(keyOf(pod))?.uid === pod.uid
   }
 }

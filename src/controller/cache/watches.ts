@@ -1,18 +1,21 @@
 import type { Logger } from 'pino'
 import { annotation, CLUSTER_LABEL } from '../../api/names.ts'
 import type { KubeObject } from '../../api/object.ts'
-import { summarisePod, type Pod } from '../../plan/pod/summary.ts'
 import type { RawPod } from '../../api/pod.ts'
 import type { ClusterEncryptionPolicy } from '../../api/policy.ts'
-import type { S3Mount } from '../../api/s3mount.ts'
-import type { Selector } from '../../api/selector.ts'
+import type { S3Mount, SecretVersion } from '../../api/s3mount.ts'
+import type { Labels, Selector } from '../../api/selector.ts'
 import type { Kube } from '../../kube/client.ts'
 import { Informer } from '../../kube/informer.ts'
 import { pathOf } from '../../kube/paths.ts'
-import type { SecretMeta, ServiceAccountMeta } from './cluster-cache.ts'
-import type { NamespaceMeta } from './policies.ts'
+import { summarisePod, type Pod } from '../../plan/pod/summary.ts'
 
 const LONGEST_LABEL = 317
+
+/** What is kept of a Secret. Its data is never cached. */
+export type SecretMeta = SecretVersion & { namespace: string }
+type NamespaceMeta = { name: string; labels: Labels }
+type ServiceAccountMeta = { namespace: string; roleArn: string | undefined }
 
 export type Watches = {
   mounts: Informer<S3Mount, S3Mount>

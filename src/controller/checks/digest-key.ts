@@ -1,6 +1,8 @@
 import { randomBytes } from 'node:crypto'
+import type { Logger } from 'pino'
 import { CONTROLLER_NAME } from '../../api/names.ts'
 import type { KubeObject } from '../../api/object.ts'
+import { messageOf } from '../../api/problem.ts'
 import { getIfExists, hasCode, type Kube } from '../../kube/client.ts'
 import { pathOf } from '../../kube/paths.ts'
 
@@ -8,8 +10,15 @@ const NAME = 's3mount-digest-key'
 
 type Secret = { data?: { key?: string } }
 
-/** The key of `status.secretDigest`, which the first leader makes. Without it, a digest says nothing of a Secret. */
-export async function loadDigestKey(kube: Kube, namespace: string): Promise<Buffer> {
+/** Loads the HMAC key of `status.secretDigest`, which the first leader makes. Without it, a digest gives nothing away. */
+export function loadDigestKey(kube: Kube, namespace: string, log: Logger): Promise<Buffer | undefined> {
+  return readOrCreate(kube, namespace).catch((error: unknown) => {
+    log.warn({ error: messageOf(error) }, 'cannot load the digest key, so Secrets are known by their versions alone')
+    return undefined
+  })
+}
+
+async function readOrCreate(kube: Kube, namespace: string): Promise<Buffer> {
   const path = pathOf('secrets', { namespace, name: NAME })
   const create = async (): Promise<Secret> => {
     // Owned by the Deployment, so that an uninstall leaves no key behind.

@@ -5,16 +5,16 @@ import { fatalProblem } from './probe-results.ts'
 
 const encryption = { type: 'SSE-KMS', kmsKey: 'alias/company' }
 const denied = { reason: 'KeyAccessDenied', message: 'no' }
-const attempts = new Map([
+const probes = new Map([
   [fingerprint(undefined), { access: {} }],
   [fingerprint(encryption), { access: { writeError: denied } }],
 ])
 const { applied } = anAppliedMount('m').status
 const rotated = { ...applied, secrets: [{ ...applied.secrets[0], resourceVersion: '2' }] }
 
-test("a policy's key fails a check only for new keys, and only if pods write with it", () => {
+test("a policy's KMS key fails a check only for new credentials, and only if pods write with it", () => {
   const status = (lastGood) => ({ applied, keyChecks: [{ policy: 'p', encryption, usable: true, lastGood }] })
-  expect(fatalProblem(attempts, rotated, status(encryption))).toBe(denied)
-  expect(fatalProblem(attempts, rotated, status(undefined))).toBeUndefined()
-  expect(fatalProblem(attempts, applied, status(encryption))).toBeUndefined()
+  expect(fatalProblem(probes, rotated, status(encryption))).toBe(denied)
+  expect(fatalProblem(probes, rotated, status(undefined))).toBeUndefined()
+  expect(fatalProblem(probes, applied, status(encryption))).toBeUndefined()
 })

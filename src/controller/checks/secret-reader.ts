@@ -6,18 +6,19 @@ import { readCredentials } from '../../aws/secret-credentials.ts'
 import type { SecretEntries } from '../../aws/secret-entries.ts'
 import { getIfExists, type Kube } from '../../kube/client.ts'
 import { pathOf } from '../../kube/paths.ts'
-import type { SecretData } from '../../protocol/messages.ts'
 import { secretNamesOf } from '../../plan/settings.ts'
+import type { SecretData } from '../../protocol/messages.ts'
 
+/** What was read from Secrets, and from which versions of them. */
 export interface SecretContents {
   secrets: SecretVersion[]
-  secretData: SecretData
+  data: SecretData
 }
 
 /** Reads the Secrets that the settings name. They are never cached. */
 export async function readSecrets(kube: Kube, namespace: string, settings: Settings): Promise<SecretContents> {
   const secrets: SecretVersion[] = []
-  const secretData: SecretData = {}
+  const data: SecretData = {}
   for (const name of secretNamesOf(settings)) {
     const secret = await getIfExists<KubeObject & { data?: SecretEntries }>(
       kube,
@@ -29,8 +30,8 @@ export async function readSecrets(kube: Kube, namespace: string, settings: Setti
     }
     const { auth, caSecretRef } = settings
     secrets.push({ name, uid: secret.metadata.uid, resourceVersion: secret.metadata.resourceVersion })
-    if (auth.secretRef?.name === name) secretData.credentials = readCredentials(auth.secretRef, secret.data ?? {})
-    if (caSecretRef?.name === name) secretData.caBundle = readCaBundle(caSecretRef, secret.data ?? {})
+    if (auth.secretRef?.name === name) data.credentials = readCredentials(auth.secretRef, secret.data ?? {})
+    if (caSecretRef?.name === name) data.caBundle = readCaBundle(caSecretRef, secret.data ?? {})
   }
-  return { secrets, secretData }
+  return { secrets, data }
 }

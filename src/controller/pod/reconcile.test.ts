@@ -1,25 +1,14 @@
 import { expect, onTestFinished, test } from 'vitest'
+import { cache } from '../../../test/support/cache.ts'
 import { anAppliedMount, clusterConfig, rawPod } from '../../../test/support/objects.ts'
 import { mountsStatusOf } from '../../api/mounts-status.ts'
-import { summarisePod } from '../../plan/pod/summary.ts'
 import { KubeError } from '../../kube/client.ts'
-import { Agents } from '../agents/agents.ts'
+import { summarisePod } from '../../plan/pod/summary.ts'
 import { ClusterCache } from '../cache/cluster-cache.ts'
+import { createContext } from '../context.ts'
 import { reconcilePod } from './reconcile.ts'
-import { PodStarts } from './pod-starts.ts'
 
 const STATUS = 's3mount.dev/mounts-status'
-
-function cache() {
-  const items = new Map()
-  const listeners = []
-  const set = (key, value) => {
-    const before = items.get(key)
-    items.set(key, value)
-    for (const listener of listeners) listener(before, value)
-  }
-  return { set, get: (key) => items.get(key), values: () => items.values(), onChange: (one) => listeners.push(one) }
-}
 
 const working = (name, spec) => anAppliedMount(name, { auth: { type: 'Anonymous' }, ...spec })
 const unchecked = (name) => ({ ...working(name), status: { observedGeneration: -1 } })
@@ -32,10 +21,10 @@ const broken = (name, message = 'bucket b does not exist.') => ({
 function controller(mounts, options) {
   const kinds = ['mounts', 'namespaces', 'pods', 'policies', 'secrets', 'serviceAccounts']
   const caches = Object.fromEntries(kinds.map((kind) => [kind, cache()]))
-  const inventory = new ClusterCache(caches, clusterConfig)
+  const clusterCache = new ClusterCache(caches, clusterConfig)
   const raw = { ...rawPod('p', options), status: { phase: 'Pending' } }
-  const link = { send() {}, close() {} }
-  let parts
+  const stream = { send() {}, close() {} }
+  let context
   const it = {
     raw,
     writes: 0,
@@ -44,12 +33,13 @@ function controller(mounts, options) {
     watch: () => caches.pods.set('ns/p', summarisePod(raw)),
     apply: (mount) => caches.mounts.set(`ns/${mount.metadata.name}`, mount),
     lead() {
-      inventory.removeAllListeners()
-      const fleet = new Agents()
-      fleet.join('node', link)
-      onTestFinished(() => fleet.close())
-      const events = { record: (_subject, { reason, message }) => it.events.push(`${reason}: ${message}`) }
-      parts = { kube, inventory, fleet, events, starts: new PodStarts(inventory, fleet, events) }
+      clusterCache.removeAllListeners()
+
+      const events = { record: (_object, { reason, message }) => it.events.push(`${reason}: ${message}`) }
+      context = createContext({ kube, cache: clusterCache, now: () => new Date() }, events)
+      const { agents } = context
+      agents.join('node', stream)
+      onTestFinished(() => agents.close())
     },
     /** Without states, the pod has left its node. */
     report(states, more) {
@@ -62,14 +52,14 @@ function controller(mounts, options) {
         }
       })
       const pods = states ? [{ uid: 'uid-p', namespace: 'ns', name: 'p', mounts: reported, checks: [], ...more }] : []
-      parts.fleet.receive('node', link, { type: 'report', pods, policies: [] })
+      context.agents.receive('node', stream, { type: 'report', pods, policies: [] })
     },
     become(status) {
       Object.assign(raw.status, status)
       it.watch()
     },
     async reconcile() {
-      await reconcilePod('ns/p', parts)
+      await reconcilePod('ns/p', context)
       const { mounts: listed = [] } = mountsStatusOf(raw) ?? {}
       return { ...raw.status.conditions?.[0], states: Object.fromEntries(listed.map((one) => [one.name, one.state])) }
     },

@@ -1,19 +1,20 @@
 import type { ConditionValue } from '../../api/conditions.ts'
 import type { MountsStatus, PodMount } from '../../api/mounts-status.ts'
 import { annotation, CLUSTER_LABEL } from '../../api/names.ts'
-import type { Pod } from '../../plan/pod/summary.ts'
 import { TOO_MANY_LABELS } from '../../api/pod.ts'
 import type { Assignment } from '../../plan/assignment.ts'
 import type { MountDecision } from '../../plan/mount-decision.ts'
+import type { Pod } from '../../plan/pod/summary.ts'
 import type { MountReport, PodReport } from '../../protocol/messages.ts'
 
 // The plugin of release 0.1.0 looks for this sentence, for "mounted: " at the start, and for "; no PATH: ".
 const OLDER_ENGINE = 'it runs an older engine until it is created anew'
 
+/** What a pod is told of its mounts. */
 export interface PodStatus extends MountsStatus {
   /** The `MountsReady` condition, or undefined to leave it. */
-  finding: ConditionValue | undefined
-  /** False while news is on its way, which a write now would only precede. */
+  condition: ConditionValue | undefined
+  /** False while a report is on its way, which would make a write now need a second. */
   settled: boolean
 }
 
@@ -39,10 +40,10 @@ export function podStatus(
     state === 'unknown' || (state === 'waiting' && (!pod.started || required.has(path)))
   const settled = !pod.labelled || !pod.injected || (report !== undefined && !mounts.some(pending))
   const status = { mounts, olderEngine: report?.olderEngine }
-  const finding = pod.labelled
+  const condition = pod.labelled
     ? (faultOfSpec(pod, assignment) ?? faultOnNode(mounts, required) ?? (settled ? summary(status) : undefined))
     : pod.mountsReady && no('NotLabelled', `the label ${CLUSTER_LABEL} was removed, and the mounts with it.`)
-  return { ...status, finding, settled }
+  return { ...status, condition, settled }
 }
 
 function stateOf(decision: MountDecision, reported: MountReport | undefined): Omit<PodMount, 'name' | 'path'> {

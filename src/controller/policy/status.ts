@@ -3,37 +3,40 @@ import { keyOf } from '../../api/object.ts'
 import { LISTED, toPolicy, type ClusterEncryptionPolicy, type Policy, type PolicyStatus } from '../../api/policy.ts'
 import type { Problem } from '../../api/problem.ts'
 import type { Labels } from '../../api/selector.ts'
-import { underEnforcement, unverified } from '../../plan/encryption/decide.ts'
-import { compareRank, rankedPolicies, coveringPolicies, type PodLabels } from '../../plan/encryption/policies.ts'
-import { currentCheck, type MountEncryption } from '../../plan/encryption/key-checks.ts'
 import type { CheckSummary } from '../../plan/check-summary.ts'
+import { underEnforcement, unverified } from '../../plan/encryption/decide.ts'
+import { currentCheck, type MountEncryption } from '../../plan/encryption/key-checks.ts'
+import { compareRank, coveringPolicies, rankedPolicies, type PodLabels } from '../../plan/encryption/policies.ts'
 import { policySelectionId } from '../../plan/mount-entry.ts'
 import type { AgentState } from '../../plan/rollout.ts'
 import { conditionsFor, wasReady, type Outcome } from '../status/outcome.ts'
 
 /** An applied S3Mount in a namespace that the policy covers. */
-export interface MountInReach {
+export interface MountInScope {
   namespace: string
   name: string
-  subject: MountEncryption
+  encryption: MountEncryption
   directAccess: boolean
-  /** All that cover its namespace. */
+  /** All the policies that cover its namespace. */
   policies: readonly Policy[]
   /** Whether the policy's encryption is being tried with it now. */
   checking: boolean
-  /** Those that have it, each with what its own identity found, where nodes check. */
-  pods: { uid: string; labels: Labels; findings: CheckSummary | undefined }[]
+  /** The pods that have it, each with what its own identity found, where nodes check. */
+  pods: { uid: string; labels: Labels; summary: CheckSummary | undefined }[]
 }
 
-export interface PolicyFacts {
+/** The nodes that do not act on this generation yet. The unreachable ones are not waited for. */
+export type LaggingNodes = Partial<Record<AgentState, string[]>>
+
+/** All that a policy's next status is decided from. */
+interface PolicySnapshot {
   object: ClusterEncryptionPolicy
-  mounts: readonly MountInReach[]
-  /** Nodes that do not act on this generation yet. The unreachable ones are not waited for. */
-  lagging: Partial<Record<AgentState, string[]>>
+  mounts: readonly MountInScope[]
+  lagging: LaggingNodes
   now: Date
 }
 
-export function nextPolicyStatus({ object, mounts, lagging, now }: PolicyFacts): PolicyStatus {
+export function nextPolicyStatus({ object, mounts, lagging, now }: PolicySnapshot): PolicyStatus {
   const generation = object.metadata.generation ?? 0
   const { connected = [], awaited = [], unreachable = [] } = lagging
   // A new leader leaves the status alone until it knows better.
@@ -48,23 +51,23 @@ export function nextPolicyStatus({ object, mounts, lagging, now }: PolicyFacts):
   let checking = 0
 
   for (const mount of mounts) {
-    const governed = (audience: PodLabels): boolean => governs(policy, mount, audience, ties)
-    const verdicts = new Map<string, boolean>()
-    const its = mount.pods.filter(({ labels }) => {
+    const governed = (podLabels: PodLabels): boolean => governs(policy, mount, podLabels, ties)
+    const known = new Map<string, boolean>()
+    const governedPods = mount.pods.filter(({ labels }) => {
       const key = policySelectionId(mount.policies, labels)
-      if (!verdicts.has(key)) verdicts.set(key, governed(labels))
-      return verdicts.get(key)
+      if (!known.has(key)) known.set(key, governed(labels))
+      return known.get(key)
     })
-    if (its.length === 0 && (mount.pods.length > 0 || !governed(null))) continue
+    if (governedPods.length === 0 && (mount.pods.length > 0 || !governed(null))) continue
     covered++
     if (mount.checking) checking++
     if (mount.directAccess && policy.enforcement === 'Enforce')
       direct.push({ namespace: mount.namespace, name: mount.name })
-    const problem = problemOf(policy, mount.subject)
+    const problem = problemOf(policy, mount.encryption)
     if (problem) violations.push({ namespace: mount.namespace, name: mount.name, ...problem })
-    for (const { uid, findings } of its) {
+    for (const { uid, summary } of governedPods) {
       pods.covered.add(uid)
-      if (problem && (mount.subject.own || !findings?.usable)) pods.failing.add(uid)
+      if (problem && (mount.encryption.own || !summary?.usable)) pods.failing.add(uid)
     }
   }
 
@@ -93,7 +96,7 @@ export function nextPolicyStatus({ object, mounts, lagging, now }: PolicyFacts):
     laggingNodes: [...connected, ...awaited, ...unreachable].toSorted().slice(0, LISTED),
     conditions: conditionsFor(
       outcome,
-      { PriorityTie: tieFinding(ties) },
+      { PriorityTie: tieCondition(ties) },
       { previous: object.status.conditions, generation, now },
     ),
   }
@@ -104,25 +107,30 @@ function firstOf<Entry extends { namespace: string; name: string }>(entries: Ent
 }
 
 /** Whether the policy is the one that counts here. An audit always does. Notes the policies that it ties with. */
-function governs(policy: Policy, { subject, policies }: MountInReach, audience: PodLabels, ties: Set<string>): boolean {
-  if (coveringPolicies([policy], subject.bucket, audience).length === 0) return false
+function governs(
+  policy: Policy,
+  { encryption, policies }: MountInScope,
+  podLabels: PodLabels,
+  ties: Set<string>,
+): boolean {
+  if (coveringPolicies([policy], encryption.bucket, podLabels).length === 0) return false
   if (policy.enforcement === 'Audit') return true
-  const ranked = rankedPolicies(policies, subject.bucket, audience)
+  const ranked = rankedPolicies(policies, encryption.bucket, podLabels)
   const [winner] = ranked
   if (!winner || compareRank(winner, policy) !== 0) return false
   for (const other of ranked) if (other.name !== policy.name && compareRank(other, policy) === 0) ties.add(other.name)
   return winner.name === policy.name
 }
 
-function problemOf(policy: Policy, subject: MountEncryption): Problem | undefined {
-  if (subject.readOnly) return undefined
-  const { readOnlyReason, pending } = underEnforcement(subject, policy)
+function problemOf(policy: Policy, encryption: MountEncryption): Problem | undefined {
+  if (encryption.readOnly) return undefined
+  const { readOnlyReason, pending } = underEnforcement(encryption, policy)
   // Also a fault of only some of the identities, which refuses nothing to the others.
-  const fault = subject.own ? undefined : currentCheck(subject, policy)?.problem
+  const fault = encryption.own ? undefined : currentCheck(encryption, policy)?.problem
   return readOnlyReason ?? fault ?? (pending ? unverified(policy) : undefined)
 }
 
-function tieFinding(ties: ReadonlySet<string>): ConditionValue | undefined {
+function tieCondition(ties: ReadonlySet<string>): ConditionValue | undefined {
   if (ties.size === 0) return undefined
   const names = [...ties].toSorted().slice(0, LISTED).join(', ')
   const message = `it covers the same pods and buckets as ${names} at the same priority, so the first name wins. Give one a higher priority.`

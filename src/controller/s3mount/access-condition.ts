@@ -4,22 +4,22 @@ import type { Problem } from '../../api/problem.ts'
 import type { S3Mount } from '../../api/s3mount.ts'
 import { formatSource, parseSource } from '../../api/source.ts'
 import type { CheckSummary } from '../../plan/check-summary.ts'
-import type { Verdict } from '../checks/checker.ts'
+import type { CheckResult } from '../checks/results.ts'
 
 const CHECKING: ConditionValue = { status: 'Unknown', reason: 'Checking', message: 'checking access to the bucket' }
 
 /** The condition `AccessVerified`. */
-export function accessFinding(
+export function accessCondition(
   mount: S3Mount,
-  verdict: Verdict | undefined,
+  check: CheckResult | undefined,
   own: CheckSummary,
   writeError: Problem | undefined,
 ): ConditionValue {
   const { spec, metadata, status } = mount
   if (spec.suspend) return { status: 'Unknown', reason: 'Suspended', message: 'checks are suspended' }
-  if (!verdict) return CHECKING
+  if (!check) return CHECKING
   const access = own.passed
-  const problem = verdict.problem ?? own.problem ?? writeError
+  const problem = check.problem ?? own.problem ?? writeError
   if (problem) return { status: 'False', ...problem }
   if (access) {
     const source = formatSource(parseSource(spec.source))

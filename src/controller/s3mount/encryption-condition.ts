@@ -1,21 +1,21 @@
 import type { ConditionValue } from '../../api/conditions.ts'
-import { describeEncryption, usesKms, sameEncryption, type Encryption } from '../../api/encryption.ts'
+import { describeEncryption, sameEncryption, usesKms, type Encryption } from '../../api/encryption.ts'
 import { fingerprint } from '../../api/fingerprint.ts'
 import { byName } from '../../api/object.ts'
 import { LISTED, type Policy } from '../../api/policy.ts'
 import { isKmsKeyFault, type Problem } from '../../api/problem.ts'
 import type { KmsKeyCheck, S3MountStatus } from '../../api/s3mount.ts'
 import { decideEncryption } from '../../plan/encryption/decide.ts'
-import { rankedPolicies, type PodLabels } from '../../plan/encryption/policies.ts'
 import { currentCheck, type MountEncryption } from '../../plan/encryption/key-checks.ts'
+import { rankedPolicies, type PodLabels } from '../../plan/encryption/policies.ts'
 
 /** How a mount's encryption stands, over the pods that it selects. */
 export interface EncryptionStatus {
   effective: S3MountStatus['encryption']
-  /** The same, without its policy. */
+  /** `effective`, without its policy. */
   writesWith: Encryption | undefined
   canaries: S3MountStatus['canaries']
-  /** A violation, or a key that it cannot use. */
+  /** A violation of a policy, or a KMS key that the mount cannot use. */
   problem: Problem | undefined
   /** Why writes with an encryption that a policy asks for fail, where the key is not the cause. */
   writeError: Problem | undefined
@@ -23,25 +23,25 @@ export interface EncryptionStatus {
 }
 
 export function encryptionStatus(
-  subject: MountEncryption,
+  mount: MountEncryption,
   policies: readonly Policy[],
   pods: readonly PodLabels[],
 ): EncryptionStatus {
-  const audiences = pods.length > 0 ? pods : [null]
-  const decisions = audiences.map((audience) => decideEncryption(subject, policies, audience))
+  const labelSets = pods.length > 0 ? pods : [null]
+  const decisions = labelSets.map((podLabels) => decideEncryption(mount, policies, podLabels))
   const uniform = new Set(decisions.map(({ encryption, policy }) => fingerprint([encryption, policy]))).size === 1
-  const shown = (uniform ? decisions[0] : undefined) ?? decideEncryption(subject, policies, null)
+  const shown = (uniform ? decisions[0] : undefined) ?? decideEncryption(mount, policies, null)
 
   const winners = new Set(
-    audiences.flatMap((audience) => rankedPolicies(policies, subject.bucket, audience).slice(0, 1)),
+    labelSets.flatMap((podLabels) => rankedPolicies(policies, mount.bucket, podLabels).slice(0, 1)),
   )
-  const fillers = subject.own || subject.readOnly ? [] : [...winners].toSorted(byName)
-  const asked = fillers.map((policy) => ({ encryption: policy.encryption, check: currentCheck(subject, policy) }))
-  const own = subject.own && {
-    encryption: subject.own,
-    check: subject.checks.find(({ policy }) => policy === undefined),
+  const defaulting = mount.own || mount.readOnly ? [] : [...winners].toSorted(byName)
+  const asked = defaulting.map((policy) => ({ encryption: policy.encryption, check: currentCheck(mount, policy) }))
+  const own = mount.own && {
+    encryption: mount.own,
+    check: mount.checks.find(({ policy }) => policy === undefined),
   }
-  const keys = (own ? [own] : asked).filter(({ encryption }) => usesKms(encryption))
+  const kmsKeys = (own ? [own] : asked).filter(({ encryption }) => usesKms(encryption))
 
   const faults = asked.flatMap(({ check }) => (check?.problem ? [{ ...check.problem, check }] : []))
   const keyFault = faults.find(isKmsKeyFault)
@@ -64,7 +64,7 @@ export function encryptionStatus(
     canaries: canaries.length > 0 ? canaries.slice(0, LISTED) : undefined,
     problem: problem && { reason: problem.reason, message: `${problem.message} ${effect}` },
     writeError: asked.map(({ check }) => check?.problem).find((fault) => fault && !isKmsKeyFault(fault)),
-    keyVerified: keyFinding(keys),
+    keyVerified: keyCondition(kmsKeys),
   }
 }
 
@@ -76,13 +76,15 @@ function effectOf({ encryption, usable, lastGood }: KmsKeyCheck): string {
   return "Pods, new ones too, go on writing without that key: as another policy asks or else by the bucket's default, which may be unencrypted."
 }
 
-function keyFinding(keys: { encryption: Encryption; check: KmsKeyCheck | undefined }[]): ConditionValue | undefined {
-  if (keys.length === 0) return undefined
-  const fault = keys.map(({ check }) => check?.problem).find((problem) => problem && isKmsKeyFault(problem))
+function keyCondition(
+  kmsKeys: { encryption: Encryption; check: KmsKeyCheck | undefined }[],
+): ConditionValue | undefined {
+  if (kmsKeys.length === 0) return undefined
+  const fault = kmsKeys.map(({ check }) => check?.problem).find((problem) => problem && isKmsKeyFault(problem))
   if (fault) return { status: 'False', ...fault }
-  const doubtful = keys.find(({ check }) => !check?.key?.proved)
+  const doubtful = kmsKeys.find(({ check }) => !check?.key?.proved)
   if (!doubtful) {
-    const named = keys.map(({ encryption }) => describeEncryption(encryption)).join(' and ')
+    const named = kmsKeys.map(({ encryption }) => describeEncryption(encryption)).join(' and ')
     return { status: 'True', reason: 'Verified', message: `the identity can use ${named}` }
   }
   const cause =

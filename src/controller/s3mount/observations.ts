@@ -1,34 +1,34 @@
 import type { Encryption } from '../../api/encryption.ts'
 import { stopsWrites, type Problem } from '../../api/problem.ts'
 import type { Applied, S3MountStatus } from '../../api/s3mount.ts'
-import { secretDataId, needsConditionProbe, probeTarget } from '../../plan/settings.ts'
-import { allFindings, type MountFacts } from './facts.ts'
-import { isApplied } from './promotion.ts'
+import { needsConditionProbe, probeTarget, secretDataId } from '../../plan/settings.ts'
+import { isChecked } from './apply-or-keep-last-good.ts'
+import { allSummaries, type Snapshot } from './snapshot.ts'
 
 type Observations = Pick<S3MountStatus, 'secretDigest' | 'writable' | 'emptyPrefix' | 'conditionProbe'>
 
 /** What checks have found out, which must outlast the leader and the pods that made them. */
 export function nextObservations(
-  facts: MountFacts,
+  snapshot: Snapshot,
   applied: Applied | undefined,
   writesWith: Encryption | undefined,
 ): Observations {
-  const conditionProbe = nextConditionProbe(facts)
+  const conditionProbe = nextConditionProbe(snapshot)
   if (!applied) return { conditionProbe }
-  const { mount, verdict, findings } = facts
+  const { mount, summaryOf } = snapshot
   const { status } = mount
   const { source, endpoint, encryption, readOnly } = applied.settings
   const before = status.applied
   const kept = before?.settings.source === source && before.settings.endpoint === endpoint ? status : undefined
   const sameSecrets = before && secretDataId(before) === secretDataId(applied)
-  const secretDigest = facts.secretDigest(applied) ?? (sameSecrets ? status.secretDigest : undefined)
+  const secretDigest = snapshot.secretDigest(applied) ?? (sameSecrets ? status.secretDigest : undefined)
 
-  // CheckSummary about an edit that is not applied say nothing of the settings that are.
-  const [own, writing] = isApplied(verdict?.passed, applied)
-    ? [findings(encryption), findings(encryption ?? writesWith)]
+  // The check of an edit that is not applied says nothing of the settings that are.
+  const [own, forWrites] = isChecked(snapshot, applied)
+    ? [summaryOf(encryption), summaryOf(encryption ?? writesWith)]
     : []
-  const fault = writing?.passed?.writeError
-  const writable = writing?.usable || (fault && stopsWrites(fault) ? false : kept?.writable)
+  const fault = forWrites?.passed?.writeError
+  const writable = forWrites?.usable || (fault && stopsWrites(fault) ? false : kept?.writable)
   return {
     secretDigest,
     writable: readOnly ? undefined : writable,
@@ -39,7 +39,7 @@ export function nextObservations(
 
 /** Why writes fail, on a store that was found to refuse the conditions that the applied settings send. */
 export function refusedConditions(
-  { mount }: MountFacts,
+  { mount }: Snapshot,
   applied: Applied | undefined,
   { conditionProbe }: Observations,
 ): Problem | undefined {
@@ -53,12 +53,12 @@ export function refusedConditions(
 }
 
 /** Also for an edit that is not applied, which is checked again and again. */
-function nextConditionProbe(facts: MountFacts): Observations['conditionProbe'] {
-  const { mount, verdict } = facts
+function nextConditionProbe(snapshot: Snapshot): Observations['conditionProbe'] {
+  const { mount, check } = snapshot
   const known = mount.status.conditionProbe
-  if (!verdict?.passed) return verdict?.probe ?? known
-  const { settings } = verdict.passed
-  const found = allFindings(facts).find(({ conditions }) => conditions)?.conditions
+  if (!check?.passed) return check?.conditionProbe ?? known
+  const { settings } = check.passed
+  const found = allSummaries(snapshot).find(({ conditions }) => conditions)?.conditions
   // The first result stands, so that nodes which probed at once do not take turns in the status.
   return found && needsConditionProbe(mount, settings) ? { target: probeTarget(settings), ...found } : known
 }

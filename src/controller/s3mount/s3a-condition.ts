@@ -1,14 +1,14 @@
 import type { ConditionValue } from '../../api/conditions.ts'
 import type { Assignment } from '../../plan/assignment.ts'
-import type { PlannedMount } from '../../protocol/messages.ts'
 import { s3aHost, s3aOverride } from '../../plan/s3a.ts'
+import type { PlannedMount } from '../../protocol/messages.ts'
 
 /** The condition `S3AOverridden`, if one of these pods takes another mount's options for this one's bucket. */
-export function s3aFinding(uid: string, assignments: Iterable<Assignment>): ConditionValue | undefined {
+export function s3aCondition(uid: string, assignments: Iterable<Assignment>): ConditionValue | undefined {
   const groups = new Map<string, PlannedMount[]>()
   let own: PlannedMount | undefined
   for (const { mounts } of assignments) {
-    const mount = mounts.find((candidate) => candidate.uid === uid)
+    const mount = mounts.find((each) => each.uid === uid)
     if (!mount) continue
     own = mount
     const host = s3aHost(mount)

@@ -3,23 +3,23 @@ import { anAppliedMount, aPod, edited, grantSources } from '../../../test/suppor
 import { isCheckedOnNodes } from '../../api/auth.ts'
 import { assign } from '../../plan/assignment.ts'
 import { summariseCheck, summariseNodeChecks } from '../../plan/check-summary.ts'
-import { resolveMount } from '../../plan/resolved-mount.ts'
 import { mountEntry } from '../../plan/mount-entry.ts'
+import { resolveMount } from '../../plan/resolved-mount.ts'
 import { measureRollout } from '../../plan/rollout.ts'
 import { nextStatus } from './status.ts'
 
 /** Each pod is described by the mount that its agent reports (a key of `reports`), and by its `check`. */
-function reconciled(mount, described = [], verdict = { passed: mount.status.applied }, others = []) {
-  const grants = [mount, ...others].map((each) => resolveMount(each, grantSources))
-  const { uid, settingsHash } = grants[0].mount
-  const { encryptionHash } = mountEntry(grants[0], grants[0].mount, [], {}).planned
+function reconciled(mount, described = [], checked = { passed: mount.status.applied }, others = []) {
+  const resolvedMounts = [mount, ...others].map((each) => resolveMount(each, grantSources))
+  const { uid, settingsHash } = resolvedMounts[0].mount
+  const { encryptionHash } = mountEntry(resolvedMounts[0], resolvedMounts[0].mount, [], {}).planned
   const reports = {
     current: { uid, settingsHash, encryptionHash, state: 'mounted' },
     stale: { uid, settingsHash: 'old', encryptionHash, state: 'mounted' },
     staleEncryption: { uid, settingsHash, encryptionHash: 'old', state: 'mounted' },
     failed: { uid, settingsHash, state: 'failed', message: 'no /dev/fuse' },
   }
-  const sightings = described.map(({ has, check, agentState = 'connected', ...summary }, index) => {
+  const observations = described.map(({ has, check, agentState = 'connected', ...summary }, index) => {
     const pod = aPod(`p${index}`, summary)
     const report = has && { mounts: [reports[has]], checks: check ? [{ id: 'check', ...check }] : [] }
     return {
@@ -28,18 +28,26 @@ function reconciled(mount, described = [], verdict = { passed: mount.status.appl
       report,
       checks: ['check'],
       encryptionHash,
-      decision: assign(pod, { resolvedMounts: grants, policies: [] }).decisions.get(uid),
+      decision: assign(pod, { resolvedMounts, policies: [] }).decisions.get(uid),
     }
   })
-  const findings = () =>
+  const summaryOf = () =>
     isCheckedOnNodes(mount.spec.auth)
-      ? summariseNodeChecks('check', sightings)
-      : summariseCheck(verdict?.passed && { access: { readProved: true } })
-  const facts = { mount, verdict, grants, findings, policies: [], sources: grantSources, now: new Date() }
-  const seen = { rollout: measureRollout(uid, sightings), pods: sightings.map(({ pod }) => pod) }
+      ? summariseNodeChecks('check', observations)
+      : summariseCheck(checked?.passed && { access: { readProved: true } })
+  const snapshot = {
+    mount,
+    check: checked,
+    resolvedMounts,
+    summaryOf,
+    policies: [],
+    resolveInputs: grantSources,
+    now: new Date(),
+  }
+  const seen = { rollout: measureRollout(uid, observations), pods: observations.map(({ pod }) => pod) }
   return {
     ...mount,
-    status: nextStatus({ ...facts, ...seen, hasLostSecrets: () => false, secretDigest: () => undefined }),
+    status: nextStatus({ ...snapshot, ...seen, hasLostSecrets: () => false, secretDigest: () => undefined }),
   }
 }
 
@@ -139,9 +147,9 @@ describe('an identity that only nodes can check', () => {
   })
 
   test('does not fall back on settings that no pod ever passed', () => {
-    const untried = { ...mount, status: { ...mount.status, untried: true } }
-    expect(reconciled(untried, [], { passed }).status).toMatchObject({ applied: passed, untried: true })
-    expect(reconciled(untried, [allowed], { passed }).status.untried).toBeUndefined()
+    const unverified = { ...mount, status: { ...mount.status, untried: true } }
+    expect(reconciled(unverified, [], { passed }).status).toMatchObject({ applied: passed, untried: true })
+    expect(reconciled(unverified, [allowed], { passed }).status.untried).toBeUndefined()
   })
 
   test('stays verified when its last pod has gone', () => {

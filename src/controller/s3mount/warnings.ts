@@ -11,8 +11,9 @@ const MISREADINGS: [pattern: RegExp, remark: string][] = [
   [/%[0-9A-Fa-f]{2}/, '"%" and two digits are three characters of the key, not an escape'],
 ]
 
-export interface WarningFacts {
-  /** Those that pods get. */
+/** What the warnings of a mount are made from. */
+interface WarningInputs {
+  /** The settings that pods get. */
   settings: Settings
   /** Why writes fail. */
   writeError: Problem | undefined
@@ -25,8 +26,8 @@ export interface WarningFacts {
 }
 
 /** `status.warnings` of a mount that is Ready, the gravest first. */
-export function warningsOf(facts: WarningFacts): Warning[] {
-  const { settings, writeError, unchecked, excused, conditions, emptyPrefix } = facts
+export function warningsOf(inputs: WarningInputs): Warning[] {
+  const { settings, writeError, unchecked, excused, conditions, emptyPrefix } = inputs
   const { bucket, prefix } = parseSource(settings.source)
   const [first, ...more] = excused.toSorted()
   const messages = {

@@ -1,17 +1,15 @@
 import { findCondition, toCondition, type Condition, type ConditionValue } from '../../api/conditions.ts'
 import type { KubeObject } from '../../api/object.ts'
 import { needsEdit, type Problem } from '../../api/problem.ts'
-import { WARNING, type Warning } from '../../api/warnings.ts'
-import type { Announcement } from '../../kube/events.ts'
+import type { Warning } from '../../api/warnings.ts'
 
+/** How a reconcile ended, from which `Ready`, `Reconciling` and `Stalled` follow. */
 export interface Outcome {
-  /**
-   * `retry`: the fix lies elsewhere, and we keep trying. `stalled`: only an edit helps. `paused`: told not to try.
-   */
+  /** `retry`: the fix lies elsewhere, and we keep trying. `stalled`: only an edit helps. `paused`: told not to try. */
   kind: 'ready' | 'progressing' | 'retry' | 'stalled' | 'paused'
   reason: string
   message: string
-  /** Only where it is ready. */
+  /** Only an outcome that is ready has warnings. */
   warnings?: Warning[]
 }
 
@@ -36,36 +34,15 @@ export function conditionsFor(
 ): Condition[] {
   const { kind, reason, message } = outcome
   const status = kind === 'ready' ? 'True' : kind === 'progressing' ? 'Unknown' : 'False'
-  const findings: Record<string, ConditionValue | undefined> = {
+  const values: Record<string, ConditionValue | undefined> = {
     Ready: { status, reason, message },
     Reconciling: kind === 'progressing' || kind === 'retry' ? { status: 'True', reason, message } : undefined,
     Stalled: kind === 'stalled' ? { status: 'True', reason, message } : undefined,
     ...others,
   }
-  return Object.entries(findings).flatMap(([type, finding]) => {
-    if (!finding) return []
-    const condition = toCondition(type, finding, findCondition(context.previous, type), context.now)
+  return Object.entries(values).flatMap(([type, value]) => {
+    if (!value) return []
+    const condition = toCondition(type, value, findCondition(context.previous, type), context.now)
     return { ...condition, observedGeneration: context.generation }
   })
-}
-
-/** The Events that a change of conditions is worth: one for each new fault, and one on becoming ready. */
-export function newsIn(after: Condition[] = [], before: Condition[] = []): Announcement[] {
-  const notable = ({ type, status }: Condition): boolean =>
-    status === 'False' || (type === 'Ready' && status === 'True')
-  const told = new Set(before.filter(notable).map(({ reason }) => reason))
-  return after.filter(notable).flatMap(({ status, reason, message }) => {
-    if (told.has(reason)) return []
-    told.add(reason)
-    return { type: status === 'True' ? 'Normal' : 'Warning', reason, message }
-  })
-}
-
-// The others show in a condition, or come and go with pods.
-const QUIET: readonly string[] = [WARNING.writesFail, WARNING.unchecked, WARNING.podsWithoutMount]
-
-/** An Event for each new warning. */
-export function newWarnings(after: Warning[] = [], before: Warning[] = []): Announcement[] {
-  const told = [...QUIET, ...before.map(({ reason }) => reason)]
-  return after.filter(({ reason }) => !told.includes(reason)).map((warning) => ({ type: 'Warning', ...warning }))
 }

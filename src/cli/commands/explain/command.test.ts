@@ -27,7 +27,7 @@ function reported(mounts, states, options) {
   })
   const reports = Object.entries(states).map(([name, state]) => ({ uid: `uid-${name}`, state, message: `${name}!` }))
   const status = podStatus(pod, assignment, { mounts: reports }, () => true)
-  const condition = toCondition('s3mount.dev/MountsReady', status.finding, undefined, new Date())
+  const condition = toCondition('s3mount.dev/MountsReady', status.condition, undefined, new Date())
   raw.status.conditions = [condition]
   raw.metadata.annotations['s3mount.dev/mounts-status'] = encodeMountsStatus(status, pod.uid, condition)
   return raw

@@ -1,37 +1,38 @@
 import { keyOf } from '../../api/object.ts'
 import type { Pod } from '../../plan/pod/summary.ts'
-import type { EventRecorder, Subject } from '../../kube/events.ts'
 import type { PodReport } from '../../protocol/messages.ts'
 import type { Agents } from '../agents/agents.ts'
+import type { Assignments } from '../assignments/assignments.ts'
 import type { ClusterCache } from '../cache/cluster-cache.ts'
+import type { PodEvents } from './events.ts'
 import { podStatus, type PodStatus } from './status.ts'
 
 // With one more for the rest, as many as the recorder lets through for one reason.
 const NAMED = 9
 
 /**
- * Tells of the mounts that a pod starts without. It follows the watch itself, not a queue, by whose turn a short Job
- * may have ended and left its node's report. A start is seen once, so a new leader repeats nothing.
+ * Notes the mounts that a pod starts without. It follows the watch itself: by its turn in a queue, a short Job may
+ * have ended and left its node's report. A start is seen once, so a new leader repeats nothing.
  */
 export class PodStarts {
-  readonly #inventory: ClusterCache
-  readonly #fleet: Agents
-  readonly #events: EventRecorder
-  /** By pod uid, like the others: the last report on each pod that has not started. */
+  readonly #assignments: Assignments
+  readonly #agents: Agents
+  readonly #events: PodEvents
+  /** The last report on each pod that has not started. All three maps go by the uid of the pod. */
   readonly #reports = new Map<string, PodReport>()
   readonly #unwritten = new Map<string, PodStatus>()
   readonly #lacked = new Map<string, Set<string>>()
 
-  constructor(inventory: ClusterCache, fleet: Agents, events: EventRecorder) {
-    this.#inventory = inventory
-    this.#fleet = fleet
+  constructor(cache: ClusterCache, assignments: Assignments, agents: Agents, events: PodEvents) {
+    this.#assignments = assignments
+    this.#agents = agents
     this.#events = events
-    fleet.on('report', (report) => {
-      const pod = inventory.pod(keyOf(report))
-      const current = pod && !pod.started && fleet.reportOn(pod)
+    agents.on('report', (report) => {
+      const pod = cache.pods.get(keyOf(report))
+      const current = pod && !pod.started && agents.reportOn(pod)
       if (current) this.#reports.set(current.uid, current)
     })
-    inventory.on('pod', (before, after) => {
+    cache.on('pod', (before, after) => {
       if (!before) return
       if (before.uid !== after?.uid) {
         for (const known of [this.#reports, this.#unwritten, this.#lacked]) known.delete(before.uid)
@@ -54,10 +55,10 @@ export class PodStarts {
   }
 
   #started(pod: Pod): void {
-    const report = this.#fleet.reportOn(pod) ?? this.#reports.get(pod.uid)
+    const report = this.#agents.reportOn(pod) ?? this.#reports.get(pod.uid)
     this.#reports.delete(pod.uid)
     if (!pod.injected) return
-    const status = podStatus(pod, this.#inventory.assignment(pod), report, () => true)
+    const status = podStatus(pod, this.#assignments.of(pod), report, () => true)
     this.#unwritten.set(pod.uid, status)
     // A mount that failed turns the condition False, which has an Event of its own.
     const lacking = status.mounts.filter(({ state }) => state === 'missing' || state === 'waiting')
@@ -69,12 +70,6 @@ export class PodStarts {
     if (lacking.length > NAMED) {
       messages.push(`started without ${lacking.length - NAMED} more. See kubectl s3mount explain ${pod.name}`)
     }
-    for (const message of messages) {
-      this.#events.record(podSubject(pod), { type: 'Warning', reason: 'StartedWithoutMount', message })
-    }
+    for (const message of messages) this.#events.warn(pod, 'StartedWithoutMount', message)
   }
-}
-
-export function podSubject({ namespace, name, uid }: { namespace: string; name: string; uid: string }): Subject {
-  return { apiVersion: 'v1', kind: 'Pod', namespace, name, uid }
 }

@@ -19,25 +19,26 @@ const step = fc.oneof(
 test('after any changes, the index gives what working everything out anew does, and has named each pod that changed', async () => {
   const policies = []
   const property = fc.property(fc.array(step, { minLength: 10, maxLength: 30 }), (steps) => {
-    const [index, pods, grants, plans] = [new PodIndex(), new Map(), new Map(), new Map()]
+    const [index, pods, mounts, plans] = [new PodIndex(), new Map(), new Map(), new Map()]
     for (const change of steps) {
       let named = []
       if (change.pod) {
-        if (pods.has(change.pod)) index.removePod(pods.get(change.pod))
-        pods.delete(change.pod)
-        if (change.labels) index.addPod((named = [aPod(change.pod, { labels: change.labels })])[0])
-        for (const pod of named) pods.set(change.pod, pod)
+        const pod = change.labels ? aPod(change.pod, { labels: change.labels }) : undefined
+        index.replacePod(pods.get(change.pod), pod)
+        if (pod) pods.set(change.pod, pod)
+        else pods.delete(change.pod)
+        named = [pod]
       } else {
-        const grant = change.spec ? resolveMount(anAppliedMount(change.mount, change.spec), grantSources) : undefined
-        if (grant) grants.set(change.mount, grant)
-        else grants.delete(change.mount)
-        named = index.setGrant(`uid-${change.mount}`, grant)
+        const resolved = change.spec ? resolveMount(anAppliedMount(change.mount, change.spec), grantSources) : undefined
+        if (resolved) mounts.set(change.mount, resolved)
+        else mounts.delete(change.mount)
+        named = index.setMount(`uid-${change.mount}`, resolved)
       }
       for (const pod of pods.values()) {
-        const { plan, decisions } = assign(pod, { resolvedMounts: [...grants.values()].toSorted(byAge), policies })
+        const { plan, decisions } = assign(pod, { resolvedMounts: [...mounts.values()].toSorted(byAge), policies })
         expect(index.assignment(pod, undefined, policies).plan).toEqual(plan)
         if (!named.includes(pod)) expect(plan).toEqual(plans.get(pod))
-        for (const { uid } of grants.values()) expect(index.podsOf(uid).includes(pod)).toBe(decisions.has(uid))
+        for (const { uid } of mounts.values()) expect(index.podsOf(uid).includes(pod)).toBe(decisions.has(uid))
         plans.set(pod, plan)
       }
     }
