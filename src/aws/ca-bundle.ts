@@ -1,4 +1,5 @@
 import { X509Certificate } from 'node:crypto'
+import { splitCertificates } from '../api/pem.ts'
 import { ProblemError } from '../api/problem.ts'
 import type { Settings } from '../api/s3mount.ts'
 import { entryText, listEntries, type SecretEntries } from './secret-entries.ts'
@@ -20,9 +21,8 @@ export function readCaBundle(ref: NonNullable<Settings['caSecretRef']>, entries:
 
 /** Clean PEM, or undefined if there is no certificate or a damaged one. */
 export function parseCertificates(pem: string): string | undefined {
-  const bodies = [...pem.matchAll(/-----BEGIN CERTIFICATE-----([^-]*)-----END CERTIFICATE-----/g)]
   try {
-    const parsed = bodies.map(([, body = '']) => new X509Certificate(Buffer.from(body, 'base64')))
+    const parsed = splitCertificates(pem).map((der) => new X509Certificate(der))
     return parsed.join('') || undefined
   } catch {
     return undefined

@@ -1,5 +1,6 @@
 import * as fc from 'fast-check'
 import { spawnSync } from 'node:child_process'
+import { readFileSync } from 'node:fs'
 import { describe, expect, test } from 'vitest'
 import { parse } from 'yaml'
 import { anAppliedMount } from '../../test/support/objects.ts'
@@ -41,7 +42,7 @@ describe('with no cluster', () => {
     })
   })
 
-  test('a dry run prints the manifest, and no key', () => {
+  test('a dry run prints the manifest, and no credentials', () => {
     const flags = [
       '--encryption=sse-kms:alias/a',
       '--expected-bucket-owner',
@@ -123,6 +124,11 @@ describe('with no cluster', () => {
   ])('completes %j', ([words, expected]) => {
     expect(plugin(words, 'kubectl_complete-s3mount').stdout).toMatch(expected)
   })
+})
+
+test('the plugin calls none of the functions that came after Node 20', () => {
+  const code = readFileSync(new URL('../../dist/kubectl-s3mount', import.meta.url), 'utf8')
+  expect(code.match(/(Map|Object)\.groupBy|Promise\.withResolvers|Array\.fromAsync|\.is(Sub|Super)setOf/g)).toBeNull()
 })
 
 test.for([

@@ -1,16 +1,24 @@
 import { Command, InvalidArgumentError, Option } from 'commander'
+import { milliseconds } from '../api/duration.ts'
+import { cat } from './commands/cat.ts'
+import { doctor } from './commands/doctor/command.ts'
+import { explain } from './commands/explain/command.ts'
+import { runImport } from './commands/import.ts'
+import { ls } from './commands/ls.ts'
+import { mount } from './commands/mount/command.ts'
+import { mounts } from './commands/mounts.ts'
+import { policy } from './commands/policy.ts'
+import { put } from './commands/put.ts'
+import { refresh } from './commands/refresh.ts'
+import { rm } from './commands/rm.ts'
+import { unmount } from './commands/unmount.ts'
+import { version } from './commands/version.ts'
+import { withoutCredentials } from './errors.ts'
 import packageJson from '../../package.json' with { type: 'json' }
-import { withoutKeys } from './errors.ts'
-import type { handlers } from './handlers.ts'
-
-const UNITS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 }
 
 function duration(text: string): number {
   if (!/^(\d+(ms|s|m|h))+$/.test(text)) throw new InvalidArgumentError('Write a time such as 90s or 2m.')
-  return [...text.matchAll(/(\d+)(ms|s|m|h)/g)].reduce(
-    (sum, [, count, unit = '']) => sum + Number(count) * (UNITS[unit] ?? 0),
-    0,
-  )
+  return milliseconds(text)
 }
 
 const repeated = (one: string, earlier: string[] | undefined): string[] => [...(earlier ?? []), one]
@@ -35,8 +43,8 @@ const timeout = (): Option =>
   new Option('--timeout <time>', 'how long to wait').argParser(duration).default(60_000, '1m')
 const everywhere = (): Option => new Option('-A, --all-namespaces', 'look at the S3Mounts of every namespace')
 
-/** kubectl's spellings that Commander lacks. */
-export function respell(words: readonly string[]): string[] {
+/** Rewrites the forms of kubectl's flags that Commander does not know. */
+export function normaliseArgs(words: readonly string[]): string[] {
   const end = words.includes('--') ? words.indexOf('--') : words.length
   return words.flatMap((word, index) => {
     if (index >= end) return word
@@ -57,7 +65,7 @@ export function createProgram(finish: (code: number | void) => void): Command {
     .option('--as <user>', 'the user to impersonate')
     .option('--as-group <group>', 'a group to impersonate; may be repeated', repeated)
     .configureHelp({ showGlobalOptions: true })
-    .configureOutput({ outputError: (text, write) => write(withoutKeys(text)) })
+    .configureOutput({ outputError: (text, write) => write(withoutCredentials(text)) })
     .exitOverride()
 
   const command = (usage: string, summary: string, examples: string[], ...options: Option[]): Command => {
@@ -67,12 +75,9 @@ export function createProgram(finish: (code: number | void) => void): Command {
   }
   /** Calls the handler with the arguments, then the options. */
   const run =
-    (name: Exclude<keyof typeof handlers, 'candidates'>) =>
+    (handler: (...args: never[]) => Promise<number | void>) =>
     async (...args: unknown[]): Promise<void> => {
       const options = (args.at(-1) as Command).optsWithGlobals()
-      const handler: (...args: never[]) => Promise<number | void> = await (
-        await import('./handlers.ts')
-      ).handlers[name]()
       finish(await handler(...([...args.slice(0, -2), options] as never[])))
     }
   const changing = (): Option[] => [dryRun(), timeout(), new Option('--no-wait', 'do not wait for the result')]
@@ -127,7 +132,7 @@ export function createProgram(finish: (code: number | void) => void): Command {
     .option('--name <name>', 'the name of the S3Mount; default: from the mount point')
     .option('--overwrite', 'replace the spec of the S3Mount that has the path')
     .addOption(output('json', 'yaml'))
-    .action(run('mount'))
+    .action(run(mount))
   for (const option of changing()) program.commands[0]?.addOption(option)
 
   command(
@@ -140,16 +145,16 @@ export function createProgram(finish: (code: number | void) => void): Command {
     .hook('preAction', (made) => {
       if (made.args.length > 0 === Boolean(made.opts().all)) made.error('error: name the mounts, or pass --all alone')
     })
-    .action(run('unmount'))
+    .action(run(unmount))
   command('mounts', 'List the mounts', ['mounts', 'mounts -A -o wide'], everywhere(), output('json', 'yaml', 'wide'))
     .option('-l, --selector <labels>', 'only the S3Mounts with these labels')
-    .action(run('mounts'))
+    .action(run(mounts))
   command(
     'refresh [mount...]',
     'Check mounts again and drop what pods have cached',
     ['refresh', 'refresh /mnt/sales'],
     ...changing(),
-  ).action(run('refresh'))
+  ).action(run(refresh))
   command(
     'ls',
     'List a directory of a mount',
@@ -160,8 +165,8 @@ export function createProgram(finish: (code: number | void) => void): Command {
     .argument('[path]', 'a /mnt or dbfs: path', '/mnt')
     .option('-l, --long', 'also show where each entry is in S3')
     .option('-R, --recursive', 'also list what is in its directories')
-    .action(run('ls'))
-  command('cat <path>', 'Print a file of a mount', ['cat /mnt/sales/2026/q1.csv | head'], ...inPod()).action(run('cat'))
+    .action(run(ls))
+  command('cat <path>', 'Print a file of a mount', ['cat /mnt/sales/2026/q1.csv | head'], ...inPod()).action(run(cat))
   command(
     'put <file> <path...>',
     'Copy files and folders into a mount; - is standard input',
@@ -171,7 +176,7 @@ export function createProgram(finish: (code: number | void) => void): Command {
   )
     .usage('[options] <file...> <path>')
     .option('--overwrite', 'replace files that exist')
-    .action(run('put'))
+    .action(run(put))
   command(
     'rm <path...>',
     'Delete files of a mount, and so their objects in S3',
@@ -181,13 +186,13 @@ export function createProgram(finish: (code: number | void) => void): Command {
   )
     .option('-r, --recursive', 'delete directories, with all that is in them')
     .option('--whole-mount', 'with -r, allow a path that is a mount itself, and empty it')
-    .action(run('rm'))
+    .action(run(rm))
   command(
     'explain <pod|workload|mount> [path]',
     'Say which mounts a pod has and lacks, and why',
     ['explain my-pod', 'explain deploy/etl /mnt/sales', 'explain /mnt/sales'],
     output('json', 'yaml', 'wide'),
-  ).action(run('explain'))
+  ).action(run(explain))
   command(
     'doctor',
     'Check the installation and the mounts',
@@ -198,7 +203,7 @@ export function createProgram(finish: (code: number | void) => void): Command {
     ).conflicts('allNamespaces'),
     everywhere(),
     output('json', 'yaml'),
-  ).action(run('doctor'))
+  ).action(run(doctor))
   command(
     'policy <mount>',
     'Print the least IAM and key policy for a mount',
@@ -206,7 +211,7 @@ export function createProgram(finish: (code: number | void) => void): Command {
     output('json', 'yaml'),
   )
     .option('--principal <arn>', 'the user or role to name in the key policy')
-    .action(run('policy'))
+    .action(run(policy))
   command(
     'import <file...>',
     'Turn Databricks mounts, notebooks and Spark settings into manifests',
@@ -214,9 +219,9 @@ export function createProgram(finish: (code: number | void) => void): Command {
     output('json', 'yaml').default('yaml'),
   )
     .option('--encoding <name>', 'the encoding of files that are neither UTF-8 nor UTF-16')
-    .action(run('runImport'))
+    .action(run(runImport))
   command('version', 'Print the versions of the plugin and of the installation', ['version'], output('json', 'yaml'))
     .option('--client', 'only that of the plugin, which needs no cluster')
-    .action(run('version'))
+    .action(run(version))
   return program
 }

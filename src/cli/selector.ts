@@ -1,5 +1,5 @@
 import type { Selector } from '../api/selector.ts'
-import { Failure } from './terminal.ts'
+import { UserError } from './errors.ts'
 
 const TERM =
   /^\s*(?:(!?)\s*([\w./-]+)|([\w./-]+)\s*(==?|!=)\s*([\w.-]*)|([\w./-]+)\s+(in|notin)\s*\(([\w.,\s-]+)\))\s*$/
@@ -16,7 +16,7 @@ export function parseSelector(text: string): Selector {
     else if (setKey) {
       const listed = values.split(',').map((entry) => entry.trim())
       matchExpressions.push({ key: setKey, operator: operator === 'in' ? 'In' : 'NotIn', values: listed })
-    } else throw new Failure(`cannot read "${term}" in the selector. Write terms such as team=bi or "tier in (a,b)".`)
+    } else throw new UserError(`cannot read "${term}" in the selector. Write terms such as team=bi or "tier in (a,b)".`)
   }
   return {
     ...(Object.keys(matchLabels).length > 0 && { matchLabels }),

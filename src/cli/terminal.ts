@@ -1,9 +1,7 @@
 import { styleText } from 'node:util'
+import { stringify } from 'yaml'
 
 export type Format = 'json' | 'yaml' | 'wide' | undefined
-
-/** A fault that the user can mend. It is printed as it is, with exit code 1. */
-export class Failure extends Error {}
 
 export function colour(style: 'green' | 'red' | 'yellow', text: string): string {
   return process.stdout.isTTY && !process.env.NO_COLOR ? styleText(style, text) : text
@@ -18,6 +16,7 @@ export function printable(text: string): string {
   )
 }
 
+/** Prints to standard error, so that standard output has only the result. */
 export function remark(text: string): void {
   console.error(printable(text))
 }
@@ -42,24 +41,24 @@ export async function withProgress<T>(label: string, work: () => Promise<T>): Pr
   }
 }
 
-export function printTable(header: string[], rows: string[][]): void {
-  const lines = [header, ...rows].map((row) => row.map(printable))
+/** A column of a table. One that is `false` is left out, and a cell with no value shows "-". */
+export type Column<T> = [title: string, cell: (row: T) => string | number | undefined] | false
+
+export function printTable<T>(all: Column<T>[], rows: readonly T[]): void {
+  const columns = all.filter((column) => column !== false)
+  const header = columns.map(([title]) => title)
+  const lines = [header, ...rows.map((row) => columns.map(([, cell]) => printable(String(cell(row) ?? '-'))))]
   const widths = header.map((_, column) => lines.reduce((most, row) => Math.max(most, row[column]?.length ?? 0), 0))
   for (const row of lines) {
-    console.log(
-      row
-        .map((cell, column) => cell.padEnd(widths[column] ?? 0))
-        .join('   ')
-        .trimEnd(),
-    )
+    const cells = row.map((cell, column) => cell.padEnd(widths[column] ?? 0))
+    console.log(cells.join('   ').trimEnd())
   }
 }
 
 /** Prints the value if the format is one for programs, and says whether it did. */
-export async function printData(value: unknown, format: Format): Promise<boolean> {
+export function printData(value: unknown, format: Format): boolean {
   if (format === 'json') console.log(JSON.stringify(value, null, 2))
   // Kubernetes reads YAML 1.1, where a bare "no" or "012" is not text.
-  if (format === 'yaml')
-    process.stdout.write((await import('yaml')).stringify(value, { version: '1.1', aliasDuplicateObjects: false }))
+  if (format === 'yaml') process.stdout.write(stringify(value, { version: '1.1', aliasDuplicateObjects: false }))
   return format === 'json' || format === 'yaml'
 }

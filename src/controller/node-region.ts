@@ -1,26 +1,21 @@
 import type { V1Node } from '@kubernetes/client-node'
 import type { Logger } from 'pino'
+import { awsRegionsOf, REGION_LABEL } from '../api/node-region.ts'
 import { messageOf } from '../api/problem.ts'
 import { delayAfter, pause } from '../kube/backoff.ts'
 import { hasCode, type Kube } from '../kube/client.ts'
 import { pathOf } from '../kube/paths.ts'
 
-const LABEL = 'topology.kubernetes.io/region'
-// It becomes part of a host name, and a kubelet can label its own node.
-const REGION = /^[a-z]{2,4}(-[a-z]+)+-\d+$/
 const SAMPLE = '50'
 const BACKOFF = { firstMs: 200, longestMs: 5000 }
 
-/** The region of most of the nodes that are AWS's. On other clouds, the label names a region of theirs. */
+/** The region of most of the nodes that are AWS's. */
 export async function findNodeRegion(kube: Kube, log: Logger, signal: AbortSignal): Promise<string | undefined> {
-  const path = `${pathOf('nodes')}?${new URLSearchParams({ labelSelector: LABEL, limit: SAMPLE }).toString()}`
+  const path = `${pathOf('nodes')}?${new URLSearchParams({ labelSelector: REGION_LABEL, limit: SAMPLE }).toString()}`
   for (let failures = 1; !signal.aborted; failures++) {
     try {
       const { items } = await kube.get<{ items: V1Node[] }>(path)
-      const regions = items
-        .filter(({ spec }) => spec?.providerID?.startsWith('aws://'))
-        .map(({ metadata }) => metadata?.labels?.[LABEL] ?? '')
-        .filter((region) => REGION.test(region))
+      const regions = awsRegionsOf(items)
       const [region] = [...Map.groupBy(regions, String).values()].toSorted((a, b) => b.length - a.length)[0] ?? []
       log.info({ region }, region ? 'took the region from the nodes' : 'no node is in a region of AWS')
       return region

@@ -14,10 +14,18 @@ const NAME_LIMIT = 63
 const PREFIX = `${GROUP}/`
 const ANNOTATIONS: string[] = Object.values(annotation)
 
-// By the usual names of their classes. Others, such as nvidia, are runc with additions.
-const SANDBOXES = [
-  { name: /kata|firecracker/, effect: 'Kata Containers, where each S3 mount is an empty directory' },
-  { name: /gvisor|runsc/, effect: 'gVisor, where S3 mounts are read-only' },
+/** The runtimes in which mounts do not work, by the usual names of their classes and handlers. */
+export const SANDBOXES = [
+  {
+    pattern: /kata|firecracker/,
+    effect: 'Kata Containers, where each S3 mount is an empty directory',
+    summary: 'Kata shows a mount as an empty directory',
+  },
+  {
+    pattern: /gvisor|runsc/,
+    effect: 'gVisor, where S3 mounts are read-only',
+    summary: 'gVisor makes a mount read-only',
+  },
 ]
 
 // Release 0.1.0 took these as roots, and some images can do without them.
@@ -71,7 +79,7 @@ function misspelt({ annotations = {}, labels = {} }: RawPod['metadata']): string
 }
 
 function sandboxed({ runtimeClassName = '' }: RawPod['spec']): string[] {
-  const sandbox = SANDBOXES.find(({ name }) => name.test(runtimeClassName))
+  const sandbox = SANDBOXES.find(({ pattern }) => pattern.test(runtimeClassName))
   if (!sandbox) return []
   return [
     `the runtime class ${runtimeClassName.slice(0, NAME_LIMIT)} looks like ${sandbox.effect}, though the pod's status says that all is mounted. Remove runtimeClassName, or use an S3 client in the pod.`,

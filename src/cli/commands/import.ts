@@ -2,7 +2,7 @@ import { stringify } from 'yaml'
 import { isEncoding, readBytes } from '../../databricks/import/input.ts'
 import { formatLocation } from '../../databricks/import/location.ts'
 import type { Manifest } from '../../databricks/import/manifests/manifests.ts'
-import { translate, type Input } from '../../databricks/import/translate.ts'
+import type { Input } from '../../databricks/import/translate.ts'
 
 /** Prints the manifests for a Databricks set-up. Returns 1 if anything was left out, or nothing was found. */
 export async function runImport(
@@ -22,6 +22,8 @@ export async function runImport(
       content: await readBytes(file).catch((error: Error) => error),
     })
   }
+  // Its parsers and rules take long to set up, which the other commands should not pay for.
+  const { translate } = await import('../../databricks/import/translate.ts')
   const { manifests, diagnostics } = translate(inputs, options)
   process.stdout.write(format(manifests, options.output))
   for (const { location, text, leftOut } of diagnostics)

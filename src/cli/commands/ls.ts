@@ -1,14 +1,24 @@
-import { below } from '../../plan/mount-paths.ts'
 import type { S3Mount } from '../../api/s3mount.ts'
+import { below } from '../../plan/mount-paths.ts'
+import { UserError } from '../errors.ts'
+import {
+  holds,
+  mountAt,
+  mountsInReach,
+  pathToRead,
+  sourceInForce,
+  warnIfStale,
+  type FileOptions,
+} from '../file-paths.ts'
+import { openContext, type KubeContext } from '../kube-context.ts'
+import { pathInPods, readiness } from '../mount-status.ts'
+import { printData, printTable, type Column } from '../terminal.ts'
 import { withFileTool } from '../tool-pod/file-tool-client.ts'
 import type { Entry } from '../tool-pod/file-tool.ts'
-import { pathInPods, readiness } from '../lookup.ts'
-import { holds, mountAt, mountsInReach, pathToRead, sourceInForce, staleSource, type FileOptions } from '../place.ts'
-import { openSession, type Session } from '../session.ts'
-import { Failure, printData, printTable, warn } from '../terminal.ts'
 
 type ListOptions = FileOptions & { long?: boolean; recursive?: boolean }
 
+/** One row of the listing. */
 interface Listed extends Entry {
   /** With -l. */
   uri?: string | undefined
@@ -16,38 +26,31 @@ interface Listed extends Entry {
   notReady?: { s3mount: string; reason: string }[] | undefined
 }
 
-type Column = [title: string, cell: (entry: Listed) => string | number | undefined, shown: boolean]
-
 export async function ls(written: string, options: ListOptions): Promise<void> {
   const path = pathToRead(written)
-  const session = openSession(options)
-  const mounts = await mountsInReach(session, options)
+  const context = openContext(options)
+  const mounts = await mountsInReach(context, options)
   const entries =
-    aboveMounts(path, mounts, options) ?? (await inMount(path, mountAt(path, mounts, session), session, options))
-  if (await printData(entries, options.output)) return
-  const all: Column[] = [
-    ['SIZE', ({ size }) => size, true],
-    ['MODIFIED', ({ modified }) => modified, true],
-    ['NAME', (entry) => (options.output === 'wide' ? entry.path : entry.name), true],
-    ['URI', ({ uri }) => uri, options.long ?? false],
-    [
+    aboveMounts(path, mounts, options) ?? (await inMount(path, mountAt(path, mounts, context), context, options))
+  if (printData(entries, options.output)) return
+  const columns: Column<Listed>[] = [
+    ['SIZE', ({ size }) => size],
+    ['MODIFIED', ({ modified }) => modified],
+    ['NAME', (entry) => (options.output === 'wide' ? entry.path : entry.name)],
+    options.long === true && ['URI', ({ uri }) => uri],
+    entries.some(({ notReady }) => notReady) && [
       'NOT READY',
       ({ notReady }) => notReady?.map(({ s3mount, reason }) => `${s3mount}: ${reason}`).join(', '),
-      entries.some(({ notReady }) => notReady),
     ],
   ]
-  const columns = all.filter(([, , shown]) => shown)
-  printTable(
-    columns.map(([title]) => title),
-    entries.map((entry) => columns.map(([, cell]) => String(cell(entry) ?? '-'))),
-  )
+  printTable(columns, entries)
 }
 
 function aboveMounts(path: string, mounts: S3Mount[], { long, recursive }: ListOptions): Listed[] | undefined {
   const inside = mounts.flatMap((mount) => (path ? below(path, pathInPods(mount)) : pathInPods(mount)) ?? [])
   if (path && (inside.length === 0 || mounts.some((mount) => holds(mount, path)))) return undefined
   if (recursive)
-    throw new Failure(`-R lists one mount, and /mnt/${path} is above the mounts. Name one that ls shows there.`)
+    throw new UserError(`-R lists one mount, and /mnt/${path} is above the mounts. Name one that ls shows there.`)
   return [...new Set(inside.map((rest) => `${rest.split('/')[0]}/`))].toSorted().map((name) => {
     const full = `${path && `${path}/`}${name}`
     const within = mounts.filter((mount) => `${pathInPods(mount)}/`.startsWith(full))
@@ -64,11 +67,10 @@ function aboveMounts(path: string, mounts: S3Mount[], { long, recursive }: ListO
   })
 }
 
-async function inMount(path: string, mount: S3Mount, session: Session, options: ListOptions): Promise<Listed[]> {
-  const stale = staleSource(mount)
-  if (stale) warn(stale)
+async function inMount(path: string, mount: S3Mount, context: KubeContext, options: ListOptions): Promise<Listed[]> {
+  warnIfStale(mount)
   const pages: Entry[][] = []
-  await withFileTool(session, mount, options, async (tool) => {
+  await withFileTool(context, mount, options, async (tool) => {
     if (options.recursive) await tool.require('find', 'ls -R')
     await tool.each<Entry[]>([options.recursive ? 'find' : 'ls', `/mnt/${path}`], (page) => pages.push(page))
   })

@@ -1,13 +1,11 @@
-import { formatEncryption } from '../../databricks/mount-options.ts'
 import { keyOf } from '../../api/object.ts'
 import type { S3Mount } from '../../api/s3mount.ts'
-import { inForce, isReadOnly, pathInPods, readiness, warningsOf } from '../lookup.ts'
-import { list, openSession, type CommonOptions } from '../session.ts'
-import { printData, printTable, remark, warn } from '../terminal.ts'
+import { formatEncryption } from '../../databricks/mount-options.ts'
+import { list, openContext, type CommonOptions } from '../kube-context.ts'
+import { inForce, isReadOnly, pathInPods, readiness, warningsOf } from '../mount-status.ts'
+import { printData, printTable, remark, warn, type Column } from '../terminal.ts'
 
-type Column = [title: string, cell: (mount: S3Mount) => string | undefined]
-
-const USUAL: Column[] = [
+const USUAL: Column<S3Mount>[] = [
   ['PATH', (mount) => `/mnt/${pathInPods(mount)}`],
   ['SOURCE', (mount) => inForce(mount).source],
   ['ENCRYPTION', ({ status }) => status.encryption?.type.toLowerCase()],
@@ -17,7 +15,7 @@ const USUAL: Column[] = [
   ['NAME', ({ metadata }) => metadata.name],
 ]
 
-const WIDE: Column[] = [
+const WIDE: Column<S3Mount>[] = [
   ['IDENTITY', (mount) => inForce(mount).auth.assumeRole?.roleArn ?? inForce(mount).auth.type],
   [
     'WRITES',
@@ -28,29 +26,25 @@ const WIDE: Column[] = [
 ]
 
 // Also after the wide ones, since scripts pick those by their position.
-const LAST: Column[] = [
+const LAST: Column<S3Mount>[] = [
   ['ACCESS', (mount) => (isReadOnly(mount) ? 'read-only' : 'read-write')],
   ['SECRET', (mount) => inForce(mount).auth.secretRef?.name],
 ]
 
-export const columnsFor = (wide: boolean): Column[] => [...USUAL, ...(wide ? WIDE : []), ...LAST]
+export const columnsFor = (wide: boolean): Column<S3Mount>[] => [...USUAL, ...(wide ? WIDE : []), ...LAST]
 
 export async function mounts(options: CommonOptions & { selector?: string }): Promise<void> {
-  const session = openSession(options)
-  const namespace = options.allNamespaces ? undefined : session.namespace
-  const items = await list<S3Mount>(session.kube, 's3mounts', namespace, options.selector)
-  if (await printData({ apiVersion: 'v1', kind: 'List', items }, options.output)) return
+  const context = openContext(options)
+  const namespace = options.allNamespaces ? undefined : context.namespace
+  const items = await list<S3Mount>(context.kube, 's3mounts', namespace, options.selector)
+  if (printData({ apiVersion: 'v1', kind: 'List', items }, options.output)) return
   if (items.length === 0) {
     return remark(
       `No mounts found${namespace ? ` in namespace ${namespace}. Each namespace has its own; -A lists them all` : ''}.`,
     )
   }
-  const scope: Column[] = namespace ? [] : [['NAMESPACE', ({ metadata }) => metadata.namespace]]
-  const columns = [...scope, ...columnsFor(options.output === 'wide')]
-  printTable(
-    columns.map(([title]) => title),
-    items.map((mount) => columns.map(([, cell]) => cell(mount) ?? '-')),
-  )
+  const scope: Column<S3Mount>[] = namespace ? [] : [['NAMESPACE', ({ metadata }) => metadata.namespace]]
+  printTable([...scope, ...columnsFor(options.output === 'wide')], items)
   for (const mount of items) {
     const name = namespace ? mount.metadata.name : keyOf(mount.metadata)
     for (const { reason, message } of warningsOf(mount)) warn(`${name}: ${reason}: ${message}`)

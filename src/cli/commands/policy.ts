@@ -1,8 +1,9 @@
-import { parseArn, partitionOf } from '../../aws/arn.ts'
 import type { Auth } from '../../api/auth.ts'
 import { isKeyArn, usesKms } from '../../api/encryption.ts'
 import type { S3Mount } from '../../api/s3mount.ts'
 import { parseSource } from '../../api/source.ts'
+import { parseArn, partitionOf } from '../../aws/arn.ts'
+import { isAccessPointAlias } from '../../aws/endpoints.ts'
 import {
   accessPointResources,
   bucketStatements,
@@ -13,9 +14,8 @@ import {
   type Statement,
 } from '../../aws/iam-policy.ts'
 import { statedRegion, unsupportedSource } from '../../plan/location.ts'
-import { isAccessPointAlias } from '../../aws/endpoints.ts'
+import { openContext, type CommonOptions } from '../kube-context.ts'
 import { findMount, mountsOf } from '../lookup.ts'
-import { openSession, type CommonOptions } from '../session.ts'
 import { printData } from '../terminal.ts'
 
 const SOME_ACCESS_POINT = 'ARN-OF-THE-ACCESS-POINT'
@@ -36,9 +36,9 @@ export interface LeastPolicies {
 }
 
 export async function policy(wanted: string, options: CommonOptions & { principal?: string }): Promise<void> {
-  const session = openSession(options)
-  const policies = leastPolicies(findMount(await mountsOf(session), wanted, session.namespace), options.principal)
-  if (!(await printData(policies, options.output))) console.log(formatPolicies(policies))
+  const context = openContext(options)
+  const policies = leastPolicies(findMount(await mountsOf(context), wanted, context.namespace), options.principal)
+  if (!printData(policies, options.output)) console.log(formatPolicies(policies))
 }
 
 export function formatPolicies(policies: LeastPolicies): string {

@@ -5,49 +5,49 @@ import { join } from 'node:path'
 import { pipeline } from 'node:stream/promises'
 import type { S3Mount } from '../../api/s3mount.ts'
 import { WARNING } from '../../api/warnings.ts'
+import { UserError } from '../errors.ts'
+import { mountAt, mountsInReach, pathToChange, refuseReadOnly, warnIfStale, type FileOptions } from '../file-paths.ts'
+import { isDryRun, openContext } from '../kube-context.ts'
+import { pathInPods, warningsOf } from '../mount-status.ts'
+import { printable, remark, withProgress } from '../terminal.ts'
 import { withFileTool, type FileTool } from '../tool-pod/file-tool-client.ts'
 import type { Upload } from '../tool-pod/file-tool.ts'
-import { pathInPods, warningsOf } from '../lookup.ts'
-import { mountAt, mountsInReach, pathToChange, refuseReadOnly, staleSource, type FileOptions } from '../place.ts'
-import { isDryRun, openSession } from '../session.ts'
-import { Failure, printable, remark, warn, withProgress } from '../terminal.ts'
 import { batchOf, contentOf, gather, type LocalUpload } from '../tool-pod/uploads.ts'
 
 type PutOptions = FileOptions & { overwrite?: boolean }
 
-/** The last word is the place in the mount. */
+/** The last argument is the target in the mount. */
 export async function put(first: string, rest: string[], options: PutOptions): Promise<void> {
   const [locals, written = ''] = [[first, ...rest.slice(0, -1)], rest.at(-1)]
   const path = pathToChange(written)
-  const session = openSession(options)
-  const mount = mountAt(path, await mountsInReach(session, options), session)
+  const context = openContext(options)
+  const mount = mountAt(path, await mountsInReach(context, options), context)
   refuseReadOnly(mount, path)
-  const stale = staleSource(mount)
-  if (stale) warn(stale)
+  warnIfStale(mount)
   const uploads = await gather(locals, `/mnt/${path}`, /\/\.?$/.test(written) || path === pathInPods(mount))
 
   if (options.dryRun === 'server') {
     refuseFailingWrites(mount)
-    await withFileTool(session, mount, options, (tool) => check(tool, uploads, options))
+    await withFileTool(context, mount, options, (tool) => check(tool, uploads, options))
   }
   if (isDryRun(options)) {
     for (const { path } of uploads)
       console.log(`${printable(path)} written through S3Mount ${mount.metadata.name} (dry run)`)
     return
   }
-  await withSizes(uploads, (sized) => withFileTool(session, mount, options, (tool) => send(tool, sized, options)))
+  await withSizes(uploads, (sized) => withFileTool(context, mount, options, (tool) => send(tool, sized, options)))
 }
 
 /** Only a write would show this in the pod, and the controller's check has made one. */
 function refuseFailingWrites(mount: S3Mount): void {
   const failing = warningsOf(mount).find(({ reason }) => reason === WARNING.writesFail)
-  if (failing) throw new Failure(`S3Mount ${mount.metadata.name} cannot write: ${failing.message}`)
+  if (failing) throw new UserError(`S3Mount ${mount.metadata.name} cannot write: ${failing.message}`)
 }
 
 async function check(tool: FileTool, uploads: LocalUpload[], { overwrite }: PutOptions): Promise<void> {
   if (!(await tool.knows('receive'))) return remark('The s3mount image is too old to tell whether these files exist.')
-  const { words, input } = batchOf(uploads, { overwrite: overwrite ?? false, dryRun: true })
-  await tool.run(words, { input, output: process.stdout })
+  const { args, input } = batchOf(uploads, { overwrite: overwrite ?? false, dryRun: true })
+  await tool.run(args, { input, output: process.stdout })
 }
 
 /** The pod must know a size, to tell the end of the file from a broken connection. So a stream goes to a file first. */
@@ -82,6 +82,6 @@ async function send(tool: FileTool, uploads: LocalUpload[], { overwrite = false 
     return tell(only)
   }
   await tool.require('receive', 'put of several files or a folder')
-  const { words, input } = batchOf(uploads, { overwrite, dryRun: false })
-  await tool.each(words, tell, input)
+  const { args, input } = batchOf(uploads, { overwrite, dryRun: false })
+  await tool.each(args, tell, input)
 }

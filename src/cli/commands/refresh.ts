@@ -4,13 +4,15 @@ import { annotation } from '../../api/names.ts'
 import type { S3Mount } from '../../api/s3mount.ts'
 import { pathOf } from '../../kube/paths.ts'
 import { refreshOf } from '../../plan/settings.ts'
-import { findMount, mountsOf, readiness, refuseDbfsRoot, warningsOf } from '../lookup.ts'
-import { isDryRun, openSession, poll, type CommonOptions, type Session } from '../session.ts'
+import { dryRunSuffix, openContext, poll, type CommonOptions, type KubeContext } from '../kube-context.ts'
+import { findMount, mountsOf, refuseDbfsRoot } from '../lookup.ts'
+import { readiness, warningsOf } from '../mount-status.ts'
 import { colour, printable, remark, withProgress } from '../terminal.ts'
 
 // Under the controller of 0.1.0, a check that fails as before changes nothing, so only time tells that it was made.
 const STILL_FAILING_MS = 3000
 
+/** How the refresh of one S3Mount ended. */
 interface Result {
   fault?: string
   warnings?: string[]
@@ -18,15 +20,15 @@ interface Result {
 
 export async function refresh(wanted: string[], options: CommonOptions): Promise<number> {
   for (const text of wanted) refuseDbfsRoot(text)
-  const session = openSession(options)
-  const all = await mountsOf(session)
-  const mounts = wanted.length > 0 ? wanted.map((text) => findMount(all, text, session.namespace)) : all
+  const context = openContext(options)
+  const all = await mountsOf(context)
+  const mounts = wanted.length > 0 ? wanted.map((text) => findMount(all, text, context.namespace)) : all
   const results = await withProgress('checking again', () =>
     Promise.all(
-      mounts.map(async (mount) => ({ name: mount.metadata.name, ...(await refreshOne(session, mount, options)) })),
+      mounts.map(async (mount) => ({ name: mount.metadata.name, ...(await refreshOne(context, mount, options)) })),
     ),
   )
-  const dry = isDryRun(options) ? ` (${options.dryRun} dry run)` : ''
+  const dry = dryRunSuffix(options)
   for (const { name, fault, warnings = [] } of results) {
     console.log(
       `s3mount.s3mount.dev/${name} ${fault ? `${colour('red', 'failed')}: ${printable(fault)}` : `refreshed${dry}`}`,
@@ -37,7 +39,7 @@ export async function refresh(wanted: string[], options: CommonOptions): Promise
 }
 
 export async function refreshOne(
-  { kube }: Pick<Session, 'kube'>,
+  { kube }: Pick<KubeContext, 'kube'>,
   mount: S3Mount,
   options: CommonOptions,
 ): Promise<Result> {

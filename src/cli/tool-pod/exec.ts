@@ -3,8 +3,8 @@ import { once } from 'node:events'
 import type { Readable, Writable } from 'node:stream'
 import { promisify } from 'node:util'
 import { WebSocket, type ClientOptions } from 'ws'
-import { KubeError, hasCode } from '../../kube/client.ts'
-import { Failure } from '../terminal.ts'
+import { hasCode, KubeError } from '../../kube/client.ts'
+import { UserError } from '../errors.ts'
 
 const [STDIN, STDOUT, STDERR, STATUS] = [0, 1, 2, 3]
 
@@ -48,13 +48,11 @@ export async function exec(
     const write = promisify<Buffer>(socket.send.bind(socket))
     for await (const chunk of source as AsyncIterable<Buffer>) {
       // Once the command has ended, its own message says why.
-      if (
-        !(await write(Buffer.concat([Buffer.of(STDIN), chunk])).then(
-          () => true,
-          () => false,
-        ))
+      const sent = await write(Buffer.concat([Buffer.of(STDIN), chunk])).then(
+        () => true,
+        () => false,
       )
-        return
+      if (!sent) return
     }
   }
   try {
@@ -62,8 +60,8 @@ export async function exec(
   } catch (error) {
     socket.terminate()
     if (!hasCode(error, 403)) throw error
-    throw new Failure('you may not run commands in pods here. Ask for the verbs get and create on pods/exec.')
+    throw new UserError('you may not run commands in pods here. Ask for the verbs get and create on pods/exec.')
   }
   if ((JSON.parse(said[STATUS] || '{}') as { status?: string }).status !== 'Success')
-    throw new Failure(said[STDERR]?.trim() || 'the connection to the pod broke.')
+    throw new UserError(said[STDERR]?.trim() || 'the connection to the pod broke.')
 }

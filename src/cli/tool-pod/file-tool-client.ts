@@ -1,35 +1,33 @@
-// Runs the file tool in a pod, so that identity, readOnly and policies are exactly a pod's, and no key comes to this machine.
+// Runs the file tool in a pod, so that identity, readOnly and policies are exactly a pod's, and no credentials come here.
 import { PassThrough, type Readable } from 'node:stream'
 import type { S3Mount } from '../../api/s3mount.ts'
+import { UserError } from '../errors.ts'
+import type { FileOptions } from '../file-paths.ts'
+import type { KubeContext } from '../kube-context.ts'
 import { exec, type Streams } from './exec.ts'
 import type { Verb } from './file-tool.ts'
-import type { FileOptions } from '../place.ts'
-import type { Session } from '../session.ts'
-import { Failure } from '../terminal.ts'
 import { withToolPod } from './pod.ts'
 
-export type Words = [Verb, ...string[]]
+/** The arguments of one run of the file tool. */
+export type ToolArgs = [Verb, ...string[]]
 
+/** Calls the file tool of a running pod. */
 export class FileTool {
-  readonly #run: (words: Words, streams: Streams) => Promise<void>
+  readonly run: (args: ToolArgs, streams: Streams) => Promise<void>
 
-  constructor(run: (words: Words, streams: Streams) => Promise<void>) {
-    this.#run = run
-  }
-
-  run(words: Words, streams: Streams): Promise<void> {
-    return this.#run(words, streams)
+  constructor(run: FileTool['run']) {
+    this.run = run
   }
 
   /** For a verb that prints one JSON value a line. */
-  async each<T>(words: Words, take: (value: T) => void, input?: Readable): Promise<void> {
+  async each<T>(args: ToolArgs, take: (value: T) => void, input?: Readable): Promise<void> {
     const output = new PassThrough()
     const reading = async (): Promise<void> => {
       for await (const line of linesOf(output)) take(JSON.parse(line) as T)
     }
     // What was done before a failure is told first, and a line that the failure cut short does not hide it.
     const results = await Promise.allSettled([
-      this.run(words, { input, output }).finally(() => output.end()),
+      this.run(args, { input, output }).finally(() => output.end()),
       reading().finally(() => output.resume()),
     ])
     for (const result of results) if (result.status === 'rejected') throw result.reason
@@ -47,7 +45,7 @@ export class FileTool {
 
   async require(verb: Verb, what: string): Promise<void> {
     if (await this.knows(verb)) return
-    throw new Failure(
+    throw new UserError(
       `${what} needs a newer s3mount image than the pod has, so nothing was done. Upgrade the chart, or name a newer image with --image.`,
     )
   }
@@ -66,14 +64,12 @@ async function* linesOf(stream: Readable): AsyncGenerator<string> {
 }
 
 export function withFileTool<T>(
-  session: Session,
+  context: KubeContext,
   mount: S3Mount,
   options: FileOptions,
   work: (tool: FileTool) => Promise<T>,
 ): Promise<T> {
-  return withToolPod(session, { ...options, mount }, (pod) =>
-    work(
-      new FileTool((words, streams) => exec(session.config, pod, ['node', '/app/file-tool.mjs', ...words], streams)),
-    ),
+  return withToolPod(context, { ...options, mount }, (pod) =>
+    work(new FileTool((args, streams) => exec(context.config, pod, ['node', '/app/file-tool.mjs', ...args], streams))),
   )
 }

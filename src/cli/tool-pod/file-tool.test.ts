@@ -19,8 +19,8 @@ import { FileTool } from './file-tool-client.ts'
 import { batchOf, contentOf, gather } from './uploads.ts'
 
 // As in a pod, the tool's input stays open after the last byte.
-const tool = new FileTool(async (words, { input, output }) => {
-  const child = spawn(process.execPath, [join(import.meta.dirname, '../../bin/file-tool.ts'), ...words])
+const tool = new FileTool(async (args, { input, output }) => {
+  const child = spawn(process.execPath, [join(import.meta.dirname, '../../bin/file-tool.ts'), ...args])
   input?.pipe(
     child.stdin.on('error', () => {}),
     { end: false },
@@ -42,15 +42,15 @@ function folderOf(files) {
 
 const tree = (root) => readdirSync(root, { recursive: true }).map(String).toSorted()
 
-async function lines(words, input) {
+async function lines(args, input) {
   const values = []
-  await tool.each(words, (value) => values.push(value), input)
+  await tool.each(args, (value) => values.push(value), input)
   return values
 }
 
 function send(uploads, settings) {
-  const { words, input } = batchOf(uploads, { overwrite: false, dryRun: false, ...settings })
-  return lines(words, input)
+  const { args, input } = batchOf(uploads, { overwrite: false, dryRun: false, ...settings })
+  return lines(args, input)
 }
 
 test('a folder arrives whole, and ls -R finds all of it', async () => {

@@ -11,8 +11,9 @@ const VERBS = ['ls', 'find', 'cat', 'put', 'receive', 'rm'] as const
 
 export type Verb = (typeof VERBS)[number]
 
+/** A file or a directory in a listing. */
 export interface Entry {
-  /** A directory's ends in a slash. */
+  /** A directory's name ends in a slash. */
   name: string
   path: string
   size?: number
@@ -20,17 +21,19 @@ export interface Entry {
 }
 
 export interface Upload {
-  /** An empty directory's ends in a slash. */
+  /** An empty directory's path ends in a slash. */
   path: string
   size: number
 }
 
+/** What `receive` reads first from standard input. The bytes of the files follow it. */
 export interface Batch {
   uploads: Upload[]
   overwrite: boolean
   dryRun: boolean
 }
 
+/** The options of `rm`. */
 export interface Removal {
   /** The mount point, which can be emptied but not removed. */
   root: string
@@ -122,15 +125,15 @@ class Input {
 }
 
 async function receiveOne(upload: Upload, overwrite: boolean): Promise<void> {
-  await checkPlace(upload, overwrite)
+  await checkTarget(upload, overwrite)
   await store(upload, overwrite, new Input())
 }
 
-/** Every place is checked before the first file is written. */
+/** Every target is checked before the first file is written. */
 async function receiveBatch(listSize: number): Promise<void> {
   const input = new Input()
   const { uploads, overwrite, dryRun } = JSON.parse(await text(input.take(listSize))) as Batch
-  for (const upload of uploads) await at(upload.path, () => checkPlace(upload, overwrite))
+  for (const upload of uploads) await at(upload.path, () => checkTarget(upload, overwrite))
   if (dryRun) {
     for (const { path } of uploads.slice(0, 1)) await at(path, () => checkWritable(path))
     return
@@ -142,7 +145,7 @@ async function receiveBatch(listSize: number): Promise<void> {
   }
 }
 
-async function checkPlace({ path }: Upload, overwrite: boolean): Promise<void> {
+async function checkTarget({ path }: Upload, overwrite: boolean): Promise<void> {
   const found = await stat(path).catch((error: NodeJS.ErrnoException): Stats | undefined => {
     if (error.code !== 'ENOENT') throw error
     return undefined

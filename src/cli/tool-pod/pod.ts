@@ -5,9 +5,9 @@ import type { S3Mount } from '../../api/s3mount.ts'
 import type { Labels, Selector } from '../../api/selector.ts'
 import { hasCode } from '../../kube/client.ts'
 import { pathOf } from '../../kube/paths.ts'
-import { causeOf } from '../errors.ts'
-import { poll, type Session } from '../session.ts'
-import { Failure, withProgress } from '../terminal.ts'
+import { causeOf, UserError } from '../errors.ts'
+import { poll, type KubeContext } from '../kube-context.ts'
+import { withProgress } from '../terminal.ts'
 
 // Ends a pod whose plugin was killed.
 const LIFE_SECONDS = 6 * 3600
@@ -30,8 +30,9 @@ const CPU: Size[] = [
 const MEMORY: Size[] = [['64Mi', '512Mi'], ['256Mi', '256Mi'], ['128Mi', '128Mi'], [], ['512Mi', '512Mi']]
 
 /** The namespace admits the pod at no size, though the caller may create pods. */
-export class NotAdmitted extends Failure {}
+export class NotAdmitted extends UserError {}
 
+/** The mount that the pod is to have, and the flags that shape it. */
 export interface ToolPodOptions {
   mount?: S3Mount
   serviceAccount?: string
@@ -116,27 +117,28 @@ function sizesFor({ cpu, memory }: ToolPodOptions): V1ResourceRequirements[] {
  * and leaves their arithmetic to the API server.
  */
 export async function createToolPod(
-  session: Session,
+  context: KubeContext,
   options: ToolPodOptions,
   query = '',
 ): Promise<V1Pod & KubeObject> {
-  const path = pathOf('pods', { namespace: session.namespace }) + query
+  const path = pathOf('pods', { namespace: context.namespace }) + query
   let refusal: string | undefined
   let atDefaults = ''
   for (const resources of sizesFor(options)) {
     try {
-      return await session.kube.create<V1Pod & KubeObject>(path, toolPod(options, resources))
+      return await context.kube.create<V1Pod & KubeObject>(path, toolPod(options, resources))
     } catch (error) {
-      if (!hasCode(error, 403) || (refusal === undefined && !(await mayCreatePods(session)))) throw error
+      if (!hasCode(error, 403) || (refusal === undefined && !(await mayCreatePods(context)))) throw error
       refusal ??= causeOf(error)
       // A LimitRange is asked first, so its refusal of our usual size would hide a quota that is used up.
       if (Object.keys(resources.limits ?? {}).length === 0) atDefaults = ` With no size of its own: ${causeOf(error)}.`
     }
   }
-  throw new NotAdmitted(`namespace ${session.namespace} does not admit the plugin's pod: ${refusal}.${atDefaults}`)
+  throw new NotAdmitted(`namespace ${context.namespace} does not admit the plugin's pod: ${refusal}.${atDefaults}`)
 }
 
-async function mayCreatePods({ kube, namespace }: Session): Promise<boolean> {
+/** RBAC and admission both refuse with 403. This tells which it was. */
+export async function mayCreatePods({ kube, namespace }: Omit<KubeContext, 'config'>): Promise<boolean> {
   const { status } = await kube.create<V1SelfSubjectAccessReview>(pathOf('selfsubjectaccessreviews'), {
     spec: { resourceAttributes: { namespace, verb: 'create', resource: 'pods' } },
   })
@@ -145,14 +147,14 @@ async function mayCreatePods({ kube, namespace }: Session): Promise<boolean> {
 
 /** Runs `work` with the API path of a running tool pod, and removes the pod, also when interrupted. */
 export async function withToolPod<T>(
-  session: Session,
+  context: KubeContext,
   options: ToolPodOptions & { timeout: number },
   work: (path: string) => Promise<T>,
 ): Promise<T> {
-  const { kube } = session
-  const { metadata } = await createToolPod(session, options).catch((error: unknown) => {
+  const { kube } = context
+  const { metadata } = await createToolPod(context, options).catch((error: unknown) => {
     if (!(error instanceof NotAdmitted)) throw error
-    throw new Failure(
+    throw new UserError(
       `${error.message} If a LimitRange or a quota is the cause, give a size that fits with --cpu and --memory.`,
     )
   })
@@ -169,14 +171,14 @@ export async function withToolPod<T>(
         const unmet = (type: string): string | undefined =>
           status?.conditions?.find((condition) => condition.type === type && condition.status === 'False')?.message
         const waiting = status?.containerStatuses?.[0]?.state?.waiting
-        if (unmet(MOUNTS_READY)) throw new Failure(unmet(MOUNTS_READY))
+        if (unmet(MOUNTS_READY)) throw new UserError(unmet(MOUNTS_READY))
         if (waiting?.reason?.includes('Image'))
-          throw new Failure(`${waiting.message}. Name a copy of the s3mount image with --image.`)
+          throw new UserError(`${waiting.message}. Name a copy of the s3mount image with --image.`)
         state = unmet('PodScheduled') ?? waiting?.reason ?? status?.phase ?? ''
         return status?.phase === 'Running' || undefined
       }),
     )
-    if (!running) throw new Failure(`timed out starting a pod with the mount: ${state}. Try kubectl s3mount doctor.`)
+    if (!running) throw new UserError(`timed out starting a pod with the mount: ${state}. Try kubectl s3mount doctor.`)
     return await work(path)
   } finally {
     await remove()

@@ -3,10 +3,11 @@ import { createReadStream, type Stats } from 'node:fs'
 import { readdir, stat } from 'node:fs/promises'
 import { basename, join } from 'node:path'
 import { Readable } from 'node:stream'
-import type { Words } from './file-tool-client.ts'
+import { UserError } from '../errors.ts'
+import type { ToolArgs } from './file-tool-client.ts'
 import type { Batch, Upload } from './file-tool.ts'
-import { Failure } from '../terminal.ts'
 
+/** An upload, with the file on this machine that it comes from. */
 export interface LocalUpload extends Upload {
   local: string
   /** Standard input or a pipe, whose size is not known yet. */
@@ -15,16 +16,16 @@ export interface LocalUpload extends Upload {
 
 /** With `into`, each keeps its name below `target`. Without, the one file or folder becomes `target`. */
 export async function gather(locals: string[], target: string, into: boolean): Promise<LocalUpload[]> {
-  if (locals.length > 1 && !into) throw new Failure(`several files go into a directory. Write it as ${target}/.`)
+  if (locals.length > 1 && !into) throw new UserError(`several files go into a directory. Write it as ${target}/.`)
   if (into && locals.includes('-')) {
-    throw new Failure(`${target} is a directory, and standard input has no name. Put it alone, and add a file name.`)
+    throw new UserError(`${target} is a directory, and standard input has no name. Put it alone, and add a file name.`)
   }
   const uploads = new Map<string, LocalUpload>()
   for (const local of locals) {
     const path = into && !/^\.{0,2}$/.test(basename(local)) ? `${target}/${basename(local)}` : target
     for await (const upload of uploadsOf(local, path)) {
-      const rival = uploads.get(upload.path)
-      if (rival) throw new Failure(`${rival.local} and ${upload.local} would both become ${upload.path}. Rename one.`)
+      const other = uploads.get(upload.path)
+      if (other) throw new UserError(`${other.local} and ${upload.local} would both become ${upload.path}. Rename one.`)
       uploads.set(upload.path, upload)
     }
   }
@@ -36,7 +37,7 @@ async function statOf(local: string): Promise<Stats> {
     return await stat(local)
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code !== 'ENOENT') throw error
-    throw new Failure(`there is no file ${local} on this machine, so nothing was sent.`)
+    throw new UserError(`there is no file ${local} on this machine, so nothing was sent.`)
   }
 }
 
@@ -54,7 +55,7 @@ async function* inFolder(folder: string, target: string): AsyncGenerator<LocalUp
     const stats = await statOf(local)
     if (entry.isDirectory()) yield* inFolder(local, path)
     else if (stats.isFile()) yield { local, path, size: stats.size }
-    else throw new Failure(`${local} is no file, folder or link to a file, so nothing was sent. Move it away.`)
+    else throw new UserError(`${local} is no file, folder or link to a file, so nothing was sent. Move it away.`)
   }
 }
 
@@ -68,19 +69,19 @@ async function* bytesOf({ local, size }: LocalUpload): AsyncGenerator<Buffer> {
     if (held) yield held
     held = chunk
   }
-  if (seen !== size) throw new Failure(`the size of ${local} changed while it was sent. Put it again.`)
+  if (seen !== size) throw new UserError(`the size of ${local} changed while it was sent. Put it again.`)
   if (held) yield held
 }
 
 export const contentOf = (upload: LocalUpload): Readable => Readable.from(bytesOf(upload))
 
 /** The list of files, and then their bytes with nothing between them. */
-export function batchOf(uploads: LocalUpload[], settings: Omit<Batch, 'uploads'>): { words: Words; input: Readable } {
+export function batchOf(uploads: LocalUpload[], settings: Omit<Batch, 'uploads'>): { args: ToolArgs; input: Readable } {
   const batch: Batch = { ...settings, uploads: uploads.map(({ path, size }) => ({ path, size })) }
   const list = Buffer.from(JSON.stringify(batch))
   async function* chunks(): AsyncGenerator<Buffer> {
     yield list
     for (const upload of settings.dryRun ? [] : uploads) if (!upload.path.endsWith('/')) yield* bytesOf(upload)
   }
-  return { words: ['receive', String(list.length)], input: Readable.from(chunks()) }
+  return { args: ['receive', String(list.length)], input: Readable.from(chunks()) }
 }

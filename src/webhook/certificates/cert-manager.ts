@@ -1,10 +1,9 @@
 import { X509Certificate } from 'node:crypto'
+import { splitCertificates } from '../../api/pem.ts'
 import { isUsable, type KeyPair } from './ca.ts'
 
 /** The Secret that the chart's Certificate names. */
 export const ISSUED_NAME = 's3mount-tls'
-
-const PEM = /-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g
 
 export interface Issued {
   leaf: KeyPair
@@ -33,5 +32,5 @@ export function isInjected(bundle: string, caBundle = ''): boolean {
 }
 
 function certificatesIn(pem: string): Set<string> {
-  return new Set(pem.match(PEM)?.map((certificate) => certificate.replaceAll(/\s/g, '')))
+  return new Set(splitCertificates(pem).map((der) => der.toString('base64')))
 }

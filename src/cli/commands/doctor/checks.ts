@@ -1,45 +1,34 @@
-import type { V1DaemonSet, V1Deployment, V1Lease, V1MutatingWebhookConfiguration, V1Pod } from '@kubernetes/client-node'
+import type { V1DaemonSet, V1Deployment, V1Lease, V1Pod } from '@kubernetes/client-node'
 import { X509Certificate } from 'node:crypto'
 import { findCondition } from '../../../api/conditions.ts'
-import { mountsStatusOf } from '../../../api/mounts-status.ts'
-import { CLUSTER_LABEL } from '../../../api/names.ts'
+import { CONTROLLER_NAME } from '../../../api/names.ts'
 import { keyOf } from '../../../api/object.ts'
-import { summarisePod } from '../../../plan/pod/summary.ts'
-import { isOurVolume } from '../../../plan/pod/volumes.ts'
-import type { RawPod } from '../../../api/pod.ts'
+import { splitCertificates } from '../../../api/pem.ts'
 import type { ClusterEncryptionPolicy } from '../../../api/policy.ts'
 import type { S3Mount } from '../../../api/s3mount.ts'
 import { WARNING } from '../../../api/warnings.ts'
 import { hasCode, KubeError, type Kube } from '../../../kube/client.ts'
 import { pathOf } from '../../../kube/paths.ts'
+import { isOurVolume } from '../../../plan/pod/volumes.ts'
 import { causeOf } from '../../errors.ts'
-import { readiness, warningsOf } from '../../lookup.ts'
-import { list, type Session } from '../../session.ts'
+import type { Installation } from '../../installation.ts'
+import { list, type KubeContext } from '../../kube-context.ts'
+import { readiness, warningsOf } from '../../mount-status.ts'
+import { isPodReady, runningPods } from '../../pods.ts'
 import { createToolPod, NotAdmitted } from '../../tool-pod/pod.ts'
+import { failed, ok, warning, type Diagnosis } from './report.ts'
 
 const LISTED = 10
 const DAY_MS = 86_400_000
 
-export interface Diagnosis {
-  state: 'ok' | 'warning' | 'failed' | 'unknown'
-  message: string
-  remedy?: string
-}
-
-interface Installation {
-  namespace: string
-  caBundle: string
-}
-
-interface Subject extends Session {
+/** What each check is given. */
+interface DoctorContext extends KubeContext {
   allNamespaces: boolean
   installation: Promise<Installation>
 }
 
-type Check = (subject: Subject) => Promise<Diagnosis[]>
+type Check = (context: DoctorContext) => Promise<Diagnosis[]>
 
-const ok = (message: string): Diagnosis[] => [{ state: 'ok', message }]
-const failed = (message: string, remedy: string): Diagnosis[] => [{ state: 'failed', message, remedy }]
 const logsOf = (namespace: string, what: string): string => `kubectl logs -n ${namespace} ${what}`
 
 /** The faults, or that there are none. */
@@ -49,29 +38,21 @@ function faultsOr(faults: Diagnosis[], allWell: string): Diagnosis[] {
   return faults.length > 0 ? [...faults.slice(0, LISTED), ...more] : ok(allWell)
 }
 
-export async function findInstallation(kube: Kube): Promise<Installation> {
-  const path = pathOf('mutatingwebhookconfigurations', { name: 's3mount' })
-  const { service, caBundle = '' } =
-    (await kube.get<V1MutatingWebhookConfiguration>(path)).webhooks?.[0]?.clientConfig ?? {}
-  return { namespace: service?.namespace ?? '', caBundle: Buffer.from(caBundle, 'base64').toString() }
-}
-
 const controller: Check = async ({ kube, installation }) => {
-  const named = { namespace: (await installation).namespace, name: 's3mount-controller' }
+  const named = { namespace: (await installation).namespace, name: CONTROLLER_NAME }
   const { spec, status } = await kube.get<V1Deployment>(pathOf('deployments', named))
   const ready = status?.readyReplicas ?? 0
   const replicas = `${ready} of ${spec?.replicas} replicas are ready`
   const remedy = `See kubectl describe -n ${named.namespace} deployment/${named.name}, and its logs.`
   if (ready === 0) return failed(`${replicas}: labelled pods are refused, and changes wait`, remedy)
   const leader = (await kube.get<V1Lease>(pathOf('leases', named))).spec?.holderIdentity
-  if (!leader || ready < (spec?.replicas ?? 0))
-    return [{ state: 'warning', message: `${replicas}, and ${leader || 'none'} leads`, remedy }]
+  if (!leader || ready < (spec?.replicas ?? 0)) return warning(`${replicas}, and ${leader || 'none'} leads`, remedy)
   return ok(`${replicas}, and ${leader} leads`)
 }
 
-const webhook: Check = async (subject) => {
+const webhook: Check = async (context) => {
   try {
-    const pod = await createToolPod(subject, {}, '?dryRun=All')
+    const pod = await createToolPod(context, {}, '?dryRun=All')
     if (pod.spec?.volumes?.some(isOurVolume)) return ok('a labelled pod gets the volume')
     return failed('a labelled pod would start without mounts', 'Install or upgrade the chart, which has the webhook.')
   } catch (error) {
@@ -89,19 +70,17 @@ const webhook: Check = async (subject) => {
 
 const certificates: Check = async ({ installation }) => {
   const { namespace, caBundle } = await installation
-  const remedy = `The controller, or cert-manager if you chose it, sets this. See ${logsOf(namespace, 'deployment/s3mount-controller')}`
-  const ends = (caBundle.match(/-----BEGIN[^]*?-----END CERTIFICATE-----/g) ?? []).map((pem) =>
-    Date.parse(new X509Certificate(pem).validTo),
-  )
+  const remedy = `The controller, or cert-manager if you chose it, sets this. See ${logsOf(namespace, `deployment/${CONTROLLER_NAME}`)}`
+  const ends = splitCertificates(caBundle).map((der) => Date.parse(new X509Certificate(der).validTo))
   if (ends.length === 0) return failed('the webhook has no caBundle', remedy)
   const days = Math.floor((Math.max(...ends) - Date.now()) / DAY_MS)
   if (days < 0) return failed("the webhook's authority has expired", remedy)
   const message = `the webhook's authority is valid for ${days} more days`
-  return days < 14 ? [{ state: 'warning', message, remedy }] : ok(message)
+  return days < 14 ? warning(message, remedy) : ok(message)
 }
 
 async function daemonsOf(
-  { kube, installation }: Subject,
+  { kube, installation }: DoctorContext,
   component: string,
 ): Promise<{ set: V1DaemonSet; pods: V1Pod[] }> {
   const { namespace } = await installation
@@ -110,12 +89,10 @@ async function daemonsOf(
   return { set, pods: await list<V1Pod>(kube, 'pods', namespace, selector) }
 }
 
-const isReady = ({ status }: V1Pod): boolean =>
-  status?.conditions?.some(({ type, status }) => type === 'Ready' && status === 'True') ?? false
 const imageOf = (spec: V1Pod['spec']): string | undefined => spec?.containers[0]?.image
 
 /** Why a pod is not ready, and whether its own readiness endpoint says so. */
-async function complaintOf(kube: Kube, { metadata, spec, status }: V1Pod): Promise<{ cause: string; own: boolean }> {
+async function whyNotReady(kube: Kube, { metadata, spec, status }: V1Pod): Promise<{ cause: string; own: boolean }> {
   const waiting = status?.containerStatuses?.[0]?.state?.waiting?.reason
   if (waiting) return { cause: waiting, own: false }
   const port = spec?.containers[0]?.ports?.find(({ name }) => name === 'health')?.containerPort ?? 8081
@@ -128,9 +105,9 @@ async function complaintOf(kube: Kube, { metadata, spec, status }: V1Pod): Promi
 
 const daemons =
   (component: string): Check =>
-  async (subject) => {
-    const { set, pods } = await daemonsOf(subject, component)
-    const { namespace } = await subject.installation
+  async (context) => {
+    const { set, pods } = await daemonsOf(context, component)
+    const { namespace } = await context.installation
     const { desiredNumberScheduled: wanted = 0 } = set.status ?? {}
     if (wanted === 0 || pods.length < wanted) {
       return failed(
@@ -141,28 +118,28 @@ const daemons =
     const faults = await Promise.all(
       pods.map(async (pod, index): Promise<Diagnosis[]> => {
         const where = `on node ${pod.spec?.nodeName}`
-        if (!isReady(pod)) {
-          const rank = pods.slice(0, index).filter((other) => !isReady(other)).length
-          const cause = rank < LISTED ? (await complaintOf(subject.kube, pod)).cause : 'not asked'
+        if (!isPodReady(pod)) {
+          const rank = pods.slice(0, index).filter((other) => !isPodReady(other)).length
+          const cause = rank < LISTED ? (await whyNotReady(context.kube, pod)).cause : 'not asked'
           return failed(`${where} it is not ready: ${cause}`, `See ${logsOf(namespace, pod.metadata?.name ?? '')}`)
         }
         if (imageOf(pod.spec) === imageOf(set.spec?.template.spec)) return []
         const remedy = `See kubectl rollout status -n ${namespace} daemonset/s3mount-${component}`
-        return [{ state: 'warning', message: `${where} it still runs ${imageOf(pod.spec)}`, remedy }]
+        return warning(`${where} it still runs ${imageOf(pod.spec)}`, remedy)
       }),
     )
     return faultsOr(faults.flat(), `${pods.length} of ${wanted} are ready, with ${imageOf(set.spec?.template.spec)}`)
   }
 
 /** A mounter is ready only while it can open /dev/fuse. */
-const fuse: Check = async (subject) => {
-  const { pods } = await daemonsOf(subject, 'mounter')
+const fuse: Check = async (context) => {
+  const { pods } = await daemonsOf(context, 'mounter')
   const faults = await Promise.all(
     pods
-      .filter((pod) => !isReady(pod))
+      .filter((pod) => !isPodReady(pod))
       .slice(0, LISTED)
       .map(async (pod): Promise<Diagnosis[]> => {
-        const { cause, own } = await complaintOf(subject.kube, pod)
+        const { cause, own } = await whyNotReady(context.kube, pod)
         const node = pod.spec?.nodeName
         if (!own) return [{ state: 'unknown', message: `node ${node} has no mounter to ask` }]
         return failed(`node ${node}: ${cause}`, 'Run modprobe fuse on the node, then delete its mounter pod.')
@@ -173,10 +150,7 @@ const fuse: Check = async (subject) => {
 }
 
 const engines: Check = async ({ kube, namespace, allNamespaces }) => {
-  const pods = await list<RawPod>(kube, 'pods', allNamespaces ? undefined : namespace, CLUSTER_LABEL)
-  const running = pods
-    .map((raw) => ({ ...summarisePod(raw), status: mountsStatusOf(raw) }))
-    .filter(({ phase, mountsReady }) => phase === 'running' && mountsReady)
+  const running = await runningPods(kube, allNamespaces ? undefined : namespace)
   const older = running.filter(({ status }) => status?.olderEngine)
   const untold = running.filter(({ status }) => !status).length
   if (older.length === 0 && untold > 0) {
@@ -223,7 +197,7 @@ const policies: Check = async ({ kube }) => {
     const lagging = status.laggingNodes?.length ?? 0
     if (covered === compliant && lagging === 0) return []
     const message = `${metadata.name}: ${covered - compliant} mounts do not comply, and ${lagging} nodes lag`
-    return [{ state: 'warning', message, remedy: `kubectl describe cep ${metadata.name} lists them.` }]
+    return warning(message, `kubectl describe cep ${metadata.name} lists them.`)
   })
   return faultsOr(faults, `${all.length} of ${all.length} are followed`)
 }

@@ -1,40 +1,41 @@
 import { hasCode } from '../../../kube/client.ts'
 import { pathOf } from '../../../kube/paths.ts'
-import { CHECKS, findInstallation, type Diagnosis } from './checks.ts'
-import { exitCodeOf, linesOf } from './report.ts'
-import { causeOf } from '../../errors.ts'
+import { causeOf, UserError } from '../../errors.ts'
+import { findInstallation } from '../../installation.ts'
+import { openContext, type CommonOptions, type KubeContext } from '../../kube-context.ts'
+import { printData } from '../../terminal.ts'
+import { CHECKS } from './checks.ts'
 import { preflight } from './preflight/command.ts'
-import { openSession, type CommonOptions, type Session } from '../../session.ts'
-import { Failure, printData } from '../../terminal.ts'
+import { exitCodeOf, linesOf, type Diagnosis } from './report.ts'
 
 export async function doctor(options: CommonOptions & { preflight?: boolean }): Promise<number> {
   if (options.preflight) return preflight(options)
-  const session = openSession(options)
+  const context = openContext(options)
   // An unreachable cluster is one error, not one for each check.
-  await session.kube.get('/version')
-  if (!options.allNamespaces) await requireNamespace(session)
-  const subject = {
-    ...session,
+  await context.kube.get('/version')
+  if (!options.allNamespaces) await requireNamespace(context)
+  const checked = {
+    ...context,
     allNamespaces: options.allNamespaces ?? false,
-    installation: findInstallation(session.kube),
+    installation: findInstallation(context.kube),
   }
   const results = await Promise.all(
     Object.entries(CHECKS).map(async ([check, run]) => {
-      const found = await run(subject).catch((error: unknown): Diagnosis[] => [unanswered(error)])
+      const found = await run(checked).catch((error: unknown): Diagnosis[] => [unanswered(error)])
       return found.map((diagnosis) => ({ check, ...diagnosis }))
     }),
   )
   const diagnoses = results.flat()
-  if (!(await printData(diagnoses, options.output))) console.log(linesOf(diagnoses).join('\n'))
+  if (!printData(diagnoses, options.output)) console.log(linesOf(diagnoses).join('\n'))
   return exitCodeOf(diagnoses)
 }
 
 /** A namespace that does not exist would pass for one with nothing wrong in it. */
-async function requireNamespace({ kube, namespace }: Session): Promise<void> {
+async function requireNamespace({ kube, namespace }: KubeContext): Promise<void> {
   try {
     await kube.get(pathOf('namespaces', { name: namespace }))
   } catch (error) {
-    if (hasCode(error, 404)) throw new Failure(`namespace ${namespace} does not exist. Check -n and --context.`)
+    if (hasCode(error, 404)) throw new UserError(`namespace ${namespace} does not exist. Check -n and --context.`)
     if (!hasCode(error, 403)) throw error
   }
 }

@@ -1,5 +1,15 @@
-import type { Diagnosis } from './checks.ts'
 import { colour, printable } from '../../terminal.ts'
+
+/** One line of doctor's report. */
+export interface Diagnosis {
+  state: 'ok' | 'warning' | 'failed' | 'unknown'
+  message: string
+  remedy?: string
+}
+
+export const ok = (message: string): Diagnosis[] => [{ state: 'ok', message }]
+export const warning = (message: string, remedy: string): Diagnosis[] => [{ state: 'warning', message, remedy }]
+export const failed = (message: string, remedy: string): Diagnosis[] => [{ state: 'failed', message, remedy }]
 
 const COLOURS = { ok: 'green', warning: 'yellow', unknown: 'yellow', failed: 'red' } as const
 

@@ -1,19 +1,18 @@
 import type { Encryption } from '../../../api/encryption.ts'
 import { mountsStatusOf, type MountsStatus, type PodMount } from '../../../api/mounts-status.ts'
 import { annotation, CLUSTER_LABEL } from '../../../api/names.ts'
-import { summarisePod, type Pod } from '../../../plan/pod/summary.ts'
 import type { RawPod } from '../../../api/pod.ts'
 import type { Policy } from '../../../api/policy.ts'
 import type { S3Mount } from '../../../api/s3mount.ts'
 import { selects } from '../../../api/selector.ts'
 import { WARNING } from '../../../api/warnings.ts'
 import { assign } from '../../../plan/assignment.ts'
-import type { MountDecision } from '../../../plan/mount-decision.ts'
 import { decideEncryption } from '../../../plan/encryption/decide.ts'
 import { mountEncryptionOf } from '../../../plan/encryption/key-checks.ts'
+import type { MountDecision } from '../../../plan/mount-decision.ts'
+import { summarisePod, type Pod } from '../../../plan/pod/summary.ts'
 import { byAge, resolveMount, type ResolvedMount } from '../../../plan/resolved-mount.ts'
-import { inForce, isReadOnly, pathInPods } from '../../lookup.ts'
-import { spelt, troublesOf } from './troubles.ts'
+import { formatProblem, inForce, isReadOnly, pathInPods, problemsOf } from '../../mount-status.ts'
 
 /** What a pod has of one S3Mount. */
 export interface Explanation {
@@ -30,7 +29,7 @@ export interface Explanation {
   why: string
 }
 
-type Verdict = Pick<Explanation, 'state' | 'why'>
+type StateAndWhy = Pick<Explanation, 'state' | 'why'>
 
 export const UNLABELLED = `the pod lacks the label ${CLUSTER_LABEL}. Add it to the pod's template, and create the pod anew.`
 
@@ -49,18 +48,19 @@ function ofLive(
   mounts: readonly S3Mount[],
   policies: Policy[] | undefined,
 ): Explanation[] {
-  const resolvedMounts = mounts.map(grantAsChecked).toSorted(byAge)
+  const resolvedMounts = mounts.map(resolveAsChecked).toSorted(byAge)
   const { decisions, plan } = assign(pod, { resolvedMounts, roleArn: undefined, policies: policies ?? [] })
   const explained = mounts.map((mount): Explanation => {
     const decision = decisions.get(mount.metadata.uid)
-    const told = pod.labelled ? status?.mounts.find(({ name }) => name === mount.metadata.name) : undefined
-    const known = { ...identify(pod, mount), ...(told && { path: told.path }) }
-    if (told?.state === 'mounted') return { ...known, mounted: true, state: 'mounted', ...useOf(pod, mount, policies) }
+    const reported = pod.labelled ? status?.mounts.find(({ name }) => name === mount.metadata.name) : undefined
+    const known = { ...identify(pod, mount), ...(reported && { path: reported.path }) }
+    if (reported?.state === 'mounted')
+      return { ...known, mounted: true, state: 'mounted', ...useOf(pod, mount, policies) }
     const blockedReason = decision && decision.kind !== 'mount' ? decision.message : undefined
     // The annotation's messages are cut short.
     const verdict =
-      told && told.state !== 'unknown'
-        ? { state: told.state, why: blockedReason ?? told.message ?? told.reason ?? '' }
+      reported && reported.state !== 'unknown'
+        ? { state: reported.state, why: blockedReason ?? reported.message ?? reported.reason ?? '' }
         : inferred(pod, status, mount, decision)
     return { ...known, mounted: false, ...verdict }
   })
@@ -81,7 +81,7 @@ function ofFinished(pod: Pod, status: MountsStatus | undefined, mounts: readonly
     if (state === 'unknown') return { ...known, state, why: 'the pod finished before its node reported it.' }
     return { ...known, state: 'lacked', why: message ?? reason ?? '' }
   })
-  const verdict: Verdict =
+  const verdict: StateAndWhy =
     status && !status.omitted
       ? { state: 'lacked', why: 'it did not select the pod, or did not exist, while the pod ran.' }
       : { state: 'unknown', why: 'the pod has finished, and the controller left no word of this mount on it.' }
@@ -109,11 +109,11 @@ function useOf(
       ? decideEncryption({ ...mountEncryptionOf(settings, status.keyChecks), readOnly }, policies, pod.labels)
       : { encryption: status.encryption && (usual as Encryption), policy: usualPolicy, readOnlyReason: undefined }
   // That other pods lack it says nothing of this one.
-  const troubles = troublesOf(mount).filter(({ reason }) => reason !== WARNING.podsWithoutMount)
+  const problems = problemsOf(mount).filter(({ reason }) => reason !== WARNING.podsWithoutMount)
   const reasons = [
     ...(readOnlyReason ? [readOnlyReason.message] : []),
     ...(readOnly ? ['the S3Mount is readOnly.'] : []),
-    ...troubles.filter(({ message }) => message !== readOnlyReason?.message).map(spelt),
+    ...problems.filter(({ message }) => message !== readOnlyReason?.message).map(formatProblem),
   ]
   const selected = spec.podSelector ? 'its podSelector matches the pod.' : 'it selects every labelled pod.'
   return { readOnly: readOnly || readOnlyReason !== undefined, encryption, policy, why: reasons.join(' ') || selected }
@@ -125,7 +125,7 @@ function inferred(
   status: MountsStatus | undefined,
   mount: S3Mount,
   decision: MountDecision | undefined,
-): Verdict {
+): StateAndWhy {
   if (!decision) return { state: 'missing', why: whyUnselected(pod, mount) }
   if (decision.kind !== 'mount') {
     return { state: decision.kind === 'notReady' && decision.checking ? 'waiting' : 'missing', why: decision.message }
@@ -136,7 +136,7 @@ function inferred(
     : !status && pod.mountsReady
       ? 'it selects the pod, but the controller, probably older than this plugin, does not list what pods have.'
       : `node ${pod.node} has not reported it yet.`
-  return { state: 'unknown', why: [silence, ...troublesOf(mount).map(spelt)].join(' ') }
+  return { state: 'unknown', why: [silence, ...problemsOf(mount).map(formatProblem)].join(' ') }
 }
 
 function whyUnselected(pod: Pod, { metadata, spec, status }: S3Mount): string {
@@ -148,7 +148,7 @@ function whyUnselected(pod: Pod, { metadata, spec, status }: S3Mount): string {
 }
 
 /** We see neither Secrets nor the chart's values, so we take both to be as they were at the check. */
-function grantAsChecked(mount: S3Mount): ResolvedMount {
+function resolveAsChecked(mount: S3Mount): ResolvedMount {
   const { applied } = mount.status
   const allowedEndpoints = applied?.settings.endpoint ? [applied.settings.endpoint] : []
   return resolveMount(mount, {

@@ -1,20 +1,19 @@
 import { formatEncryption } from '../../../databricks/mount-options.ts'
-import { printTable } from '../../terminal.ts'
+import { printTable, type Column } from '../../terminal.ts'
 import type { Explanation } from './pod-mounts.ts'
 
-export function printExplanations(rows: readonly (Explanation & { pod?: string })[], wide: boolean): void {
-  const pods = rows.some(({ pod }) => pod !== undefined)
-  printTable(
-    [...(pods ? ['POD'] : []), 'PATH', 'S3MOUNT', ...(wide ? ['SOURCE'] : []), 'STATE', 'ENCRYPTION', 'POLICY', 'WHY'],
-    rows.map(({ pod = '-', path, s3mount, source, mounted, state, readOnly, encryption, policy, why }) => [
-      ...(pods ? [pod] : []),
-      path,
-      s3mount,
-      ...(wide ? [source] : []),
-      mounted && readOnly ? 'read-only' : state,
-      mounted && !readOnly ? formatEncryption(encryption) || "the bucket's" : '-',
-      policy ?? '-',
-      why,
-    ]),
-  )
+type Row = Explanation & { pod?: string }
+
+export function printExplanations(rows: readonly Row[], wide: boolean): void {
+  const columns: Column<Row>[] = [
+    rows.some(({ pod }) => pod !== undefined) && ['POD', ({ pod }) => pod],
+    ['PATH', ({ path }) => path],
+    ['S3MOUNT', ({ s3mount }) => s3mount],
+    wide && ['SOURCE', ({ source }) => source],
+    ['STATE', ({ mounted, readOnly, state }) => (mounted && readOnly ? 'read-only' : state)],
+    ['ENCRYPTION', (row) => (row.mounted && !row.readOnly ? formatEncryption(row.encryption) || "the bucket's" : '-')],
+    ['POLICY', ({ policy }) => policy],
+    ['WHY', ({ why }) => why],
+  ]
+  printTable(columns, rows)
 }

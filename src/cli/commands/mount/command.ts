@@ -8,11 +8,13 @@ import { parseMountPoint } from '../../../databricks/mount-options.ts'
 import { getIfExists, METADATA_ONLY } from '../../../kube/client.ts'
 import { pathOf } from '../../../kube/paths.ts'
 import type { Credentials } from '../../../protocol/messages.ts'
-import { mountsOf, readiness, refuseDbfsRoot, theOnly, warningsOf } from '../../lookup.ts'
+import { UserError } from '../../errors.ts'
+import { dryRunSuffix, openContext, poll, type CommonOptions, type KubeContext } from '../../kube-context.ts'
+import { mountsOf, refuseDbfsRoot, theOnly } from '../../lookup.ts'
+import { readiness, warningsOf } from '../../mount-status.ts'
 import { formatSelector } from '../../selector.ts'
-import { openSession, poll, type CommonOptions, type Session } from '../../session.ts'
-import { colour, Failure, printable, printData, remark, warn, withProgress } from '../../terminal.ts'
-import { describeEdit, isFailedAttempt, wayOut, type Edit } from './edit.ts'
+import { colour, printable, printData, remark, warn, withProgress } from '../../terminal.ts'
+import { describeEdit, isFailedAttempt, remedyFor, type Edit } from './edit.ts'
 import { specFrom, type MountFlags, type Spec } from './spec.ts'
 
 interface Manifest {
@@ -32,15 +34,15 @@ export async function mount(source: string, mountPoint: string, options: MountFl
   const manifest = { apiVersion: API_VERSION, kind: 'S3Mount', metadata, spec }
   if (options.dryRun === 'client') return showDryRun(manifest, credentials, 'created', options)
 
-  const session = openSession(options)
-  const existing = await findExisting(session, mountName, options.name)
+  const context = openContext(options)
+  const existing = await findExisting(context, mountName, options.name)
   // The server's own view of the spec, with its defaults. It also refuses a bad one before any Secret is made.
-  const tried = await store(session, manifest, existing, '?dryRun=All')
+  const tried = await store(context, manifest, existing, '?dryRun=All')
   const edit = existing && describeEdit(existing, tried.spec, credentials !== undefined)
   const verb = !edit ? 'created' : edit.changes.length > 0 ? 'configured' : 'unchanged'
   if (existing && edit && verb === 'configured' && !options.overwrite && !isFailedAttempt(existing, spec)) {
     showEdit(`This would change S3Mount ${existing.metadata.name}:`, edit)
-    throw new Failure(refusalOf(existing, spec))
+    throw new UserError(refusalOf(existing, spec))
   }
   if (options.dryRun === 'server') {
     showEdit(`This would change S3Mount ${tried.metadata.name}:`, edit)
@@ -48,16 +50,16 @@ export async function mount(source: string, mountPoint: string, options: MountFl
   }
 
   let stored = credentials
-    ? await storeWithSecret(session, manifest, existing, credentials)
-    : await store(session, manifest, existing)
+    ? await storeWithSecret(context, manifest, existing, credentials)
+    : await store(context, manifest, existing)
   showEdit(`Changed in S3Mount ${stored.metadata.name}:`, edit)
   if (options.wait !== false) {
-    stored = await withProgress(`checking ${spec.source}`, () => waitUntilChecked(session, stored, options.timeout))
+    stored = await withProgress(`checking ${spec.source}`, () => waitUntilChecked(context, stored, options.timeout))
     if (readiness(stored)?.status !== 'True')
-      throw new Failure(`${causeOf(stored)} ${wayOut(existing, stored, options)}`)
-    if (existing) await deleteFormerSecret(session, existing, stored)
+      throw new UserError(`${causeOf(stored)} ${remedyFor(existing, stored, options)}`)
+    if (existing) await deleteFormerSecret(context, existing, stored)
   }
-  const asData = await printData(stored, options.output)
+  const asData = printData(stored, options.output)
   if (!asData) {
     const state = options.wait === false ? '' : `: ${printable(readiness(stored)?.message ?? '')}`
     console.log(`s3mount.s3mount.dev/${stored.metadata.name} ${colour('green', verb)}${state}`)
@@ -73,12 +75,12 @@ function showEdit(title: string, edit: Edit | undefined): void {
 
 function refusalOf(existing: S3Mount, spec: Spec): string {
   const taken = `S3Mount ${existing.metadata.name} already has /mnt/${mountNameOf(existing)}, from ${existing.spec.source}`
-  const audience = formatSelector(existing.spec.podSelector)
-  if (audience === formatSelector(spec.podSelector)) return `${taken}. Pass --overwrite to replace its spec.`
-  return `${taken}, for ${audience}. To give other pods a mount of their own at that path, pass a new --name. To replace this one's spec, pass --overwrite.`
+  const selector = formatSelector(existing.spec.podSelector)
+  if (selector === formatSelector(spec.podSelector)) return `${taken}. Pass --overwrite to replace its spec.`
+  return `${taken}, for ${selector}. To give other pods a mount of their own at that path, pass a new --name. To replace this one's spec, pass --overwrite.`
 }
 
-/** `messageShown`: whether the user has just read the message of `Ready`. */
+/** Prints what is doubtful about a Ready mount. `messageShown` says that the message of `Ready` was just printed. */
 function showCaveats(stored: S3Mount, messageShown: boolean): void {
   const { spec, status, metadata } = stored
   const warnings = warningsOf(stored).filter(({ reason }) => !messageShown || reason !== WARNING.unchecked)
@@ -93,34 +95,38 @@ function showCaveats(stored: S3Mount, messageShown: boolean): void {
   if (access?.reason === 'NoPods') remark(`Access is not proved yet: ${access.message}.`)
 }
 
-async function showDryRun(
+function showDryRun(
   manifest: Pick<Manifest, 'metadata' | 'spec'>,
   credentials: Credentials | undefined,
   verb: string,
   options: CommonOptions,
-): Promise<void> {
+): void {
   if (credentials)
     remark(`The keys are left out. This manifest expects them in the Secret ${manifest.spec.auth.secretRef?.name}.`)
-  if (!(await printData(manifest, options.output))) {
-    console.log(`s3mount.s3mount.dev/${manifest.metadata.name} ${verb} (${options.dryRun} dry run)`)
+  if (!printData(manifest, options.output)) {
+    console.log(`s3mount.s3mount.dev/${manifest.metadata.name} ${verb}${dryRunSuffix(options)}`)
   }
 }
 
-async function findExisting(session: Session, path: string, name: string | undefined): Promise<S3Mount | undefined> {
-  const mounts = await mountsOf(session)
+async function findExisting(
+  context: KubeContext,
+  path: string,
+  name: string | undefined,
+): Promise<S3Mount | undefined> {
+  const mounts = await mountsOf(context)
   const matching = mounts.filter((other) => (name ? other.metadata.name === name : mountNameOf(other) === path))
   if (matching.length === 0) return undefined
   return theOnly(
     matching,
     `/mnt/${path}`,
     mounts,
-    session.namespace,
+    context.namespace,
     'Choose one with --name, or give a new name to add another',
   )
 }
 
 function store(
-  { kube, namespace }: Session,
+  { kube, namespace }: KubeContext,
   manifest: Manifest,
   existing: S3Mount | undefined,
   query = '',
@@ -133,14 +139,14 @@ function store(
   ])
 }
 
-/** The Secret is always a new one, so that keys which do not work replace nothing. */
+/** The Secret is always a new one, so that credentials which do not work replace nothing. */
 async function storeWithSecret(
-  session: Session,
+  context: KubeContext,
   manifest: Manifest,
   existing: S3Mount | undefined,
   credentials: Credentials,
 ): Promise<S3Mount> {
-  const { kube, namespace } = session
+  const { kube, namespace } = context
   const { metadata } = await kube.create<KubeObject>(pathOf('secrets', { namespace }), {
     metadata: { generateName: `${(existing ?? manifest).metadata.name.slice(0, 50)}-keys-` },
     stringData: {
@@ -150,7 +156,7 @@ async function storeWithSecret(
     },
   })
   const spec = { ...manifest.spec, auth: { ...manifest.spec.auth, secretRef: { name: metadata.name } } }
-  const stored = await store(session, { ...manifest, spec }, existing).catch(async (error: unknown) => {
+  const stored = await store(context, { ...manifest, spec }, existing).catch(async (error: unknown) => {
     await kube.remove(pathOf('secrets', metadata))
     throw error
   })
@@ -159,7 +165,7 @@ async function storeWithSecret(
   return stored
 }
 
-async function deleteFormerSecret({ kube, namespace }: Session, before: S3Mount, after: S3Mount): Promise<void> {
+async function deleteFormerSecret({ kube, namespace }: KubeContext, before: S3Mount, after: S3Mount): Promise<void> {
   const name = before.spec.auth.secretRef?.name
   // Where nodes have yet to try the edit, pods still depend on the old Secret.
   if (!name || name === after.status.applied?.settings.auth.secretRef?.name || !name.includes('-keys-')) return
@@ -171,7 +177,7 @@ async function deleteFormerSecret({ kube, namespace }: Session, before: S3Mount,
 }
 
 /** The S3Mount once `Ready` is true or false, or else as it is when the time is up. */
-async function waitUntilChecked({ kube }: Session, stored: S3Mount, timeoutMs: number): Promise<S3Mount> {
+async function waitUntilChecked({ kube }: KubeContext, stored: S3Mount, timeoutMs: number): Promise<S3Mount> {
   let latest = stored
   await poll(timeoutMs, async () => {
     latest = await kube.get<S3Mount>(pathOf('s3mounts', stored.metadata))

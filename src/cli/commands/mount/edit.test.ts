@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process'
 import { expect, test } from 'vitest'
 import { anAppliedMount, edited } from '../../../../test/support/objects.ts'
 import { describeError } from '../../errors.ts'
-import { describeEdit, isFailedAttempt, wayOut } from './edit.ts'
+import { describeEdit, isFailedAttempt, remedyFor } from './edit.ts'
 import { specFrom } from './spec.ts'
 
 const specOf = (mount, changes) => JSON.parse(JSON.stringify({ ...mount.spec, mountName: 'm', ...changes }))
@@ -57,7 +57,7 @@ test("only the plugin's own failed attempt, for the same pods, is replaced witho
 test('the way back from two failed edits is a command that restores what pods have', () => {
   const good = anAppliedMount('m', { source: "s3://bucket/it's:a@b" })
   const first = withReady(edited(good, { source: 's3://typo' }), 'False')
-  const said = describeError(new Error(wayOut(first, edited(first, { source: 's3://typo2' }), { context: 'a b' })))
+  const said = describeError(new Error(remedyFor(first, edited(first, { source: 's3://typo2' }), { context: 'a b' })))
   expect(said).not.toContain('unmount')
   const words = execFileSync('sh', ['-c', `printf '%s\\n' ${said.split('go back: ')[1]}`], { encoding: 'utf8' })
     .trim()

@@ -3,11 +3,12 @@ import { describeEncryption } from '../../../api/encryption.ts'
 import { mountNameOf, type S3Mount, type Settings } from '../../../api/s3mount.ts'
 import { selectsEverything } from '../../../api/selector.ts'
 import { formatSource, parseSource } from '../../../api/source.ts'
-import { inForce, readiness } from '../../lookup.ts'
+import type { KubeFlags } from '../../kube-context.ts'
+import { inForce, readiness } from '../../mount-status.ts'
 import { formatSelector } from '../../selector.ts'
-import type { SessionOptions } from '../../session.ts'
 import type { Spec } from './spec.ts'
 
+/** How a new spec differs from that of the S3Mount, in sentences. */
 export interface Edit {
   /** One for each field. */
   changes: string[]
@@ -41,7 +42,7 @@ function fieldsOf({ podSelector, ...rest }: S3Mount['spec']): Map<string, string
 function risksOf(before: Fields, after: Fields): string[] {
   const [was, is] = [before, after].map(({ encryption }) => encryption && describeEncryption(encryption))
   const [from = '', to = ''] = [before, after].map(({ source }) => formatSource(parseSource(source)))
-  const [audience, newAudience] = [before, after].map(({ podSelector }) => formatSelector(podSelector))
+  const [selector, newSelector] = [before, after].map(({ podSelector }) => formatSelector(podSelector))
   const role = before.auth.assumeRole?.roleArn
   const risks: [applies: unknown, text: string][] = [
     [
@@ -54,12 +55,12 @@ function risksOf(before: Fields, after: Fields): string[] {
       'this lets pods write and delete. To keep the mount read-only, pass --read-only.',
     ],
     [
-      audience !== newAudience && !selectsEverything(before.podSelector),
-      `this gives the mount to ${newAudience}, in place of ${audience}. To keep its pods, pass -l '${audience}'.`,
+      selector !== newSelector && !selectsEverything(before.podSelector),
+      `this gives the mount to ${newSelector}, in place of ${selector}. To keep its pods, pass -l '${selector}'.`,
     ],
     [
-      audience !== newAudience && selectsEverything(before.podSelector),
-      `this takes the mount from every pod that does not match ${newAudience}.`,
+      selector !== newSelector && selectsEverything(before.podSelector),
+      `this takes the mount from every pod that does not match ${newSelector}.`,
     ],
     [from !== to && from.startsWith(to), `this lets pods reach all of ${to}, and not only ${from}.`],
     [!before.directAccess && after.directAccess, "this gives pods the mount's credentials."],
@@ -97,8 +98,8 @@ export function isFailedAttempt(existing: S3Mount, spec: Spec): boolean {
   )
 }
 
-/** What to do about a `mount` that failed. Removing a mount that pods have is never the answer. */
-export function wayOut(before: S3Mount | undefined, failed: S3Mount, options: SessionOptions): string {
+/** Says what to do about a `mount` that failed. Removing a mount that pods have is never the answer. */
+export function remedyFor(before: S3Mount | undefined, failed: S3Mount, options: KubeFlags): string {
   const { name, namespace } = failed.metadata
   const scope = (['context', 'kubeconfig', 'as'] as const)
     .flatMap((flag) => (options[flag] ? ` --${flag} ${quoted(options[flag])}` : []))

@@ -8,13 +8,14 @@ import {
   type ConfiguredSpec,
 } from '../../../databricks/mount-options.ts'
 import type { Credentials } from '../../../protocol/messages.ts'
+import { UserError } from '../../errors.ts'
 import { parseSelector } from '../../selector.ts'
-import { Failure } from '../../terminal.ts'
 
 const SSL_ENABLED = 'fs.s3a.connection.ssl.enabled'
 /** The fields that both a flag and a Hadoop property can set. */
 const FLAGGED = ['encryption', 'endpoint', 'region', 'pathStyle', 'requesterPays', 'acl', 'storageClass'] as const
 
+/** The flags of `mount`, as Commander parses them. */
 export interface MountFlags {
   name?: string
   encryption?: string
@@ -42,9 +43,10 @@ export interface MountFlags {
   overwrite?: boolean
 }
 
+/** An S3Mount's spec before the API server has filled in the defaults. */
 export type Spec = Partial<S3Mount['spec']> & { auth: Auth }
 
-/** The spec that the flags ask for. With `keys`, its `secretRef` is still to be filled in. */
+/** The spec that the flags ask for. With `credentials`, its `secretRef` is still to be filled in. */
 export function specFrom(
   uri: string,
   mountName: string,
@@ -54,14 +56,14 @@ export function specFrom(
   const configured = translateConfigs(Object.fromEntries((flags.hadoopProperty ?? []).map(splitProperty)))
   const credentials = inUri ?? configured.credentials
   if ([inUri, configured.credentials, flags.secret].filter(Boolean).length > 1) {
-    throw new Failure('give the keys once: in the source, or with --secret.')
+    throw new UserError('give the keys once: in the source, or with --secret.')
   }
   const type =
     flags.auth ?? (credentials || flags.secret ? 'Secret' : (configured.spec.auth?.type ?? 'InstanceProfile'))
-  if (credentials && type !== 'Secret') throw new Failure(`--auth ${type} uses no keys. Remove them from the source.`)
-  if (flags.externalId && !flags.assumeRole) throw new Failure('--external-id needs --assume-role.')
+  if (credentials && type !== 'Secret') throw new UserError(`--auth ${type} uses no keys. Remove them from the source.`)
+  if (flags.externalId && !flags.assumeRole) throw new UserError('--external-id needs --assume-role.')
   const encryption = parseEncryption(flags.encryption ?? '') ?? configured.spec.encryption
-  if (flags.bucketKey && !encryption) throw new Failure('--bucket-key needs --encryption sse-kms.')
+  if (flags.bucketKey && !encryption) throw new UserError('--bucket-key needs --encryption sse-kms.')
 
   const { readOnly, region, endpoint, pathStyle, requesterPays, expectedBucketOwner, directAccess, interval } = flags
   const given = {
@@ -91,17 +93,17 @@ export function specFrom(
   }
   // The round trip drops what is undefined.
   const spec = { source, mountName, ...configured.spec, ...(JSON.parse(JSON.stringify(given)) as Spec) }
-  return { spec, credentials, warnings: remarksOn(configured.spec, spec) }
+  return { spec, credentials, warnings: warningsAbout(configured.spec, spec) }
 }
 
 function splitProperty(text: string): [string, string] {
   const equals = text.indexOf('=')
-  if (equals < 1) throw new Failure('write --hadoop-property as NAME=VALUE.')
+  if (equals < 1) throw new UserError('write --hadoop-property as NAME=VALUE.')
   return [text.slice(0, equals), text.slice(equals + 1)]
 }
 
 /** What the Hadoop properties do not do, though their author may expect it. */
-function remarksOn(configured: ConfiguredSpec, spec: Spec): string[] {
+function warningsAbout(configured: ConfiguredSpec, spec: Spec): string[] {
   const overridden = FLAGGED.filter((field) => {
     const used = field === 'encryption' ? { ...spec.encryption, bucketKey: undefined } : spec[field]
     return configured[field] !== undefined && fingerprint([configured[field]]) !== fingerprint([used])

@@ -1,5 +1,5 @@
+import type { Check, PreflightDiagnosis, Values } from './check.ts'
 import type { Cluster } from './cluster.ts'
-import type { Check, Finding, Values } from './finding.ts'
 import { kubeletDir } from './kubelet-dir.ts'
 import { placement } from './placement.ts'
 import { platform } from './platforms.ts'
@@ -7,8 +7,9 @@ import { admission, nodes, runtimes, version } from './requirements.ts'
 
 const CHECKS: Record<string, Check> = { version, platform, nodes, placement, kubelet: kubeletDir, admission, runtimes }
 
+/** The preflight's whole result. */
 export interface Assessment {
-  checks: (Omit<Finding, 'values'> & { check: string })[]
+  checks: (Omit<PreflightDiagnosis, 'values'> & { check: string })[]
   /** Only those that differ from the chart's defaults. */
   values: Values
 }

@@ -1,11 +1,13 @@
 // No API tells kubelet's --root-dir, so it is worked out from what others say.
 import type { V1DaemonSet, V1Node } from '@kubernetes/client-node'
-import { orNone, Unread, type Cluster } from './cluster.ts'
-import { unknown, type Check } from './finding.ts'
+import { ok, warning } from '../report.ts'
+import { unknown, type Check } from './check.ts'
+import { orNone, Unreadable, type Cluster } from './cluster.ts'
 import { hostsOf, labelOf } from './nodes.ts'
 
 const USUAL = '/var/lib/kubelet'
 
+/** A directory that may be kubelet's, and what suggests it. */
 interface Clue {
   dir: string
   source: string
@@ -48,18 +50,11 @@ export const kubeletDir: Check = (cluster) => {
   const [clue] = clues
   if (clues.length > 1) {
     const remedy = "Set kubeletDir to kubelet's --root-dir. It must be the same on all nodes that have mounts."
-    return [{ state: 'warning', message: `its directory is either ${said.join(', or ')}`, remedy }]
+    return warning(`its directory is either ${said.join(', or ')}`, remedy)
   }
-  if (clue) {
-    return [
-      {
-        state: 'ok',
-        message: `its directory is ${said[0]}`,
-        values: clue.dir === USUAL ? {} : { kubeletDir: clue.dir },
-      },
-    ]
-  }
-  const lacking = [cluster.nodes, cluster.daemonSets].find((items) => items instanceof Unread)
+  const values = clue && clue.dir !== USUAL ? { kubeletDir: clue.dir } : {}
+  if (clue) return [{ state: 'ok', message: `its directory is ${said[0]}`, values }]
+  const lacking = [cluster.nodes, cluster.daemonSets].find((items) => items instanceof Unreadable)
   if (lacking) return [unknown("kubelet's directory", lacking)]
-  return [{ state: 'ok', message: `nothing suggests a directory other than ${USUAL}` }]
+  return ok(`nothing suggests a directory other than ${USUAL}`)
 }

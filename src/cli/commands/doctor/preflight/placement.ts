@@ -1,7 +1,7 @@
 // Where the chart's pods can run, and where the API server can reach the controller.
 import type { V1Node, V1NodeSelectorRequirement, V1Taint } from '@kubernetes/client-node'
-import { orNone, Unread, type Cluster } from './cluster.ts'
-import { unknown, type Check, type Finding } from './finding.ts'
+import { unknown, type Check, type PreflightDiagnosis } from './check.ts'
+import { orNone, Unreadable, type Cluster } from './cluster.ts'
 import { ARCHITECTURES, COMPUTE_TYPE, hasImage, hostsOf, isChosen, isHybrid } from './nodes.ts'
 import { isAutoMode, isEks } from './platforms.ts'
 
@@ -32,9 +32,9 @@ function overlayOf(cluster: Cluster, candidates: V1Node[]): string | undefined {
 }
 
 export const placement: Check = (cluster) => {
-  const findings: Finding[] = []
-  const need = (message: string, values: Finding['values']): void =>
-    void findings.push({ state: 'ok', message, values })
+  const diagnoses: PreflightDiagnosis[] = []
+  const need = (message: string, values: PreflightDiagnosis['values']): void =>
+    void diagnoses.push({ state: 'ok', message, values })
   const hosts = hostsOf(cluster)
   const inCloud = hosts.filter((node) => !isHybrid(node))
   const candidates = inCloud.length > 0 ? inCloud : hosts
@@ -70,8 +70,8 @@ export const placement: Check = (cluster) => {
     if (candidates.filter((node) => taintsOf(node).every(isTolerated)).length === 1) {
       need('one node has room for one controller on its network', { controller: { replicas: 1 } })
     }
-  } else if (isEks(cluster) && cluster.daemonSets instanceof Unread) {
-    findings.push(unknown('whether the API server can reach pods', cluster.daemonSets))
+  } else if (isEks(cluster) && cluster.daemonSets instanceof Unreadable) {
+    diagnoses.push(unknown('whether the API server can reach pods', cluster.daemonSets))
   }
-  return findings
+  return diagnoses
 }

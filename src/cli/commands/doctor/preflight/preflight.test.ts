@@ -40,8 +40,9 @@ const affinity = (...matchExpressions) => ({
 })
 const refused = (code, message) => new KubeError(code, message)
 
-/** Every answer's values must pass the chart's schema, and the only request that is no GET must be a dry run. */
-async function preflight({ version = 'v1.33.1', groups = [], namespaces = { default: {} }, pod, ...lists } = {}) {
+/** Every answer's values must pass the chart's schema, and every write must be a dry run. */
+async function preflight(cluster = {}) {
+  const { version = 'v1.33.1', groups = [], namespaces = { default: {} }, pod, mayCreate = true, ...lists } = cluster
   const items = { nodes: [node('a')], daemonsets: [], runtimeclasses: [], ...lists }
   const written = []
   const kube = {
@@ -55,6 +56,7 @@ async function preflight({ version = 'v1.33.1', groups = [], namespaces = { defa
       throw refused(404, 'not found')
     },
     async create(path) {
+      if (path.endsWith('/selfsubjectaccessreviews')) return { status: { allowed: mayCreate } }
       written.push(path)
       if (pod) throw pod
     },
@@ -240,13 +242,14 @@ test.for([
 })
 
 test('what the caller may not read is unknown, and the rest is still checked', async () => {
-  const denied = refused(403, 'User "ann" cannot create resource, or list it')
+  const denied = refused(403, 'User "ann" is forbidden')
   const { faults } = await preflight({
     version: 'v1.28.0-eks-1',
     nodes: denied,
     daemonsets: denied,
     runtimeclasses: denied,
     pod: denied,
+    mayCreate: false,
   })
   const unknown = ['nodes', 'placement', 'kubelet', 'admission', 'runtimes'].map(
     (check) => `^unknown ${check}: .*"ann"`,

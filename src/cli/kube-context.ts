@@ -5,11 +5,13 @@ import { delimiter, join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { KubeClient, type Kube } from '../kube/client.ts'
 import { pathOf, type Resource } from '../kube/paths.ts'
-import { Failure, type Format } from './terminal.ts'
+import { UserError } from './errors.ts'
+import type { Format } from './terminal.ts'
 
 const POLL_MS = 100
 
-export interface SessionOptions {
+/** kubectl's flags that choose the cluster, the user and the namespace. */
+export interface KubeFlags {
   namespace?: string
   context?: string
   kubeconfig?: string
@@ -17,7 +19,8 @@ export interface SessionOptions {
   asGroup?: string[]
 }
 
-export interface CommonOptions extends SessionOptions {
+/** The flags that several commands have. */
+export interface CommonOptions extends KubeFlags {
   allNamespaces?: boolean
   output?: Format
   dryRun?: 'none' | 'client' | 'server'
@@ -26,21 +29,21 @@ export interface CommonOptions extends SessionOptions {
   wait?: boolean
 }
 
-/** The caller's cluster, with the caller's rights. */
-export interface Session {
+/** The chosen kubeconfig context: a client with the caller's own rights, and a namespace. */
+export interface KubeContext {
   config: KubeConfig
   kube: Kube
   namespace: string
 }
 
-export function openSession(options: SessionOptions): Session {
-  if (options.asGroup?.length && !options.as) throw new Failure('--as-group needs --as, which names the user.')
+export function openContext(options: KubeFlags): KubeContext {
+  if (options.asGroup?.length && !options.as) throw new UserError('--as-group needs --as, which names the user.')
   const config = loadConfig(options.kubeconfig)
   if (options.context) config.setCurrentContext(options.context)
   const name = config.getCurrentContext()
   const context = config.getContextObject(name)
   if (!context) {
-    throw new Failure(
+    throw new UserError(
       `the kubeconfig has no ${name ? `context "${name}"` : 'current context'}. Name one with --context.`,
     )
   }
@@ -60,13 +63,16 @@ function impersonate(config: KubeConfig, user: string, groups: string[]): void {
 
 export const isDryRun = ({ dryRun }: CommonOptions): boolean => dryRun === 'client' || dryRun === 'server'
 
+export const dryRunSuffix = (options: CommonOptions): string =>
+  isDryRun(options) ? ` (${options.dryRun} dry run)` : ''
+
 function loadConfig(explicit: string | undefined): KubeConfig {
   const listed = (process.env.KUBECONFIG || join(homedir(), '.kube', 'config')).split(delimiter)
   const files = (explicit ? [explicit] : listed).filter((file) => existsSync(file))
   const merged = new KubeConfig()
   if (files.length === 0) {
     if (explicit || !process.env.KUBERNETES_SERVICE_HOST) {
-      throw new Failure(`there is no kubeconfig at ${explicit ?? listed.join(' or ')}. Name one with --kubeconfig.`)
+      throw new UserError(`there is no kubeconfig at ${explicit ?? listed.join(' or ')}. Name one with --kubeconfig.`)
     }
     merged.loadFromCluster()
     return merged
@@ -77,7 +83,7 @@ function loadConfig(explicit: string | undefined): KubeConfig {
       part.loadFromFile(file)
     } catch {
       // Not the parser's message, which quotes the file.
-      throw new Failure(`cannot read ${file} as a kubeconfig. See what kubectl config view says of it.`)
+      throw new UserError(`cannot read ${file} as a kubeconfig. See what kubectl config view says of it.`)
     }
     return part
   })
@@ -91,6 +97,7 @@ function loadConfig(explicit: string | undefined): KubeConfig {
   return merged
 }
 
+/** Lists all pages. */
 export async function list<T>(kube: Kube, resource: Resource, namespace?: string, labelSelector = ''): Promise<T[]> {
   const items: T[] = []
   let next = ''

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { anAppliedMount, edited } from '../../test/support/objects.ts'
-import { staleSource } from './place.ts'
+import { staleSource } from './file-paths.ts'
 import { rm } from './commands/rm.ts'
 
 test('a path is stale while the same bucket name is wanted from another store', () => {
