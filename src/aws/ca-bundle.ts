@@ -1,5 +1,5 @@
 import { X509Certificate } from 'node:crypto'
-import { splitCertificates } from '../api/pem.ts'
+import { decodeCertificates } from './pem.ts'
 import { ProblemError } from '../api/problem.ts'
 import type { Settings } from '../api/s3mount.ts'
 import { entryText, listEntries, type SecretEntries } from './secret-entries.ts'
@@ -22,7 +22,7 @@ export function readCaBundle(ref: NonNullable<Settings['caSecretRef']>, entries:
 /** Clean PEM, or undefined if there is no certificate or a damaged one. */
 export function parseCertificates(pem: string): string | undefined {
   try {
-    const parsed = splitCertificates(pem).map((der) => new X509Certificate(der))
+    const parsed = decodeCertificates(pem).map((der) => new X509Certificate(der))
     return parsed.join('') || undefined
   } catch {
     return undefined

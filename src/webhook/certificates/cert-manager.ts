@@ -1,5 +1,5 @@
 import { X509Certificate } from 'node:crypto'
-import { splitCertificates } from '../../api/pem.ts'
+import { decodeCertificates } from '../../aws/pem.ts'
 import { isUsable, type KeyPair } from './ca.ts'
 
 /** The Secret that the chart's Certificate names. */
@@ -32,5 +32,5 @@ export function isInjected(bundle: string, caBundle = ''): boolean {
 }
 
 function certificatesIn(pem: string): Set<string> {
-  return new Set(splitCertificates(pem).map((der) => der.toString('base64')))
+  return new Set(decodeCertificates(pem).map((der) => der.toString('base64')))
 }

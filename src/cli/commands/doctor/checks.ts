@@ -3,7 +3,7 @@ import { X509Certificate } from 'node:crypto'
 import { findCondition } from '../../../api/conditions.ts'
 import { CONTROLLER_NAME } from '../../../api/names.ts'
 import { keyOf } from '../../../api/object.ts'
-import { splitCertificates } from '../../../api/pem.ts'
+import { decodeCertificates } from '../../../aws/pem.ts'
 import type { ClusterEncryptionPolicy } from '../../../api/policy.ts'
 import type { S3Mount } from '../../../api/s3mount.ts'
 import { WARNING } from '../../../api/warnings.ts'
@@ -71,7 +71,7 @@ const webhook: Check = async (context) => {
 const certificates: Check = async ({ installation }) => {
   const { namespace, caBundle } = await installation
   const remedy = `The controller, or cert-manager if you chose it, sets this. See ${logsOf(namespace, `deployment/${CONTROLLER_NAME}`)}`
-  const ends = splitCertificates(caBundle).map((der) => Date.parse(new X509Certificate(der).validTo))
+  const ends = decodeCertificates(caBundle).map((der) => Date.parse(new X509Certificate(der).validTo))
   if (ends.length === 0) return failed('the webhook has no caBundle', remedy)
   const days = Math.floor((Math.max(...ends) - Date.now()) / DAY_MS)
   if (days < 0) return failed("the webhook's authority has expired", remedy)
