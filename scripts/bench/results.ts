@@ -20,7 +20,7 @@ export function median<T extends string>(row: Partial<Record<T, Sample[]>>, tool
   return ((sorted[Math.floor(middle)] ?? NaN) + (sorted[Math.ceil(middle)] ?? NaN)) / 2
 }
 
-export function wasCutOff(row: Row, tool: Tool): boolean {
+function wasCutOff(row: Row, tool: Tool): boolean {
   return median(row, tool, 'seconds') === Infinity
 }
 

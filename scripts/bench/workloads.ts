@@ -9,7 +9,7 @@ import { BUCKET, needBucket, onStore, seeded, type Job, type Lab } from './lab.t
 
 export const MIB = 1 << 20
 export const GIB = 1 << 30
-export const SMALL = 16 << 10
+const SMALL = 16 << 10
 export const TINY = 16
 
 /** One trial's work. Reads check their own bytes. */

@@ -30,6 +30,8 @@ export const LINTERS: Record<string, () => Promise<void>> = {
   prettier: () => run(['prettier', '--check', '--log-level=warn', '.'], { cwd: checkout }),
   oxlint: () => run(['oxlint', '--type-aware', '--deny-warnings'], { cwd: checkout }),
   tsc: () => run(['tsc'], { cwd: checkout }),
+  'dependency-cruiser': () => run(['depcruise', '--output-type=err-long', 'src', 'scripts', 'test'], { cwd: checkout }),
+  knip: () => run(['knip', '--no-progress'], { cwd: checkout }),
   actionlint: async () => run([await actionlint()], { cwd: checkout }),
   'ruff format': () => ruff('format', '--diff'),
   'ruff check': () => ruff('check'),

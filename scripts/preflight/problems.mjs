@@ -19,7 +19,7 @@ const PRIVILEGED = 'Start the container with --privileged.'
  * @param {string} version
  * @param {string} wanted
  */
-export function isOlder(version, wanted) {
+function isOlder(version, wanted) {
   const [number] = /\d+(\.\d+)*/.exec(version) ?? ['0']
   return number.localeCompare(wanted, 'en', { numeric: true }) < 0
 }

@@ -29,7 +29,7 @@ async function pip(): Promise<string[]> {
 }
 
 /** A directory for PYTHONPATH with these packages from PyPI. */
-export async function pythonPackages(name: string, what: string, requirements: string[]): Promise<string> {
+async function pythonPackages(name: string, what: string, requirements: string[]): Promise<string> {
   const command = await pip()
   return cached(name, requirements, async (dir) => {
     await step(`Installing ${what} from PyPI (once)`, () =>

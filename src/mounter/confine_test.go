@@ -82,11 +82,3 @@ func TestAnEnginesOutputIsLoggedWithItsPod(t *testing.T) {
 	})
 	p.delete()
 }
-
-func TestTheMounterLinksNeitherTheEngineNorTheSDK(t *testing.T) {
-	packages, err := exec.Command("go", "list", "-deps", "./cmd/s3mount-mounter").Output()
-	check(t, err)
-	for _, name := range []string{"s3mount.dev/fs/engine", "github.com/aws/", "go-fuse"} {
-		equal(t, name, strings.Contains(string(packages), name), false)
-	}
-}

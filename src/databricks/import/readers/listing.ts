@@ -20,7 +20,7 @@ const FIELD = /\s*(\w+)\s*=\s*(?:u?'((?:[^'\\\n]|\\.)*)'|u?"((?:[^"\\\n]|\\.)*)"
 // Several times what the fields of an S3Mount may hold.
 const MAX_ENTRY = 4096
 
-export const ASK_AGAIN = 'print the list with: for m in dbutils.fs.mounts(): print(m)'
+const ASK_AGAIN = 'print the list with: for m in dbutils.fs.mounts(): print(m)'
 
 export function columnNamed(heading: string): Column | undefined {
   return COLUMNS.get(heading.toLowerCase().replaceAll(/[^a-z]/g, ''))
