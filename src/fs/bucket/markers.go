@@ -72,7 +72,7 @@ func (b *Bucket) KeepParent(ctx context.Context, leaving string) (has, written b
 	return true, true, nil
 }
 
-// RequireEmpty returns ENOTEMPTY, or else the key of the directory's marker, with its stamp if there is one.
+// RequireEmpty returns ENOTEMPTY, or else the key of the directory's marker, with its WriteInfo if there is one.
 func (b *Bucket) RequireEmpty(ctx context.Context, path string) (store.Object, error) {
 	marker := store.Object{Key: b.DirKey(path)}
 	page, err := b.store.List(ctx, store.Query{Prefix: marker.Key, Limit: 2})
@@ -80,7 +80,7 @@ func (b *Bucket) RequireEmpty(ctx context.Context, path string) (store.Object, e
 		if object.Key != marker.Key {
 			return marker, syscall.ENOTEMPTY
 		}
-		marker.Stamp = object.Stamp
+		marker.WriteInfo = object.WriteInfo
 	}
 	return marker, err
 }

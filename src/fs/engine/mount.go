@@ -120,7 +120,7 @@ func (m *Mount) Update(s Settings) error {
 	m.fs.Tree().SetTTL(s.cacheTTL())
 	m.store.Configure(config)
 	m.mu.Unlock()
-	m.store.Fence()
+	m.store.StopForbiddenWrites()
 	if s.Refresh != old.Refresh || s.cacheTTL() < old.cacheTTL() || m.store.Allows(false) != nil {
 		m.fs.Tree().Refresh()
 	}

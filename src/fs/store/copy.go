@@ -44,15 +44,15 @@ func (s *Store) Copy(ctx context.Context, source Object, key string, condition C
 		return err == nil && original.ETag == source.ETag && original.Headers.sameWrite(stored)
 	}
 	// A copy keeps the write ID, but not the time.
-	stamp := source.Stamp
-	stamp.StoredAt = 0
-	return s.publish(ctx, Object{Key: key, Size: source.Size, Headers: source.Headers, Stamp: stamp}, condition, ours, func(c *client, condition Condition) (*string, error) {
+	writeInfo := source.WriteInfo
+	writeInfo.StoredAt = 0
+	return s.publish(ctx, Object{Key: key, Size: source.Size, Headers: source.Headers, WriteInfo: writeInfo}, condition, ours, func(c *client, condition Condition) (*string, error) {
 		input := s3.CopyObjectInput{Bucket: &c.Bucket, Key: &key, CopySource: c.copySource(source), CopySourceIfMatch: &source.ETag, ACL: types.ObjectCannedACL(c.ACL)}
 		input.IfMatch, input.IfNoneMatch = c.conditions(condition)
 		input.ServerSideEncryption, input.SSEKMSKeyId, input.BucketKeyEnabled = c.Encryption.headers()
 		return s.trackWrite(ctx, c.Encryption, func(ctx context.Context) (etag *string, err error) {
 			// S3 copies the tags by itself, but not the class.
-			err = s.keeping(c, key, &properties{class: stamp.Class}, func(class types.StorageClass, _ *string) error {
+			err = s.keeping(c, key, &properties{class: writeInfo.Class}, func(class types.StorageClass, _ *string) error {
 				input.StorageClass = class
 				out, err := c.api.CopyObject(ctx, &input)
 				if err == nil && out.CopyObjectResult != nil {

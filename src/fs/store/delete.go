@@ -53,9 +53,9 @@ func (s *Store) mayDeleteAgain(ctx context.Context, seen Object, condition Condi
 		return nil
 	case err != nil:
 		return err
-	case stored.Stamp.WriteID != seen.Stamp.WriteID && stored.Stamp.beganBetween(seen.maybeDeleted, s.now()):
+	case stored.WriteInfo.WriteID != seen.WriteInfo.WriteID && stored.WriteInfo.beganBetween(seen.maybeDeleted, s.now()):
 		return errChanged
-	case seen.ETag == "" && seen.Stamp.StoredAt != 0 && stored.Stamp.StoredAt > seen.Stamp.StoredAt:
+	case seen.ETag == "" && seen.WriteInfo.StoredAt != 0 && stored.WriteInfo.StoredAt > seen.WriteInfo.StoredAt:
 		// A marker, of which SeaweedFS keeps only the time.
 		return errChanged
 	case seen.ETag == "" || seen.sameVersion(stored):

@@ -39,7 +39,7 @@ func TestOnlyRequestsThatStartAnObjectAskForEncryption(t *testing.T) {
 }
 
 // The clock is synctest's, so the times are exact and cost nothing.
-func TestFenceWaitsBrieflyAndOnlyForWhatIsForbidden(t *testing.T) {
+func TestStopForbiddenWritesWaitsBrieflyAndOnlyForWhatIsForbidden(t *testing.T) {
 	encrypt := func(c *store.Config) { c.Encryption = &store.Encryption{Type: "SSE-S3"} }
 	enforce := func(c *store.Config) { encrypt(c); c.EncryptionEnforced = true }
 	readOnly := func(c *store.Config) { c.ReadOnly = true }
@@ -73,7 +73,7 @@ func TestFenceWaitsBrieflyAndOnlyForWhatIsForbidden(t *testing.T) {
 				next, start := config(accept), time.Now()
 				want.change(&next)
 				s.Configure(next)
-				s.Fence()
+				s.StopForbiddenWrites()
 				if waited := time.Since(start); waited != want.waits {
 					t.Errorf("waited %v, want %v", waited, want.waits)
 				}

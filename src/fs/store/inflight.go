@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// Together these bound Fence, whose caller has 10 s to answer the mounter.
+// Together these bound StopForbiddenWrites, whose caller has 10 s to answer the mounter.
 const (
 	// forbiddenWriteWait is how long a request may go on. Waiting is better than
 	// cancelling, since S3 may still carry out what it has received in full.
@@ -29,14 +29,14 @@ func (c *client) forbids(w *inflightWrite) bool {
 	return c.ReadOnly || c.rulesOut(w.encryption)
 }
 
-// trackWrite runs a request that makes an object with the given encryption visible, where Fence can find it.
+// trackWrite runs a request that makes an object with the given encryption visible, where StopForbiddenWrites can find it.
 func (s *Store) trackWrite(ctx context.Context, encryption *Encryption, request func(context.Context) (etag *string, err error)) (*string, error) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	w := &inflightWrite{encryption, cancel, make(chan struct{})}
 	defer close(w.done)
 
-	// Under the lock, either this sees the new configuration or Fence sees this write.
+	// Under the lock, either this sees the new configuration or StopForbiddenWrites sees this write.
 	s.mu.Lock()
 	if s.client.Load().forbids(w) {
 		s.mu.Unlock()
@@ -59,8 +59,8 @@ func (s *Store) trackWrite(ctx context.Context, encryption *Encryption, request 
 
 func reconfigured(ctx context.Context) bool { return context.Cause(ctx) == errReconfigured }
 
-// Fence returns once no put, copy or completion that the configuration forbids is in flight.
-func (s *Store) Fence() {
+// StopForbiddenWrites returns once no put, copy or completion that the configuration forbids is in flight.
+func (s *Store) StopForbiddenWrites() {
 	var ending sync.WaitGroup
 	s.mu.Lock()
 	c := s.client.Load()

@@ -82,7 +82,7 @@ func (s *Store) listOnce(ctx context.Context, query Query) (Page, error) {
 	for _, o := range out.Contents {
 		page.Objects = append(page.Objects, Object{
 			Key: decode(o.Key), ETag: quoted(o.ETag), Size: aws.ToInt64(o.Size), ModTime: seconds(o.LastModified),
-			Stamp: Stamp{StoredAt: seconds(o.LastModified).Unix(), Class: ownClass(o.StorageClass)},
+			WriteInfo: WriteInfo{StoredAt: seconds(o.LastModified).Unix(), Class: ownClass(o.StorageClass)},
 		})
 	}
 	for _, p := range out.CommonPrefixes {

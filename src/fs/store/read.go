@@ -26,8 +26,8 @@ func (s *Store) Head(ctx context.Context, key string) (Object, error) {
 	}
 	return Object{
 		Key: key, ETag: quoted(out.ETag), Size: aws.ToInt64(out.ContentLength), ModTime: seconds(out.LastModified),
-		Headers: &Headers{out.ContentType, out.ContentEncoding, out.ContentDisposition, out.ContentLanguage, out.CacheControl, out.Metadata, aws.ToInt32(out.TagCount) > 0, properties{class: ownClass(out.StorageClass)}},
-		Stamp:   Stamp{out.Metadata[writeIDKey], true, seconds(out.LastModified).Unix(), ownClass(out.StorageClass)},
+		Headers:   &Headers{out.ContentType, out.ContentEncoding, out.ContentDisposition, out.ContentLanguage, out.CacheControl, out.Metadata, aws.ToInt32(out.TagCount) > 0, properties{class: ownClass(out.StorageClass)}},
+		WriteInfo: WriteInfo{out.Metadata[writeIDKey], true, seconds(out.LastModified).Unix(), ownClass(out.StorageClass)},
 	}, nil
 }
 
@@ -104,8 +104,8 @@ func (b *Body) accept(out *s3.GetObjectOutput) error {
 	if b.object.ETag == "" {
 		b.object = Object{
 			Key: b.object.Key, ETag: quoted(out.ETag), Size: size, ModTime: seconds(out.LastModified),
-			Headers: &Headers{out.ContentType, out.ContentEncoding, out.ContentDisposition, out.ContentLanguage, out.CacheControl, out.Metadata, aws.ToInt32(out.TagCount) > 0, properties{class: ownClass(out.StorageClass)}},
-			Stamp:   Stamp{out.Metadata[writeIDKey], true, seconds(out.LastModified).Unix(), ownClass(out.StorageClass)},
+			Headers:   &Headers{out.ContentType, out.ContentEncoding, out.ContentDisposition, out.ContentLanguage, out.CacheControl, out.Metadata, aws.ToInt32(out.TagCount) > 0, properties{class: ownClass(out.StorageClass)}},
+			WriteInfo: WriteInfo{out.Metadata[writeIDKey], true, seconds(out.LastModified).Unix(), ownClass(out.StorageClass)},
 		}
 	}
 	return nil

@@ -61,8 +61,8 @@ type Object struct {
 	Size    int64
 	ModTime time.Time
 	// Headers is nil for an object that was only listed.
-	Headers *Headers
-	Stamp   Stamp
+	Headers   *Headers
+	WriteInfo WriteInfo
 	// maybeDeleted is when the first request to delete it that had no clear answer was sent.
 	maybeDeleted time.Time
 }
@@ -116,7 +116,7 @@ func New(config Config) *Store {
 	return s
 }
 
-// Configure applies to every attempt that starts after it returns; Fence deals
+// Configure applies to every attempt that starts after it returns; StopForbiddenWrites deals
 // with earlier ones. Calls must not overlap.
 func (s *Store) Configure(config Config) {
 	next := &client{Config: config, epoch: &credentialEpoch{ended: make(chan struct{})}}

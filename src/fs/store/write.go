@@ -88,7 +88,7 @@ func (s *Store) publish(ctx context.Context, want Object, condition Condition, o
 	if failure, ok := errors.AsType[*Error](err); ok && attempts > 1 && !failure.transient {
 		if stored, err := s.Head(ctx, want.Key); err == nil && stored.Size == want.Size && ours(stored) {
 			if cancelled && failure.kind == ErrChanged {
-				// What landed has the encryption that Fence was to stop.
+				// What landed has the encryption that StopForbiddenWrites was to stop.
 				return s.publish(ctx, want, Condition{ETag: stored.ETag}, func(Object) bool { return false }, attempt)
 			}
 			return stored, nil
@@ -97,8 +97,8 @@ func (s *Store) publish(ctx context.Context, want Object, condition Condition, o
 	return Object{}, goneIsChanged(err)
 }
 
-func (h *Headers) stamp() Stamp {
-	return Stamp{WriteID: h.Metadata[writeIDKey], Headed: true, Class: h.class}
+func (h *Headers) writeInfo() WriteInfo {
+	return WriteInfo{WriteID: h.Metadata[writeIDKey], Headed: true, Class: h.class}
 }
 
 func (h *Headers) sameWrite(stored Object) bool {
@@ -116,7 +116,7 @@ func (s *Store) Put(ctx context.Context, key string, content *io.SectionReader, 
 		return Object{}, err
 	}
 	h := s.withWriteID(key, headers)
-	return s.publish(ctx, Object{Key: key, Size: content.Size(), Headers: h, Stamp: h.stamp()}, condition, h.sameWrite, func(c *client, condition Condition) (*string, error) {
+	return s.publish(ctx, Object{Key: key, Size: content.Size(), Headers: h, WriteInfo: h.writeInfo()}, condition, h.sameWrite, func(c *client, condition Condition) (*string, error) {
 		input := s3.PutObjectInput{
 			Bucket: &c.Bucket, Key: &key, ContentLength: new(content.Size()), ChecksumCRC32: sum,
 			ContentType: h.ContentType, ContentEncoding: h.ContentEncoding, ContentDisposition: h.ContentDisposition,

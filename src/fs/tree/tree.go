@@ -66,9 +66,9 @@ type Node struct {
 	relisted bool         // a repeated listing has confirmed it, and the kernel has not heard
 
 	// Of files. See version.go.
-	etag  string
-	stamp store.Stamp
-	file  *File // nil unless open
+	etag      string
+	writeInfo store.WriteInfo
+	file      *File // nil unless open
 
 	// Of directories.
 	children map[string]*Node
@@ -161,7 +161,7 @@ func (t *Tree) Forget(id, lookups uint64) {
 
 func (t *Tree) newNode(d Dentry, e bucket.Entry) *Node {
 	t.lastID++
-	n := &Node{id: t.lastID, attr: t.attrOf(e), asked: e.Asked, etag: e.Object.ETag, stamp: e.Object.Stamp}
+	n := &Node{id: t.lastID, attr: t.attrOf(e), asked: e.Asked, etag: e.Object.ETag, writeInfo: e.Object.WriteInfo}
 	if e.Dir {
 		n.children, n.markers = map[string]*Node{}, Markers{Own: e.HasMarker, TypedOnly: e.TypedMarkerOnly}
 	}

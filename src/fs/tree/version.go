@@ -30,11 +30,11 @@ func (t *Tree) Version(n *Node, key string) store.Object {
 // version has a key only if the file is open.
 func (n *Node) version() store.Object {
 	if n.file == nil {
-		return store.Object{ETag: n.etag, Size: n.attr.Size, Stamp: n.stamp}
+		return store.Object{ETag: n.etag, Size: n.attr.Size, WriteInfo: n.writeInfo}
 	}
 	object := n.file.current()
 	if state, ok := n.bufferState(); !ok || !state.StoredAt.After(n.asked) {
-		object.Stamp = n.stamp
+		object.WriteInfo = n.writeInfo
 	}
 	return object
 }
@@ -62,16 +62,16 @@ func (t *Tree) learn(n *Node, e bucket.Entry) bool {
 		if known.ETag != e.Object.ETag {
 			return false
 		}
-		n.stamp = e.Object.Stamp.Or(known.Stamp)
+		n.writeInfo = e.Object.WriteInfo.Or(known.WriteInfo)
 	case n.etag != e.Object.ETag:
-		n.etag, n.stamp, n.attr = e.Object.ETag, e.Object.Stamp, t.attrOf(e)
+		n.etag, n.writeInfo, n.attr = e.Object.ETag, e.Object.WriteInfo, t.attrOf(e)
 	default:
 		attr := t.attrOf(e)
 		// A file that we wrote keeps the time that stat has shown for it.
 		if attr.ModTime.Sub(n.attr.ModTime) <= clockSkew {
 			attr.ModTime = n.attr.ModTime
 		}
-		n.stamp, n.attr = e.Object.Stamp.Or(n.stamp), attr
+		n.writeInfo, n.attr = e.Object.WriteInfo.Or(n.writeInfo), attr
 	}
 	n.asked = e.Asked
 	return true
@@ -102,17 +102,17 @@ func (n *Node) versionToOpen(key string, found store.Object) store.Object {
 }
 
 // confirmUnsent dates a file that only this mount knows.
-func (n *Node) confirmUnsent() { n.stamp, n.asked = n.version().Stamp, time.Now() }
+func (n *Node) confirmUnsent() { n.writeInfo, n.asked = n.version().WriteInfo, time.Now() }
 
 // learnWritten takes over from the write buffer of a file that is being closed.
 func (n *Node) learnWritten(state writebuffer.State) {
 	n.etag, n.attr.Size, n.attr.ModTime = state.Base.ETag, state.Size, state.ModTime
 	if state.StoredAt.After(n.asked) {
-		n.asked, n.stamp = state.StoredAt, state.Base.Stamp
+		n.asked, n.writeInfo = state.StoredAt, state.Base.WriteInfo
 	}
 }
 
 // learnCopy makes n the copy that a rename has made of it.
 func (n *Node) learnCopy(copied store.Object, now time.Time) {
-	n.etag, n.stamp, n.asked = copied.ETag, copied.Stamp, now
+	n.etag, n.writeInfo, n.asked = copied.ETag, copied.WriteInfo, now
 }

@@ -62,7 +62,7 @@ func (fs *FS) Rmdir(ctx context.Context, d tree.Dentry) error {
 		if replaced, err := fs.replaceForeignMarkers(ctx, d, paths[0]); err != nil {
 			return err
 		} else if replaced {
-			marker.Stamp = store.Stamp{}
+			marker.WriteInfo = store.WriteInfo{}
 		}
 		if err := fs.keepParent(ctx, d.Dir, paths[0]); err != nil {
 			return err

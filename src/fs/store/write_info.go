@@ -8,9 +8,10 @@ import (
 	"time"
 )
 
-// Stamp tells apart writes that have the same ETag, as all empty files do.
+// WriteInfo is what is known of the write that made an object. It tells apart
+// writes that have the same ETag, as all empty files do.
 // The zero value tells nothing.
-type Stamp struct {
+type WriteInfo struct {
 	WriteID string
 	// Headed is false after a listing, which shows no write ID.
 	Headed   bool
@@ -19,19 +20,19 @@ type Stamp struct {
 	Class string
 }
 
-// Or returns s, unless it comes from a listing and earlier, a stamp that went
+// Or returns w, unless it comes from a listing and earlier, a WriteInfo that went
 // with the same ETag, may be of the same write and says more.
-func (s Stamp) Or(earlier Stamp) Stamp {
-	if !s.Headed && earlier.Headed && (earlier.StoredAt == 0 || earlier.StoredAt == s.StoredAt) {
-		earlier.StoredAt, earlier.Class = s.StoredAt, s.Class
+func (w WriteInfo) Or(earlier WriteInfo) WriteInfo {
+	if !w.Headed && earlier.Headed && (earlier.StoredAt == 0 || earlier.StoredAt == w.StoredAt) {
+		earlier.StoredAt, earlier.Class = w.StoredAt, w.Class
 		return earlier
 	}
-	return s
+	return w
 }
 
 // sameVersion reports whether stored, the answer to a HEAD, is the write that o was.
 func (o Object) sameVersion(stored Object) bool {
-	seen, now := o.Stamp, stored.Stamp
+	seen, now := o.WriteInfo, stored.WriteInfo
 	if o.ETag != stored.ETag || seen.Headed && seen.WriteID != now.WriteID {
 		return false
 	}
@@ -43,9 +44,9 @@ func newWriteID(now time.Time) string { return fmt.Sprintf("%s-%d", rand.Text(),
 
 // beganBetween reports whether the write is known to have begun in that time. Its
 // writer's clock counts only if the store's agrees with it.
-func (s Stamp) beganBetween(start, end time.Time) bool {
-	_, text, _ := strings.Cut(s.WriteID, "-")
+func (w WriteInfo) beganBetween(start, end time.Time) bool {
+	_, text, _ := strings.Cut(w.WriteID, "-")
 	micros, err := strconv.ParseInt(text, 10, 64)
 	began := time.UnixMicro(micros)
-	return err == nil && began.After(start) && began.Before(end) && s.StoredAt >= began.Unix()-1 && s.StoredAt <= end.Unix()+1
+	return err == nil && began.After(start) && began.Before(end) && w.StoredAt >= began.Unix()-1 && w.StoredAt <= end.Unix()+1
 }
