@@ -2,15 +2,16 @@ import { CreateBucketCommand, HeadBucketCommand, HeadObjectCommand, PutObjectCom
 import type { S3Client } from '@aws-sdk/client-s3'
 import { capture } from '../host/command.ts'
 import { step } from '../host/progress.ts'
-import type { StoreEnv } from '../store/env.ts'
+import type { ClientEnv } from '../store/client.ts'
+import type { Router } from './network.ts'
 import type { Programs } from './programs.ts'
 
 export const BUCKET = 'bench'
 
 /** What every trial works with. */
-export interface Lab {
+export interface Lab extends Pick<Router, 'open'> {
   programs: Programs
-  store: StoreEnv
+  store: ClientEnv
   s3: S3Client
   /** Scratch space. */
   dir: string
@@ -21,11 +22,15 @@ export interface Files {
   dir: string
   files: number
   size: number
+  /** Spreads them over that many folders of `dir`. */
+  folders?: number
 }
 
 /** See src/fs/bench/work.go. */
 export interface Job extends Files {
-  do: 'read' | 'write' | 'list' | 'rename' | 'fetch'
+  do: 'read' | 'map' | 'pages' | 'write' | 'list' | 'find' | 'rename' | 'fetch'
+  callSize?: number
+  shuffled?: boolean
   atOnce?: number
   listed?: boolean
   to?: string
@@ -46,12 +51,12 @@ export async function needBucket({ s3 }: Lab, Bucket: string): Promise<void> {
 }
 
 /** Stores files for reading, unless this store has them already. */
-export async function seeded(lab: Lab, files: number, size: number): Promise<Files> {
-  const dir = `${files}-files-of-${size}`
+export async function seeded(lab: Lab, files: number, size: number, folders = 0): Promise<Files> {
+  const dir = `${files}-files-of-${size}${folders ? `-in-${folders}` : ''}`
   const note = { Bucket: BUCKET, Key: `seeded/${dir}` }
   await lab.s3.send(new HeadObjectCommand(note)).catch(async () => {
-    await step(`Storing ${dir}`, () => onStore(lab, { do: 'write', dir, files, size }))
+    await step(`Storing ${dir}`, () => onStore(lab, { do: 'write', dir, files, size, folders }))
     await lab.s3.send(new PutObjectCommand({ ...note, Body: Buffer.alloc(0) }))
   })
-  return { dir, files, size }
+  return { dir, files, size, folders }
 }

@@ -1,9 +1,11 @@
 import { spawn } from 'node:child_process'
-import { dirname, join } from 'node:path'
 import { createInterface } from 'node:readline'
-import type { Lab } from './lab.ts'
+import type { KeyPair } from '../host/certificates.ts'
 
-export const NETWORKS = { loopback: 'Bare loopback', delayed: '20 ms a request, 80 MB/s a connection' }
+export const NETWORKS = {
+  delayed: { title: '20 ms a request, 90 MB/s a connection', delayMs: 20, rate: 90e6 },
+  loopback: { title: 'Bare loopback', delayMs: 0, rate: 0 },
+}
 export type Network = keyof typeof NETWORKS
 
 export interface Traffic {
@@ -11,30 +13,32 @@ export interface Traffic {
   fetchedBytes: number
 }
 
-export interface Route extends Disposable {
+/** An endpoint of its own for one trial. */
+export interface Route {
   endpoint: string
-  /** What has passed since the last call. On bare loopback nothing is in between to count. */
+  /** What has passed since the last call, if anything is in between to count. */
   traffic(): Promise<Traffic | undefined>
 }
 
-export async function openRoute({ programs, store }: Lab, network: Network): Promise<Route> {
-  if (network === 'loopback') {
-    return { endpoint: store.S3_ENDPOINT, traffic: () => Promise.resolve(undefined), [Symbol.dispose]: () => {} }
-  }
-  const files = ['s3.sock', 's3.crt', 's3.key'].map((name) => join(dirname(store.AWS_CA_BUNDLE), name))
-  const proxy = spawn(programs.bench, ['proxy', ...files, '20ms', '80e6'], { stdio: ['pipe', 'pipe', 'inherit'] })
-  const lines = createInterface({ input: proxy.stdout })[Symbol.asyncIterator]()
-  const next = async (): Promise<unknown> => {
+export interface Router extends Disposable {
+  open(network: Network): Promise<Route>
+}
+
+/** Leads to the S3 server behind `socket`, or else to an in-memory one. See src/fs/bench/network.go. */
+export function startRouter(program: string, { cert, key }: KeyPair, socket = ''): Router {
+  const server = spawn(program, ['serve', cert, key, socket], { stdio: ['pipe', 'pipe', 'inherit'] })
+  const lines = createInterface({ input: server.stdout })[Symbol.asyncIterator]()
+  const ask = async <T>(order: object): Promise<T> => {
+    server.stdin.write(`${JSON.stringify(order)}\n`)
     const line = await lines.next()
-    if (line.done) throw new Error('the delaying proxy has exited')
-    return JSON.parse(line.value)
+    if (line.done) throw new Error("the benchmark's server has exited")
+    return JSON.parse(line.value) as T
   }
   return {
-    endpoint: (await next()) as string,
-    async traffic() {
-      proxy.stdin.write('\n')
-      return (await next()) as Traffic
+    async open(network) {
+      const { endpoint, number } = await ask<{ endpoint: string; number: number }>(NETWORKS[network])
+      return { endpoint, traffic: () => ask({ traffic: number }) }
     },
-    [Symbol.dispose]: () => void proxy.stdin.end(),
+    [Symbol.dispose]: () => void server.stdin.end(),
   }
 }

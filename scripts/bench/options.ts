@@ -1,9 +1,12 @@
+import { existsSync } from 'node:fs'
+import { resolve } from 'node:path'
 import { parseArgs } from 'node:util'
 import { NETWORKS, type Network } from './network.ts'
-import { TOOLS, type Tool } from './tools.ts'
+import { STORES, type StoreName } from './stores.ts'
+import { PEERS_BY_PATH, TOOLS, type PeerPaths, type Tool } from './tools.ts'
 import { WORKLOADS, type WorkloadName } from './workloads.ts'
 
-type Work = WorkloadName | 'spark' | 'idle' | 'tenfold'
+export type Work = WorkloadName | 'spark' | 'idle' | 'tenfold'
 
 const WORK = [...Object.keys(WORKLOADS), 'spark', 'idle', 'tenfold'] as Work[]
 
@@ -18,17 +21,23 @@ WORK is any of these (default: all):
   On a cluster:     ${ON_CLUSTER.join(' ')}
 
 Options:
-  --tool NAME     ${Object.keys(TOOLS).join(', ')}; may be repeated (default: all)
-  --network NAME  ${Object.keys(NETWORKS).join(' or ')} (default: both)
-  --rounds N      trials of each tool (default: 3)
-  --save          put the file system's rows into docs/reference/performance.md
-  --reuse-store   use the store of the enclosing "scripts/run with-store", and what earlier runs stored in it`
+  --tool NAME        ${Object.keys(TOOLS).join(', ')}
+                     May be repeated (default: all that can run, except s3mount-5m)
+  --mountpoint PATH  Mountpoint's binary, mount-s3. Without it, Mountpoint does not run
+  --geesefs PATH     the same for geesefs
+  --store NAME       ${STORES.join(' or ')} (default: memory; spark and tenfold always use SeaweedFS)
+  --network NAME     ${Object.keys(NETWORKS).join(' or ')}; may be repeated (default: delayed)
+  --rounds N         trials of each tool (default: 3)
+  --save             put the file system's rows into docs/reference/performance.md
+  --reuse-store      use the SeaweedFS of the enclosing "scripts/run with-store", and what earlier runs stored in it`
 
 export interface Options {
   work: Work[]
   scale: string[]
   onCluster: string[]
   tools: Tool[]
+  peers: PeerPaths
+  store: StoreName
   networks: Network[]
   rounds: number
   save: boolean
@@ -47,7 +56,10 @@ export function parseOptions(args: string[]): Options {
     allowPositionals: true,
     options: {
       tool: { type: 'string', multiple: true },
-      network: { type: 'string', multiple: true },
+      mountpoint: { type: 'string' },
+      geesefs: { type: 'string' },
+      store: { type: 'string' },
+      network: { type: 'string', multiple: true, default: ['delayed'] },
       rounds: { type: 'string', default: '3' },
       save: { type: 'boolean', default: false },
       'reuse-store': { type: 'boolean', default: false },
@@ -55,13 +67,33 @@ export function parseOptions(args: string[]): Options {
   })
   if (!/^[1-9]\d?$/.test(values.rounds)) throw new Error('--rounds takes a number from 1 to 99')
   if (values.save && values.tool) throw new Error('--save needs every tool, since it compares them. Leave out --tool.')
+  const store = values.store ?? (values['reuse-store'] ? 'seaweedfs' : 'memory')
+  choose('store', [...STORES], [store])
+  if (values.save && store !== 'memory')
+    throw new Error('--save records the store in memory. Leave out --store and --reuse-store.')
+  const peers: PeerPaths = {}
+  const leftOut: Tool[] = ['s3mount-5m']
+  for (const peer of PEERS_BY_PATH) {
+    const path = values[peer]
+    if (path === undefined) {
+      if (values.tool?.includes(peer)) throw new Error(`--tool ${peer} needs its binary. Add --${peer} PATH.`)
+      leftOut.push(peer)
+    } else {
+      // npm runs scripts in the checkout.
+      peers[peer] = resolve(process.env.INIT_CWD ?? '', path)
+      if (!existsSync(peers[peer])) throw new Error(`--${peer} names ${peers[peer]}, which does not exist`)
+    }
+  }
+  const tools = Object.keys(TOOLS) as Tool[]
   const chosen = choose('work', [...WORK, ...SCALE, ...ON_CLUSTER], positionals)
   const among = <T extends string>(names: T[]): T[] => names.filter((name) => chosen.includes(name))
   return {
     work: among(WORK),
     scale: among(SCALE),
     onCluster: among(ON_CLUSTER),
-    tools: choose('tool', Object.keys(TOOLS) as Tool[], values.tool),
+    tools: choose('tool', tools, values.tool ?? tools.filter((tool) => !leftOut.includes(tool))),
+    peers,
+    store: store as StoreName,
     networks: choose('network', Object.keys(NETWORKS) as Network[], values.network),
     rounds: Number(values.rounds),
     save: values.save,

@@ -29,9 +29,10 @@ export function secondsOf(row: Row, tool: Tool): number {
   return wasCutOff(row, tool) ? CUT_OFF_SECONDS : median(row, tool, 'seconds')
 }
 
-/** A tool's time over that of the faster peer. NaN unless both peers ran. */
+/** A tool's time over that of the fastest peer. NaN if none ran. */
 export function ratio(row: Row, tool: Tool): number {
-  return secondsOf(row, tool) / Math.min(...PEERS.map((peer) => secondsOf(row, peer)))
+  const times = PEERS.filter((peer) => row[peer]).map((peer) => secondsOf(row, peer))
+  return times.length > 0 ? secondsOf(row, tool) / Math.min(...times) : NaN
 }
 
 export function formatSeconds(row: Row, tool: Tool): string {

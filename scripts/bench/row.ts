@@ -8,18 +8,21 @@ import type { Workload } from './workloads.ts'
 export type Row = Partial<Record<Tool, Sample[]>>
 
 /** The tools take turns, and each round starts with another. */
-export async function runRow(lab: Lab, work: Workload, network: Network, tools: Tool[], rounds: number): Promise<Row> {
+export async function runRow(lab: Lab, work: Workload, network: Network, chosen: Tool[], rounds: number): Promise<Row> {
+  const tools = chosen.filter((tool) => !work.without.includes(tool))
   const row: Row = {}
   const trial = async (tool: Tool): Promise<void> => {
     const samples = (row[tool] ??= [])
     if (samples[0] && samples[0].seconds === undefined) return
     const sample = await runTrial(lab, await work.prepare(lab), tool, network)
     samples.push(sample)
-    console.error(`    ${tool}: ${sample.seconds?.toFixed(3) ?? `over ${CUT_OFF_SECONDS}`} s`)
+    console.error(
+      `    ${tool}: ${sample.seconds?.toFixed(3) ?? `over ${CUT_OFF_SECONDS}`} s, ${sample.requests ?? '?'} requests`,
+    )
   }
   if (work.reads) {
     // Otherwise the first tool would wait for the store's disk, and the others would not.
-    await runTrial(lab, await work.prepare(lab), 'limit', 'loopback')
+    await runTrial(lab, { job: (await work.prepare(lab)).job }, 'limit', 'loopback')
   }
   for (let round = 0; round < rounds; round++) {
     const first = round % tools.length

@@ -6,9 +6,9 @@ import { step } from '../host/progress.ts'
 import { SPARK_VERSIONS, sparkHomeWithS3a } from '../spark/distributions.ts'
 import { buildJar } from '../spark/jar.ts'
 import { needBucket, type Lab } from './lab.ts'
-import { openRoute, type Network, type Route } from './network.ts'
+import { mount } from './mount.ts'
+import type { Network, Route } from './network.ts'
 import { startSpark, type SparkSession } from './spark-session.ts'
-import { mount } from './tools.ts'
 import type { Sample } from './trial.ts'
 
 export const SPARK_WORK = { scan: 'Scan 128 MB of Parquet', write: 'Write 128 MB of Parquet' }
@@ -76,7 +76,7 @@ export async function measureSpark(lab: Lab, networks: Network[], rounds: number
   for (const network of networks) {
     const bucket = `spark-${network}`
     await needBucket(lab, bucket)
-    const route = stack.use(await openRoute(lab, network))
+    const route = await lab.open(network)
     const { path } = stack.use(await mount(lab, 's3mount', { endpoint: route.endpoint, bucket }, join(root, network)))
     sites.push({ network, bucket, route, mount: path, s3a: `s3a://${bucket}` })
   }

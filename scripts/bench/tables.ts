@@ -5,7 +5,6 @@ import { SPARK_WORK, WAYS, type SparkWork } from './spark.ts'
 import { PEERS, TOOLS, type Tool } from './tools.ts'
 import { MIB, WORKLOADS, type Workload, type WorkloadName } from './workloads.ts'
 
-const tools = Object.keys(TOOLS) as Tool[]
 const workloads = Object.entries(WORKLOADS) as [WorkloadName, Workload][]
 
 const fixed = (value: number, digits = 0): string =>
@@ -26,28 +25,33 @@ function rowsOn({ rows }: Results, network: Network): [Workload, Row][] {
   })
 }
 
+/** Those that ran in any of the rows. */
+const toolsIn = (rows: Row[]): Tool[] => (Object.keys(TOOLS) as Tool[]).filter((tool) => rows.some((row) => row[tool]))
+
 function timeTable(results: Results, network: Network): string[] {
-  const rows = rowsOn(results, network).map(([work, row]) => [
-    work.title,
-    fixed(row.s3mount?.length ?? NaN),
-    ...tools.map((tool) => formatSeconds(row, tool)),
-    ...(['s3mount', 's3mount-5m'] as const).map((tool) => fixed(ratio(row, tool), 2)),
-  ])
+  const rows = rowsOn(results, network)
+  const tools = toolsIn(rows.map(([, row]) => row))
   return table(
-    `${NETWORKS[network]}: seconds`,
-    ['Work', 'Runs', ...Object.values(TOOLS), 'Ratio', 'Ratio, 5 min'],
-    rows,
+    `${NETWORKS[network].title}: seconds`,
+    ['Work', ...tools.map((tool) => TOOLS[tool]), 'Ratio'],
+    rows.map(([{ title }, row]) => [
+      title,
+      ...tools.map((tool) => formatSeconds(row, tool)),
+      fixed(ratio(row, 's3mount'), 2),
+    ]),
   )
 }
 
 function trafficTable(results: Results): string[] {
-  const rows = rowsOn(results, 'delayed').flatMap(([{ title }, row]) => {
+  const delayed = rowsOn(results, 'delayed')
+  const tools = toolsIn(delayed.map(([, row]) => row))
+  const rows = delayed.flatMap(([{ title }, row]) => {
     const requests = [title, ...tools.map((tool) => fixed(median(row, tool, 'requests')))]
     const needed = median(row, 's3mount', 'neededBytes')
     const excess = tools.map((tool) => fixed(median(row, tool, 'fetchedBytes') / needed, 2))
-    return Number.isFinite(needed) ? [requests, ['The same: bytes fetched per byte needed', ...excess]] : [requests]
+    return Number.isFinite(needed) ? [requests, ['Parquet: bytes fetched per byte needed', ...excess]] : [requests]
   })
-  return table('Requests, behind the delay', ['Work', ...Object.values(TOOLS)], rows)
+  return table('Requests, behind the delay', ['Work', ...tools.map((tool) => TOOLS[tool])], rows)
 }
 
 function sparkTable({ spark = {} }: Results): string[] {
@@ -59,7 +63,7 @@ function sparkTable({ spark = {} }: Results): string[] {
       return [
         [
           SPARK_WORK[work],
-          NETWORKS[network],
+          NETWORKS[network].title,
           fixed(row.mount.length),
           ...WAYS.map((way) => fixed(median(row, way, 'seconds'), 2)),
           ...WAYS.map((way) => fixed(median(row, way, 'requests'))),
@@ -75,15 +79,16 @@ function sparkTable({ spark = {} }: Results): string[] {
 function memoryTable({ rows, idle, tenfold = {} }: Results): string[] {
   const peak = (tool: Tool): number =>
     Math.max(...Object.values(rows).flatMap((row) => (row[tool] ?? []).flatMap(({ peakBytes }) => peakBytes ?? [])))
-  const line = (title: string, bytes: number, peers = [NaN, NaN]): string[][] =>
-    Number.isFinite(bytes) ? [[title, ...[bytes, ...peers].map((value) => fixed(value / MIB))]] : []
+  const peers = PEERS.filter((peer) => Number.isFinite(peak(peer)))
+  const line = (title: string, bytes: number, others = peers.map(() => NaN)): string[][] =>
+    Number.isFinite(bytes) ? [[title, ...[bytes, ...others].map((value) => fixed(value / MIB))]] : []
   return table(
     'Resident memory, MiB',
-    ['When', 's3mount', ...PEERS],
+    ['When', 's3mount', ...peers.map((peer) => TOOLS[peer])],
     [
       ...line('Idle with 50 new mounts', idle?.fresh ?? NaN),
       ...line('Idle with 50 mounts, each used', idle?.used ?? NaN),
-      ...line('Peak in all trials above', Math.max(peak('s3mount'), peak('s3mount-5m')), PEERS.map(peak)),
+      ...line('Peak in all trials above', Math.max(peak('s3mount'), peak('s3mount-5m')), peers.map(peak)),
       ...Object.entries(tenfold).flatMap(([title, bytes]) => line(`Peak: ${title}`, bytes)),
     ],
   )

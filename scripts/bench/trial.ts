@@ -1,7 +1,8 @@
 import { attempt, capture } from '../host/command.ts'
 import { BUCKET, workCommand, type Lab } from './lab.ts'
-import { openRoute, type Network, type Traffic } from './network.ts'
-import { mount, PEERS, type Tool } from './tools.ts'
+import { mount } from './mount.ts'
+import type { Network, Traffic } from './network.ts'
+import { PEERS, type Tool } from './tools.ts'
 import type { Task } from './workloads.ts'
 
 /** A peer's trial is stopped after this long. If that was its first, it gets no more on that row. */
@@ -24,22 +25,24 @@ export async function runTrial(lab: Lab, task: Task, tool: Tool, network: Networ
   await using stack = new AsyncDisposableStack()
   stack.defer(() => task.cleanUp?.())
   const bucket = task.bucket ?? BUCKET
-  const route = stack.use(await openRoute(lab, network))
+  const route = await lab.open(network)
   const { endpoint } = route
-  const source = { endpoint, bucket, seeks: task.job.do === 'fetch' }
+  const source = { endpoint, bucket, seeks: ['fetch', 'pages'].includes(task.job.do), cached: task.cached }
   const mounted = tool === 'limit' ? undefined : stack.use(await mount(lab, tool, source))
   const special = mounted && task.onMount
   const command = special?.command(mounted?.path ?? '') ?? workCommand(lab, mounted?.path ?? `s3://${bucket}`, task.job)
 
   // A tool is ready once it answers, and what earlier trials wrote must not reach the disk during this one.
   await capture(['stat', '--file-system', mounted?.path ?? lab.dir])
+  const env = { ...lab.store, S3_ENDPOINT: endpoint }
+  if (task.again) await capture(command, { env })
   await capture(['sync', '--file-system', lab.dir])
   await route.traffic()
   // A call that a peer has taken cannot be interrupted. It ends when the peer does.
   const timer = setTimeout(() => void mounted?.[Symbol.asyncDispose](), (cutOff + 1) * 1000)
-  const { code, stdout, stderr } = await attempt(['timeout', String(cutOff), ...command], {
-    env: { ...lab.store, S3_ENDPOINT: endpoint },
-  }).finally(() => clearTimeout(timer))
+  const { code, stdout, stderr } = await attempt(['timeout', String(cutOff), ...command], { env }).finally(() =>
+    clearTimeout(timer),
+  )
   if (code === TIMED_OUT && isPeer) return {}
   if (code !== 0) throw new Error(`${tool} failed: ${code === TIMED_OUT ? `it took over ${cutOff} s` : stderr}`)
   const sample = { ...(await route.traffic()), peakBytes: mounted?.peakBytes(), neededBytes: task.neededBytes }

@@ -6,6 +6,7 @@ import { join } from 'node:path'
 import { capture } from '../host/command.ts'
 import { step } from '../host/progress.ts'
 import { BUCKET, needBucket, onStore, seeded, type Job, type Lab } from './lab.ts'
+import type { Tool } from './tools.ts'
 
 export const MIB = 1 << 20
 export const GIB = 1 << 30
@@ -19,6 +20,10 @@ export interface Task {
   /** Takes the job's place on a mount: a command, and how to get the seconds from what it prints. */
   onMount?: { command(path: string): string[]; seconds(output: string): number }
   neededBytes?: number
+  /** Each tool has its caches on. */
+  cached?: boolean
+  /** The job runs twice on one mount, and the second run is timed. */
+  again?: boolean
   /** Checks the bucket as soon as the work has returned. */
   verify?: () => Promise<void>
   cleanUp?: () => Promise<void>
@@ -30,6 +35,8 @@ export interface Workload {
   waits?: boolean
   /** Every trial reads the same objects. */
   reads?: boolean
+  /** The tools that do not run it. */
+  without: Tool[]
   prepare: (lab: Lab) => Promise<Task>
 }
 
@@ -61,9 +68,9 @@ export async function writeLarge(lab: Lab, size: number): Promise<Task> {
   }
 }
 
-export async function writeSmall(lab: Lab, count: number): Promise<Task> {
+export async function writeSmall(lab: Lab, count: number, atOnce = 1): Promise<Task> {
   const files = { dir: await newDirectory(lab, BUCKET), files: count, size: SMALL }
-  return { job: { ...files, do: 'write' }, verify: () => onStore(lab, { ...files, do: 'read', listed: true }) }
+  return { job: { ...files, do: 'write', atOnce }, verify: () => onStore(lab, { ...files, do: 'read', listed: true }) }
 }
 
 export async function rename(lab: Lab, count: number): Promise<Task> {
@@ -113,31 +120,56 @@ async function parquet(lab: Lab): Promise<Task> {
   return task
 }
 
-function onSeeded(
-  files: number,
-  size: number,
-  job: Pick<Job, 'do'> & Partial<Job>,
-): Pick<Workload, 'reads' | 'prepare'> {
-  return { reads: true, prepare: async (lab) => ({ job: { ...(await seeded(lab, files, size)), ...job } }) }
+function reading(title: string, files: number, size: number, job: Partial<Job> = {}): Workload {
+  const prepare = async (lab: Lab): Promise<Task> => ({
+    job: { do: 'read', ...(await seeded(lab, files, size, job.folders)), ...job },
+  })
+  return { title, reads: true, without: ['rclone-cache'], prepare }
 }
 
+/** Tools whose `close` returns before the data is stored do no writes. */
+function writing(title: string, prepare: Workload['prepare'], ...without: Tool[]): Workload {
+  return { title, without: ['rclone-cache', 'geesefs', ...without], prepare }
+}
+
+const waiting = (work: Workload): Workload => ({ ...work, waits: true })
+
+function again(title: string, work: Workload): Workload {
+  const prepare = async (lab: Lab): Promise<Task> => ({ ...(await work.prepare(lab)), again: true })
+  return { ...work, title, without: [...work.without, 'limit'], prepare }
+}
+
+function cached(work: Workload): Workload {
+  const prepare = async (lab: Lab): Promise<Task> => ({ ...(await work.prepare(lab)), cached: true })
+  const without = work.without.filter((tool) => tool !== 'rclone-cache' || !work.reads)
+  return { ...work, title: `${work.title}, caches on`, without, prepare }
+}
+
+const EPOCH = { listed: true, shuffled: true, atOnce: 8 }
+const epoch = reading('1,000 files of 100 KB, shuffled, 8 threads', 1000, 100_000, EPOCH)
+const readSmall = waiting(reading('List and read 300 small files in order', 300, SMALL, { listed: true }))
+const writeFew = waiting(writing('Write 200 small files', (lab) => writeSmall(lab, 200)))
+
 export const WORKLOADS = {
-  read: { title: 'Read 1 GiB', ...onSeeded(1, GIB, { do: 'read' }) },
-  'read-8': {
-    title: 'Read 8 files of 128 MiB at once',
-    ...onSeeded(8, 128 * MIB, { do: 'read', atOnce: 8 }),
-  },
-  write: { title: 'Write 1 GiB', prepare: (lab) => writeLarge(lab, GIB) },
-  'read-small': {
-    title: 'List and read 500 small files',
-    waits: true,
-    ...onSeeded(500, SMALL, { do: 'read', listed: true }),
-  },
-  'write-small': { title: 'Write 500 small files', waits: true, prepare: (lab) => writeSmall(lab, 500) },
-  ls: { title: 'ls -l of 10,000', ...onSeeded(10_000, TINY, { do: 'list' }) },
-  'open-10': { title: 'Open one file among 10', ...onSeeded(10, TINY, { do: 'read', files: 1 }) },
-  'open-100000': { title: 'Open one file among 100,000', ...onSeeded(100_000, TINY, { do: 'read', files: 1 }) },
-  parquet: { title: 'Two columns of 500 MB of Parquet', reads: true, prepare: parquet },
-  rename: { title: 'Rename a directory of 1,000', prepare: (lab) => rename(lab, 1000) },
+  read: reading('Read 1 GiB', 1, GIB),
+  'read-8': reading('Read 8 files of 128 MiB at once', 8, 128 * MIB, { atOnce: 8 }),
+  'read-4k': reading('Read 256 MiB in calls of 4 KiB', 1, 256 * MIB, { callSize: 4096 }),
+  mmap: reading('Touch each page of a mapped 256 MiB', 1, 256 * MIB, { do: 'map' }),
+  'read-again': again('Read 256 MiB again', reading('', 1, 256 * MIB)),
+  pages: reading('50 random pages, four times each', 1, 256 * MIB, { do: 'pages' }),
+  epoch,
+  'epoch-again': cached(again('The same again', epoch)),
+  'read-small': readSmall,
+  'read-small-cached': cached(readSmall),
+  find: reading('find over 200 folders', 1000, TINY, { do: 'find', folders: 200 }),
+  ls: reading('ls -l of 10,000', 10_000, TINY, { do: 'list' }),
+  'open-10': reading('Open one file among 10', 10, TINY, { files: 1 }),
+  'open-100000': reading('Open one file among 100,000', 100_000, TINY, { files: 1 }),
+  parquet: { title: 'Two columns of 500 MB of Parquet', reads: true, without: ['rclone-cache'], prepare: parquet },
+  write: writing('Write 512 MiB', (lab) => writeLarge(lab, 512 * MIB)),
+  'write-small': writeFew,
+  'write-small-cached': cached(writeFew),
+  'write-small-8': writing('Write 400 small files in one folder, 8 threads', (lab) => writeSmall(lab, 400, 8)),
+  rename: writing('Rename a directory of 1,000', (lab) => rename(lab, 1000), 'mountpoint'),
 } satisfies Record<string, Workload>
 export type WorkloadName = keyof typeof WORKLOADS

@@ -3,7 +3,13 @@ import { readFileSync } from 'node:fs'
 import { Agent } from 'node:https'
 import type { StoreEnv } from './env.ts'
 
-export function storeClient(env: StoreEnv): S3Client {
+/** What a client needs of a store. */
+export type ClientEnv = Pick<
+  StoreEnv,
+  'S3_ENDPOINT' | `AWS_${'REGION' | 'ACCESS_KEY_ID' | 'SECRET_ACCESS_KEY' | 'SESSION_TOKEN' | 'CA_BUNDLE'}`
+>
+
+export function storeClient(env: ClientEnv): S3Client {
   return new S3Client({
     endpoint: env.S3_ENDPOINT,
     region: env.AWS_REGION,

@@ -2,8 +2,10 @@ package main
 
 import (
 	"context"
+	"errors"
 	"io"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -39,7 +41,7 @@ func openBucket(name string) (bucket, error) {
 
 func pieces(size int64) int { return int((size + pieceSize - 1) / pieceSize) }
 
-func (b bucket) read(name string, file content, size int64) error {
+func (b bucket) read(name string, file content, size int64, _ int) error {
 	return inParallel(pieces(size), piecesAtOnce, func(i int) error {
 		start := int64(i) * pieceSize
 		end := min(start+pieceSize, size)
@@ -49,6 +51,18 @@ func (b bucket) read(name string, file content, size int64) error {
 		defer readBuffers.Put(buffer)
 		return file.check(body, buffer[:], start, end)
 	})
+}
+
+func (b bucket) touch(name string, file content, size int64) error {
+	return b.read(name, file, size, 0)
+}
+
+// readPages fetches each page once.
+func (b bucket) readPages(name string, _ content, offsets []int64) (err error) {
+	for _, at := range slices.Compact(slices.Sorted(slices.Values(offsets))) {
+		err = errors.Join(err, b.fetch(name, [][2]int64{{at, at + pageSize}}))
+	}
+	return err
 }
 
 func (b bucket) fetch(name string, ranges [][2]int64) error {
@@ -81,8 +95,8 @@ func (b bucket) write(name string, file content, size int64) error {
 	return err
 }
 
-func (b bucket) objects(dir string) (objects []store.Object, err error) {
-	for query := (store.Query{Prefix: dir + "/", Shallow: true}); ; {
+func (b bucket) objects(dir string, shallow bool) (objects []store.Object, err error) {
+	for query := (store.Query{Prefix: dir + "/", Shallow: shallow}); ; {
 		page, err := b.List(background, query)
 		for _, object := range page.Objects {
 			if object.Key != query.Prefix {
@@ -96,14 +110,19 @@ func (b bucket) objects(dir string) (objects []store.Object, err error) {
 }
 
 func (b bucket) list(dir string) (int, error) {
-	objects, err := b.objects(dir)
+	objects, err := b.objects(dir, true)
+	return len(objects), err
+}
+
+func (b bucket) find(dir string) (int, error) {
+	objects, err := b.objects(dir, false)
 	return len(objects), err
 }
 
 func (b bucket) listLong(dir string) (int, error) { return b.list(dir) }
 
 func (b bucket) rename(from, to string) error {
-	objects, err := b.objects(from)
+	objects, err := b.objects(from, true)
 	if err != nil {
 		return err
 	}

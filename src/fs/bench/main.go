@@ -1,7 +1,7 @@
 // Command bench holds the parts of "npm run bench" that must cost little
 // processor time. scripts/bench runs it; each subcommand prints lines of JSON.
 //
-//	bench proxy SOCKET CERT KEY DELAY BYTES_PER_SECOND
+//	bench serve CERT KEY SOCKET_OR_NOTHING
 //	bench work  DIR|s3://BUCKET JOB_AS_JSON
 //	bench idle  ENGINE DIR BUCKET JOBS_AS_JSON
 package main
@@ -16,8 +16,8 @@ import (
 func main() {
 	var err error
 	switch args := os.Args[1:]; {
-	case len(args) == 6 && args[0] == "proxy":
-		err = proxy(args[1], args[2], args[3], args[4], args[5])
+	case len(args) == 4 && args[0] == "serve":
+		err = serve(args[1], args[2], args[3])
 	case len(args) == 3 && args[0] == "work":
 		err = work(args[1], args[2])
 	case len(args) == 5 && args[0] == "idle":

@@ -1,9 +1,12 @@
 package main
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
+	"math/rand/v2"
 	"path"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -13,11 +16,17 @@ import (
 
 // job is work on the files 000000, 000001... of a directory.
 type job struct {
-	// Do is read, write, list, rename or fetch.
+	// Do is read, map, pages, write, list, find, rename or fetch.
 	Do    string
 	Dir   string
 	Files int
 	Size  int64
+	// Folders spreads the files over that many folders of Dir.
+	Folders int
+	// CallSize is the size of each read, if it is not 1 MiB.
+	CallSize int
+	// Shuffled takes the files in a random order, which is the same in every trial.
+	Shuffled bool
 	// AtOnce is how many files are read or written at a time.
 	AtOnce int
 	// Listed has the directory listed before its files are read.
@@ -28,16 +37,35 @@ type job struct {
 	Ranges [][2]int64
 }
 
-func (j job) name(file content) string { return path.Join(j.Dir, fmt.Sprintf("%06d", file)) }
+func (j job) name(file content) string {
+	if j.Folders > 0 {
+		return path.Join(j.Dir, fmt.Sprintf("%03d/%06d", int(file)%j.Folders, file))
+	}
+	return path.Join(j.Dir, fmt.Sprintf("%06d", file))
+}
+
+const (
+	pageSize = 4096
+	// The work "pages" reads this many random pages, and goes through them this often.
+	randomPages, pageRounds = 50, 4
+)
+
+func seeded() *rand.Rand { return rand.New(rand.NewPCG(1, 2)) }
 
 // place is a mount, or the bucket itself.
 type place interface {
-	read(name string, file content, size int64) error
+	read(name string, file content, size int64, callSize int) error
+	// touch reads one byte of each page of a mapping.
+	touch(name string, file content, size int64) error
+	// readPages reads the pages at these offsets, one after another.
+	readPages(name string, file content, offsets []int64) error
 	write(name string, file content, size int64) error
 	// list counts the entries of a directory.
 	list(dir string) (int, error)
 	// listLong also gets their attributes.
 	listLong(dir string) (int, error)
+	// find counts the files of a tree.
+	find(dir string) (int, error)
 	rename(from, to string) error
 }
 
@@ -63,14 +91,30 @@ func work(where, jobText string) error {
 
 func (j job) run(p place) error {
 	b, isBucket := p.(bucket)
-	switch {
-	case j.Do == "read" && j.Listed:
-		if err := j.count(p.list); err != nil {
+	if j.Listed {
+		list := p.list
+		if j.Folders > 0 {
+			list = p.find
+		}
+		if err := j.count(list); err != nil {
 			return err
 		}
-		return j.each(p.read)
+	}
+	switch {
 	case j.Do == "read":
-		return j.each(p.read)
+		return j.each(func(name string, file content, size int64) error {
+			return p.read(name, file, size, cmp.Or(j.CallSize, callSize))
+		})
+	case j.Do == "map":
+		return j.each(p.touch)
+	case j.Do == "pages":
+		offsets, random := make([]int64, randomPages), seeded()
+		for i := range offsets {
+			offsets[i] = random.Int64N(j.Size/pageSize) * pageSize
+		}
+		return p.readPages(j.name(0), 0, slices.Repeat(offsets, pageRounds))
+	case j.Do == "find":
+		return j.count(p.find)
 	case j.Do == "write":
 		return j.each(p.write)
 	case j.Do == "list":
@@ -92,7 +136,13 @@ func (j job) count(list func(string) (int, error)) error {
 }
 
 func (j job) each(step func(string, content, int64) error) error {
-	return inParallel(j.Files, max(j.AtOnce, 1), func(i int) error { return step(j.name(content(i)), content(i), j.Size) })
+	order := seeded().Perm(j.Files)
+	if !j.Shuffled {
+		slices.Sort(order)
+	}
+	return inParallel(j.Files, max(j.AtOnce, 1), func(i int) error {
+		return step(j.name(content(order[i])), content(order[i]), j.Size)
+	})
 }
 
 func inParallel(count, atOnce int, step func(int) error) error {

@@ -2,43 +2,80 @@ package main
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"crypto/tls"
+	"encoding/json"
 	"io"
 	"log"
+	"math"
 	"net"
 	"net/http"
 	"net/http/httputil"
 	"os"
-	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"s3mount.dev/fs/bench/memstore"
 )
 
-// proxy stands for the network to a distant S3. It ends TLS in the store's
-// place, so that bytes are still encrypted only once. It prints its URL, and
-// then its counts for each line of input, until the input ends.
-func proxy(socket, certFile, keyFile, delayText, rateText string) error {
-	delay, err := time.ParseDuration(delayText)
-	if err != nil {
-		return err
-	}
-	rate, err := strconv.ParseFloat(rateText, 64)
-	if err != nil {
-		return err
-	}
+// order is one line of input: a new route, or the number of one whose counts are wanted.
+type order struct {
+	// DelayMs holds each request, and Rate paces each connection in bytes a second.
+	DelayMs, Rate float64
+	Traffic       *int
+}
+
+// traffic counts what has passed over one route.
+type traffic struct{ requests, fetched atomic.Int64 }
+
+// serve stands for the network to a distant S3: the in-memory one, or the server
+// behind a socket. It ends TLS in the store's place, so that bytes are encrypted
+// only once. It answers each order with one line, until its input ends.
+func serve(certFile, keyFile, socket string) error {
 	cert, err := tls.LoadX509KeyPair(certFile, keyFile)
 	if err != nil {
 		return err
 	}
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		return err
+	var s3 http.Handler = memstore.New()
+	if socket != "" {
+		s3 = forwardTo(socket)
 	}
-	var requests, fetched atomic.Int64
-	quiet := log.New(io.Discard, "", 0)
-	forward := &httputil.ReverseProxy{
+	var routes []*traffic
+	for input := bufio.NewScanner(os.Stdin); err == nil && input.Scan(); {
+		var o order
+		if err := json.Unmarshal(input.Bytes(), &o); err != nil {
+			return err
+		}
+		if o.Traffic != nil {
+			counts := routes[*o.Traffic]
+			err = report(map[string]int64{"requests": counts.requests.Swap(0), "fetchedBytes": counts.fetched.Swap(0)})
+			continue
+		}
+		listener, listenErr := net.Listen("tcp", "127.0.0.1:0")
+		if listenErr != nil {
+			return listenErr
+		}
+		counts := new(traffic)
+		routes = append(routes, counts)
+		server := &http.Server{ErrorLog: quiet, Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			counts.requests.Add(1)
+			time.Sleep(time.Duration(o.DelayMs * float64(time.Millisecond)))
+			s3.ServeHTTP(w, r)
+		})}
+		// Like S3, it offers no HTTP/2.
+		paced := pacedListener{listener, cmp.Or(o.Rate, math.Inf(1)), &counts.fetched}
+		go server.Serve(tls.NewListener(paced, &tls.Config{Certificates: []tls.Certificate{cert}}))
+		err = report(map[string]any{"endpoint": "https://" + listener.Addr().String(), "number": len(routes) - 1})
+	}
+	return err
+}
+
+var quiet = log.New(io.Discard, "", 0)
+
+func forwardTo(socket string) http.Handler {
+	return &httputil.ReverseProxy{
 		Rewrite: func(r *httputil.ProxyRequest) {
 			r.Out.URL.Scheme, r.Out.URL.Host = "http", "store"
 			r.Out.Header.Del("Expect")
@@ -51,19 +88,6 @@ func proxy(socket, certFile, keyFile, delayText, rateText string) error {
 		BufferPool: &buffers{},
 		ErrorLog:   quiet,
 	}
-	server := &http.Server{ErrorLog: quiet, Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		requests.Add(1)
-		time.Sleep(delay)
-		forward.ServeHTTP(w, r)
-	})}
-	// Like S3, it offers no HTTP/2.
-	go server.Serve(tls.NewListener(pacedListener{listener, rate, &fetched}, &tls.Config{Certificates: []tls.Certificate{cert}}))
-
-	err = report("https://" + listener.Addr().String())
-	for input := bufio.NewScanner(os.Stdin); err == nil && input.Scan(); {
-		err = report(map[string]int64{"requests": requests.Swap(0), "fetchedBytes": fetched.Swap(0)})
-	}
-	return err
 }
 
 type buffers struct{ pool sync.Pool }
