@@ -1,6 +1,6 @@
 import { mkdtemp } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
-import { createAuthority, issue } from '../host/certificates.ts'
+import { createCA, issue } from '../host/certificates.ts'
 import { storeClient, type ClientEnv } from '../store/client.ts'
 import { BUCKET, needBucket, type Lab } from './lab.ts'
 import { startRouter } from './network.ts'
@@ -12,7 +12,7 @@ export type StoreName = (typeof STORES)[number]
 /** A lab whose store costs little processor time, and ends with it. */
 export async function memoryLab(programs: Programs, dir: string): Promise<Lab & Disposable> {
   const pki = await mkdtemp(join(dir, 'pki-'))
-  const ca = await createAuthority(pki, 'bench')
+  const ca = await createCA(pki, 'bench')
   const router = startRouter(programs.bench, await issue(ca, pki, 's3', '/CN=s3', ['127.0.0.1']))
   const store = {
     S3_ENDPOINT: (await router.open('loopback')).endpoint,

@@ -67,7 +67,7 @@ func (e *Engine) newMount(s Settings, notify func(Notice)) (*Mount, error) {
 	m.store.Warn = notices.warn
 	m.fs = vfs.New(vfs.Config{
 		Prefix:         s.Prefix,
-		TTL:            s.cacheTTL(),
+		Freshness:      s.freshness(),
 		Resources:      writebuffer.Resources{Store: m.store, Spool: e.spool, Pool: e.pool, Slots: e.slots},
 		Nodes:          e.nodes,
 		Reads:          e.reads.NewClient(e.RetryFor, m.store.Silence),
@@ -117,11 +117,11 @@ func (m *Mount) Update(s Settings) error {
 		return errors.New("bucket, prefix and endpoint cannot change in place: replace the mount")
 	}
 	m.settings = s
-	m.fs.Tree().SetTTL(s.cacheTTL())
+	m.fs.Tree().SetFreshness(s.freshness())
 	m.store.Configure(config)
 	m.mu.Unlock()
 	m.store.StopForbiddenWrites()
-	if s.Refresh != old.Refresh || s.cacheTTL() < old.cacheTTL() || m.store.Allows(false) != nil {
+	if s.Refresh != old.Refresh || s.freshness().TTL < old.freshness().TTL || s.freshness().AfterTTL != old.freshness().AfterTTL || m.store.Allows(false) != nil {
 		m.fs.Tree().Refresh()
 	}
 	return nil

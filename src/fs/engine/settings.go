@@ -13,10 +13,17 @@ import (
 
 	"s3mount.dev/fs/bucket"
 	"s3mount.dev/fs/store"
+	"s3mount.dev/fs/tree"
 )
 
 // DefaultCacheTTL is how old an answer to stat may be, unless settings say otherwise.
 const DefaultCacheTTL = time.Second
+
+// The values of Settings.Revalidate.
+const (
+	OnOpen   = "on-open"
+	AfterTTL = "after-ttl"
+)
 
 // Credentials sign a mount's requests.
 type Credentials = store.Credentials
@@ -60,6 +67,8 @@ type Settings struct {
 	CacheTTLMs        *int64 `json:"cacheTtlMs,omitempty"`
 	ConditionalWrites *bool  `json:"conditionalWrites,omitempty"`
 	Checksums         *bool  `json:"checksums,omitempty"`
+	// Revalidate says when an open asks S3. The default is OnOpen.
+	Revalidate string `json:"revalidate,omitempty"`
 }
 
 // ParseSettings refuses fields that it does not know: to ignore one could mean
@@ -105,6 +114,8 @@ func (s Settings) validate() error {
 		return errors.New("expectedBucketOwner must be an account ID of 12 digits, such as 111122223333")
 	case s.CacheTTLMs != nil && (*s.CacheTTLMs < 0 || *s.CacheTTLMs > 365*24*time.Hour.Milliseconds()):
 		return errors.New("the cache TTL must be between 0 and a year")
+	case s.Revalidate != "" && s.Revalidate != OnOpen && s.Revalidate != AfterTTL:
+		return fmt.Errorf("revalidate must be %s or %s, not %q", OnOpen, AfterTTL, s.Revalidate)
 	}
 	if s.Endpoint != "" {
 		u, err := url.Parse(s.Endpoint)
@@ -115,9 +126,10 @@ func (s Settings) validate() error {
 	return cmp.Or(s.Encryption.Check(), store.CheckACL(s.ACL), store.CheckStorageClass(s.StorageClass), s.Proxy.Check(), store.CheckAccessPoint(s.Bucket, s.PathStyle))
 }
 
-func (s Settings) cacheTTL() time.Duration {
-	if s.CacheTTLMs == nil {
-		return DefaultCacheTTL
+func (s Settings) freshness() tree.Freshness {
+	f := tree.Freshness{TTL: DefaultCacheTTL, AfterTTL: s.Revalidate == AfterTTL}
+	if s.CacheTTLMs != nil {
+		f.TTL = time.Duration(*s.CacheTTLMs) * time.Millisecond
 	}
-	return time.Duration(*s.CacheTTLMs) * time.Millisecond
+	return f
 }

@@ -15,6 +15,41 @@ type Usage struct {
 	Requests, Errors map[string]uint64
 	// Read and Written are bytes of objects. Copies within the store are neither.
 	Read, Written uint64
+	// Caches tell what the mount's caches have spared the store.
+	Caches map[Cache]CacheUsage
+}
+
+// Cache names one of a mount's caches, as the metrics' label does.
+type Cache string
+
+const (
+	// PageCache is the kernel's. An open is a hit if the kernel may keep the pages that it has.
+	PageCache Cache = "page"
+	// DiskCache is the node's. Each block is a hit or a miss.
+	DiskCache Cache = "disk"
+	// ListingCache has the listings that were fetched ahead or remembered. Each opendir is a hit or a miss.
+	ListingCache Cache = "listing"
+	// PrefetchCache has small files that were fetched before their open. One that nobody opens is a miss.
+	PrefetchCache Cache = "prefetch"
+)
+
+// CacheUsage is what one cache has done. Bytes are those that it served.
+type CacheUsage struct{ Hits, Misses, Bytes uint64 }
+
+// CountHit records that a cache had what was wanted.
+func (s *Store) CountHit(cache Cache, bytes int64) {
+	s.meter.add(func(u *Usage) {
+		c := u.Caches[cache]
+		u.Caches[cache] = CacheUsage{c.Hits + 1, c.Misses, c.Bytes + uint64(bytes)}
+	})
+}
+
+// CountMiss records that it had not.
+func (s *Store) CountMiss(cache Cache) {
+	s.meter.add(func(u *Usage) {
+		c := u.Caches[cache]
+		u.Caches[cache] = CacheUsage{c.Hits, c.Misses + 1, c.Bytes}
+	})
 }
 
 type meter struct {
@@ -27,7 +62,7 @@ func (m *meter) add(change func(*Usage)) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if m.usage.Requests == nil {
-		m.usage.Requests, m.usage.Errors = map[string]uint64{}, map[string]uint64{}
+		m.usage = Usage{Requests: map[string]uint64{}, Errors: map[string]uint64{}, Caches: map[Cache]CacheUsage{}}
 	}
 	change(&m.usage)
 	select {

@@ -6,11 +6,19 @@ import (
 	"time"
 )
 
-// SetTTL says how old an answer may be from now on.
-func (t *Tree) SetTTL(ttl time.Duration) {
+// Freshness says how old an answer may be.
+type Freshness struct {
+	// TTL is the greatest age of a name and its attributes.
+	TTL time.Duration
+	// AfterTTL lets opens, listings and absence be that old too. Otherwise they ask S3.
+	AfterTTL bool
+}
+
+// SetFreshness applies from now on.
+func (t *Tree) SetFreshness(f Freshness) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.ttl = ttl
+	t.freshness = f
 }
 
 // validity is how much longer an answer asked for at that time may be used.
@@ -18,7 +26,7 @@ func (t *Tree) validity(asked time.Time) time.Duration {
 	if asked.Before(t.refreshed) {
 		return 0
 	}
-	return max(t.ttl-time.Since(asked), 0)
+	return max(t.freshness.TTL-time.Since(asked), 0)
 }
 
 // Fresh reports whether the attributes of n may be given without asking S3.

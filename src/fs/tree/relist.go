@@ -37,7 +37,7 @@ func (t *Tree) noteLookup(n *Node) (known bool, relist *Relist) {
 	if l == nil || n.IsDir() {
 		return known, nil
 	}
-	if time.Since(l.lastLookup) > t.ttl {
+	if time.Since(l.lastLookup) > t.freshness.TTL {
 		l.lookups = 0
 	}
 	l.lookups++
@@ -45,7 +45,7 @@ func (t *Tree) noteLookup(n *Node) (known bool, relist *Relist) {
 	if known {
 		l.served++
 	}
-	aging := time.Since(l.relisted) > t.ttl*2/3
+	aging := time.Since(l.relisted) > t.freshness.TTL*2/3
 	pageUsedUp := !known && l.served > bucket.PageSize/2
 	if l.lookups >= relistAfter && !l.relisting && (aging || pageUsedUp) {
 		l.relisted, l.served, l.relisting = time.Now(), 0, true

@@ -38,13 +38,13 @@ type Tree struct {
 	nodes     map[uint64]*Node
 	lastID    uint64 // IDs are never reused
 	files     map[*File]struct{}
-	ttl       time.Duration
+	freshness Freshness
 	refreshed time.Time // nothing asked for earlier counts as fresh
 }
 
 // New returns a tree with only a root. newBuffer makes the write buffer for a version of a file, and must not use the tree.
-func New(limit *Limit, ttl time.Duration, newBuffer func(*Node, store.Object) *writebuffer.Buffer) *Tree {
-	t := &Tree{started: time.Now(), limit: limit, newBuffer: newBuffer, lastID: rootID, files: map[*File]struct{}{}, ttl: ttl}
+func New(limit *Limit, freshness Freshness, newBuffer func(*Node, store.Object) *writebuffer.Buffer) *Tree {
+	t := &Tree{started: time.Now(), limit: limit, newBuffer: newBuffer, lastID: rootID, files: map[*File]struct{}{}, freshness: freshness}
 	t.root = &Node{id: rootID, attr: t.attrOf(bucket.Entry{Dir: true}), children: map[string]*Node{}, markers: Markers{Own: true}}
 	t.nodes = map[uint64]*Node{rootID: t.root}
 	return t

@@ -17,7 +17,6 @@ package vfs
 import (
 	"context"
 	"errors"
-	"time"
 
 	"s3mount.dev/fs/bucket"
 	"s3mount.dev/fs/inflight"
@@ -31,8 +30,8 @@ import (
 type Config struct {
 	// Prefix is empty or ends with a slash.
 	Prefix string
-	// TTL is how old an answer to stat may be, until the tree is told otherwise.
-	TTL time.Duration
+	// Freshness holds until the tree is told otherwise.
+	Freshness tree.Freshness
 	writebuffer.Resources
 	Nodes          *tree.Limit
 	Reads, Lookups *inflight.Client
@@ -58,7 +57,7 @@ type FS struct {
 // New makes no request.
 func New(c Config) *FS {
 	fs := &FS{config: c, store: c.Store, bucket: bucket.New(c.Prefix, c.Resources, c.Lookups), writers: newWriters(c.OnWriteEnd)}
-	fs.tree = tree.New(c.Nodes, c.TTL, fs.newBuffer)
+	fs.tree = tree.New(c.Nodes, c.Freshness, fs.newBuffer)
 	fs.ctx, fs.cancel = context.WithCancel(context.Background())
 	return fs
 }

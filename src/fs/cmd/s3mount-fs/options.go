@@ -38,6 +38,8 @@ Options:
   --acl NAME               a canned ACL, such as bucket-owner-full-control
   --storage-class NAME     the class of new files, such as STANDARD_IA
   --cache-ttl DURATION     how old an answer to stat may be (1s)
+  --revalidate WHEN        on-open: every open and listing asks S3 (the default)
+                           after-ttl: those and absence may be one TTL old
   --memory SIZE            the memory to stay within (256MiB)
   --spool SIZE             disk space for data that is not yet stored (10GiB)
   --spool-dir DIR          where that space is (TMPDIR or /var/tmp)
@@ -93,6 +95,7 @@ func parseMountOptions(args []string, getenv func(string) string) (mountOptions,
 		return nil
 	})
 	ttl := flags.Duration("cache-ttl", engine.DefaultCacheTTL, "")
+	flags.StringVar(&s.Revalidate, "revalidate", "", "")
 	flags.Func("memory", "", sizeInto(&o.limits.MemoryBytes))
 	flags.Func("spool", "", sizeInto(&o.limits.SpoolBytes))
 	// /tmp is often memory.
