@@ -7,6 +7,7 @@ import (
 	"syscall"
 
 	"s3mount.dev/fs/kernel"
+	"s3mount.dev/fs/readahead"
 	"s3mount.dev/fs/store"
 	"s3mount.dev/fs/vfs"
 	"s3mount.dev/fs/writebuffer"
@@ -69,6 +70,7 @@ func (e *Engine) newMount(s Settings, notify func(Notice)) (*Mount, error) {
 		Prefix:         s.Prefix,
 		Freshness:      s.freshness(),
 		Resources:      writebuffer.Resources{Store: m.store, Spool: e.spool, Pool: e.pool, Slots: e.slots},
+		Source:         readahead.FromStore(m.store),
 		Nodes:          e.nodes,
 		Reads:          e.reads.NewClient(e.RetryFor, m.store.Silence),
 		Lookups:        e.lookups.NewClient(e.RetryFor, m.store.Silence),
@@ -119,6 +121,9 @@ func (m *Mount) Update(s Settings) error {
 	m.settings = s
 	m.fs.Tree().SetFreshness(s.freshness())
 	m.store.Configure(config)
+	if !s.sameIdentity(old) {
+		m.fs.Tree().EndProofs()
+	}
 	m.mu.Unlock()
 	m.store.StopForbiddenWrites()
 	if s.Refresh != old.Refresh || s.freshness().TTL < old.freshness().TTL || s.freshness().AfterTTL != old.freshness().AfterTTL || m.store.Allows(false) != nil {

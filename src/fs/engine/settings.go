@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"reflect"
 	"regexp"
 	"strings"
 	"time"
@@ -132,4 +133,9 @@ func (s Settings) freshness() tree.Freshness {
 		f.TTL = time.Duration(*s.CacheTTLMs) * time.Millisecond
 	}
 	return f
+}
+
+// sameIdentity reports whether S3 would judge a read alike under both settings.
+func (s Settings) sameIdentity(o Settings) bool {
+	return reflect.DeepEqual(s.Credentials, o.Credentials) && s.Anonymous == o.Anonymous && s.RequesterPays == o.RequesterPays && s.ExpectedBucketOwner == o.ExpectedBucketOwner
 }

@@ -5,8 +5,6 @@ import (
 	"io"
 	"sync"
 	"sync/atomic"
-
-	"s3mount.dev/fs/store"
 )
 
 // chunk is one ranged request and the blocks that it fills. Bytes can be read
@@ -26,14 +24,14 @@ type chunk struct {
 }
 
 // startChunk downloads body, which cancel interrupts, into blocks.
-func startChunk(pool *Pool, blocks [][]byte, start, end int64, body *store.Body, cancel context.CancelFunc) *chunk {
+func startChunk(pool *Pool, blocks [][]byte, start, end int64, body Body, cancel context.CancelFunc) *chunk {
 	c := &chunk{pool: pool, start: start, end: end, blocks: blocks, cancel: cancel, filled: start}
 	c.holders.Store(2)
 	go c.download(body)
 	return c
 }
 
-func (c *chunk) download(body *store.Body) {
+func (c *chunk) download(body Body) {
 	defer c.release()
 	defer c.cancel()
 	defer body.Close()

@@ -29,7 +29,7 @@ const (
 type Reader struct {
 	ctx    context.Context
 	pool   *Pool
-	store  *store.Store
+	source Source
 	object store.Object
 	idle   *time.Timer
 
@@ -79,28 +79,28 @@ func (r *Reader) usualLongRun(s *stream) int64 {
 }
 
 // New returns a reader of object whose downloads end with ctx. It makes no request.
-func New(ctx context.Context, pool *Pool, s *store.Store, object store.Object) *Reader {
-	r := &Reader{ctx: ctx, pool: pool, store: s, object: object}
+func New(ctx context.Context, pool *Pool, source Source, object store.Object) *Reader {
+	r := &Reader{ctx: ctx, pool: pool, source: source, object: object}
 	r.idle = time.AfterFunc(idleAfter, r.dropAll)
 	return r
 }
 
 // Open returns a reader of the current version of an object. The request that
 // finds the version also brings the first bytes. call bounds only Open itself.
-func Open(ctx, call context.Context, pool *Pool, s *store.Store, key string, likelySize int64) (*Reader, error) {
+func Open(ctx, call context.Context, pool *Pool, source Source, likely store.Object) (*Reader, error) {
 	length := int64(firstBytes)
-	if likelySize <= smallObject {
+	if likely.Size <= smallObject {
 		length = smallObject
 	}
 	download, cancel := context.WithCancel(ctx)
 	stop := context.AfterFunc(call, cancel)
-	object, body, err := s.Open(download, key, length)
+	object, body, err := source.Open(download, likely, length)
 	stop()
 	if err != nil {
 		cancel()
 		return nil, err
 	}
-	r := New(ctx, pool, s, object)
+	r := New(ctx, pool, source, object)
 	length = min(length, object.Size)
 	blocks := pool.take(length, true)
 	if blocks == nil {
@@ -151,7 +151,7 @@ func (r *Reader) Read(ctx context.Context, spare []byte, start int64) (*Data, er
 		at = upTo
 	}
 	if at < end {
-		body := r.store.Range(ctx, r.object, at, end)
+		body := r.source.Range(ctx, r.object, at, end)
 		defer body.Close()
 		if _, err := io.ReadFull(body, spare[:end-at]); err != nil {
 			data.Release()
@@ -223,7 +223,7 @@ func (r *Reader) fetch(start, end int64, ahead bool) *chunk {
 		return nil
 	}
 	ctx, cancel := context.WithCancel(r.ctx)
-	return startChunk(r.pool, blocks, start, end, r.store.Range(ctx, r.object, start, end), cancel)
+	return startChunk(r.pool, blocks, start, end, r.source.Range(ctx, r.object, start, end), cancel)
 }
 
 // streamAt returns the stream that a read at offset belongs to, or a new one.

@@ -34,12 +34,13 @@ type Tree struct {
 	kernel    KernelCache
 	evicting  atomic.Bool // true while the kernel is being asked to forget nodes
 
-	mu        sync.Mutex
-	nodes     map[uint64]*Node
-	lastID    uint64 // IDs are never reused
-	files     map[*File]struct{}
-	freshness Freshness
-	refreshed time.Time // nothing asked for earlier counts as fresh
+	mu         sync.Mutex
+	nodes      map[uint64]*Node
+	lastID     uint64 // IDs are never reused
+	files      map[*File]struct{}
+	freshness  Freshness
+	refreshed  time.Time // nothing asked for earlier counts as fresh
+	identified time.Time // when the identity last changed
 }
 
 // New returns a tree with only a root. newBuffer makes the write buffer for a version of a file, and must not use the tree.
@@ -68,7 +69,8 @@ type Node struct {
 	// Of files. See version.go.
 	etag      string
 	writeInfo store.WriteInfo
-	file      *File // nil unless open
+	proved    time.Time // when the last GET that returned this version was sent
+	file      *File     // nil unless open
 
 	// Of directories.
 	children map[string]*Node

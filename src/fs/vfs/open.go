@@ -68,7 +68,7 @@ func (fs *FS) openStored(ctx context.Context, n *tree.Node, key string, writes b
 	var err error
 	if writes || buffered || before.Size == 0 {
 		e.Object, err = fs.store.Head(ctx, key)
-	} else if reader, err = fs.openReader(ctx, key, before.Size); err == nil {
+	} else if reader, err = fs.openReader(ctx, fs.tree.Version(n, key)); err == nil {
 		e.Object = reader.Object()
 	}
 	found := err == nil
@@ -77,8 +77,9 @@ func (fs *FS) openStored(ctx context.Context, n *tree.Node, key string, writes b
 	}
 
 	h, err := fs.newHandle(writes, func() (*tree.File, error) { return fs.tree.Open(n, key, e, found, writes) })
-	if err == nil {
+	if err == nil && reader != nil {
 		h.reader = reader
+		fs.tree.NoteProof(n, e.Object.ETag, e.Asked)
 	} else if reader != nil {
 		reader.Close()
 	}

@@ -51,13 +51,13 @@ func (h *Handle) read(ctx context.Context, spare []byte, offset int64) (*readahe
 }
 
 // openReader counts as a read, since it fetches the first bytes.
-func (fs *FS) openReader(ctx context.Context, key string, likelySize int64) (*readahead.Reader, error) {
+func (fs *FS) openReader(ctx context.Context, likely store.Object) (*readahead.Reader, error) {
 	permit, err := fs.config.Reads.Acquire(ctx, nil)
 	if err != nil {
 		return nil, err
 	}
 	defer permit.Release()
-	return readahead.Open(fs.ctx, ctx, fs.config.Pool, fs.store, key, likelySize)
+	return readahead.Open(fs.ctx, ctx, fs.config.Pool, fs.config.Source, likely)
 }
 
 // readerOf replaces the handle's reader if that is of another object, as after a rename.
@@ -70,7 +70,8 @@ func (h *Handle) readerOf(object store.Object) *readahead.Reader {
 		}
 		h.reader.Close()
 	}
-	h.reader = readahead.New(h.fs.ctx, h.fs.config.Pool, h.fs.store, object)
+	// No GET has proved access to this object, so no cache may serve it.
+	h.reader = readahead.New(h.fs.ctx, h.fs.config.Pool, readahead.FromStore(h.fs.store), object)
 	return h.reader
 }
 

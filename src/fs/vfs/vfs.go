@@ -21,6 +21,7 @@ import (
 	"s3mount.dev/fs/bucket"
 	"s3mount.dev/fs/inflight"
 	"s3mount.dev/fs/pathlock"
+	"s3mount.dev/fs/readahead"
 	"s3mount.dev/fs/store"
 	"s3mount.dev/fs/tree"
 	"s3mount.dev/fs/writebuffer"
@@ -33,6 +34,8 @@ type Config struct {
 	// Freshness holds until the tree is told otherwise.
 	Freshness tree.Freshness
 	writebuffer.Resources
+	// Source gives the bytes of files to which a GET has proved access. All others come from Store.
+	Source         readahead.Source
 	Nodes          *tree.Limit
 	Reads, Lookups *inflight.Client
 	// OnUploadFailed hears of changes that were not stored.

@@ -158,7 +158,7 @@ func (b *Buffer) readBase(ctx context.Context, dest []byte, offset int64) error 
 		return nil
 	}
 	if b.base == nil {
-		b.base = readahead.New(b.ctx, b.Pool, b.Store, b.state.Base)
+		b.base = readahead.New(b.ctx, b.Pool, readahead.FromStore(b.Store), b.state.Base)
 	}
 	data, err := b.base.Read(ctx, dest[:stored], offset)
 	if err != nil {
