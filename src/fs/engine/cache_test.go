@@ -11,6 +11,7 @@ import (
 )
 
 func TestListingAHugeDirectoryKeepsTheTreeBounded(t *testing.T) {
+	t.Parallel()
 	const pages, maxNodes = 8, 1000
 	bucket := fstest.NewBucket(t)
 	proxy := bucket.NewProxy()
@@ -33,6 +34,7 @@ func TestListingAHugeDirectoryKeepsTheTreeBounded(t *testing.T) {
 }
 
 func TestFilesRenamedByCommandAndRemovedAreForgotten(t *testing.T) {
+	t.Parallel()
 	const maxNodes = 10
 	bucket := fstest.NewBucket(t)
 	e := fstest.NewEngine(t, config{}.Limits)

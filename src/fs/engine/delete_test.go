@@ -95,6 +95,7 @@ func deleteThatNeverArrivedIsSentAgain(t *testing.T, r *rig) {
 }
 
 func TestAnUnlinkDoesNotSucceedAndLeaveAVersionFromBeforeIt(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	must(t, r.write("f", "cached"))
 	must(t, r.another().write("f", "replaced"))

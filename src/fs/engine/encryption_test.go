@@ -119,6 +119,7 @@ func TestMarkersAskForEncryption(t *testing.T) {
 }
 
 func TestKMSFaultsAreDenialsAndAreNotRetried(t *testing.T) {
+	t.Parallel()
 	for code, status := range map[string]int{"KMS.DisabledException": 400, "KMS.KMSInvalidStateException": 400, "KMS.NotFoundException": 400, "AccessDenied": 403} {
 		sizes := map[string]int{"PutObject": 1}
 		if code == "KMS.DisabledException" || fstest.IsFullTier() {
@@ -139,6 +140,7 @@ func TestKMSFaultsAreDenialsAndAreNotRetried(t *testing.T) {
 }
 
 func TestAKeyThatMinIOLacksIsADenial(t *testing.T) {
+	t.Parallel()
 	r := newRigOn(t, fstest.MinIO)
 	r.update(withKey("missing", false))
 	fails(t, r.write("f", "content"), syscall.EACCES)

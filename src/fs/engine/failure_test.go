@@ -20,6 +20,7 @@ import (
 func impatient(c *config) { c.retryFor = 100 * time.Millisecond }
 
 func TestAFailedOverwriteLeavesTheOldVersion(t *testing.T) {
+	t.Parallel()
 	for operation, size := range map[string]int{"PutObject": 10, "CreateMultipartUpload": part + 1, "UploadPart": 3 * part, "CompleteMultipartUpload": part + 1} {
 		t.Run(operation, func(t *testing.T) {
 			r := newRig(t)
@@ -79,6 +80,7 @@ func TestPassingFaultsAreRetried(t *testing.T) {
 }
 
 func TestARetryDoesNotTakeAnotherWritersObjectForItsOwn(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	r.proxy.Once("PutObject", func(http.ResponseWriter, *http.Request, http.Handler) {
 		r.put("lock", "")
@@ -89,6 +91,7 @@ func TestARetryDoesNotTakeAnotherWritersObjectForItsOwn(t *testing.T) {
 }
 
 func TestADamagedUploadIsSentAgain(t *testing.T) {
+	t.Parallel()
 	damage := func(w http.ResponseWriter, req *http.Request, store http.Handler) {
 		req.Body = io.NopCloser(strings.NewReader("damaged"))
 		store.ServeHTTP(w, req)
@@ -156,6 +159,7 @@ func TestAHarmlessSignalDoesNotDisturbClose(t *testing.T) {
 }
 
 func TestReadOnlyActsAtOnce(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	r.put("d/f", "old")
 	f := r.open("d/f", os.O_WRONLY)
@@ -175,6 +179,7 @@ func TestReadOnlyActsAtOnce(t *testing.T) {
 }
 
 func TestWithoutAnIdentityNothingIsSent(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	r.put("f", "content")
 	f := r.open("f", os.O_RDONLY)
@@ -191,6 +196,7 @@ func TestWithoutAnIdentityNothingIsSent(t *testing.T) {
 }
 
 func TestDrainLetsOpenFilesFinish(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	f := r.open("f", os.O_WRONLY|os.O_CREATE)
 	drained := make(chan struct{})
@@ -210,6 +216,7 @@ func TestDrainLetsOpenFilesFinish(t *testing.T) {
 }
 
 func TestDrainPastItsDeadlineStoresNoHalfFile(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	r.put("f", "old")
 	f := r.open("f", os.O_WRONLY|os.O_TRUNC)
@@ -225,6 +232,7 @@ func TestDrainPastItsDeadlineStoresNoHalfFile(t *testing.T) {
 }
 
 func TestAnAnonymousMountSignsNothing(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, func(c *config) { c.Anonymous, c.Credentials = true, nil })
 	r.proxy.On("ListObjectsV2", func(w http.ResponseWriter, req *http.Request, store http.Handler) {
 		if req.Header.Get("Authorization") != "" {

@@ -39,7 +39,7 @@ func TestTransfersOutliveTheirKeys(t *testing.T) {
 	r := newRig(t)
 	renewed, expired := r.settings, r.settings
 	expired.Credentials = &engine.Credentials{AccessKeyID: "expired", SecretAccessKey: "expired"}
-	// The keys run out once in each operation, and new ones come after the refusal.
+	// The credentials run out once in each operation, and new ones come after the refusal.
 	var expiries atomic.Int64
 	operations := []string{"CreateMultipartUpload", "UploadPart", "CompleteMultipartUpload", "GetObject"}
 	content := string(random(3, 2*part+1))

@@ -58,6 +58,7 @@ func (r *rig) permitsReturn() {
 }
 
 func TestReadsBeyondTheMemoryLimitWaitAndHoldUpNothingElse(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, smallMemory)
 	r.put("other", "other")
 	beside := fstest.NewMount(t, r.Engine(), r.settings)
@@ -101,6 +102,7 @@ func TestWaitingReadsFailOnASilentStore(t *testing.T) {
 }
 
 func TestWaitingReadsEndWithTheirMount(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, smallMemory)
 	results := r.readAtOnce(fstest.Hang)
 	eventually(t, "a read waits", func() bool {
@@ -115,6 +117,7 @@ func TestWaitingReadsEndWithTheirMount(t *testing.T) {
 }
 
 func TestAReadAtTheEndOfAFileReturnsItsPermit(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	r.put("f", "content")
 	for _, flags := range []int{os.O_RDONLY, os.O_RDWR} {
@@ -126,6 +129,7 @@ func TestAReadAtTheEndOfAFileReturnsItsPermit(t *testing.T) {
 }
 
 func TestLookupsBeyondTheMemoryLimitWait(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, smallMemory)
 	held := make(chan struct{})
 	answer := sync.OnceFunc(func() { close(held) })

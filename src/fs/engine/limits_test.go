@@ -71,6 +71,7 @@ func (r *rig) hugeObject(size int64) (copies func() int) {
 }
 
 func TestAnObjectOverFiveGiBIsRenamed(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	copies := r.hugeObject(6*gib + 1)
 	must(t, os.Rename(r.Path("a"), r.Path("b")))
@@ -80,6 +81,7 @@ func TestAnObjectOverFiveGiBIsRenamed(t *testing.T) {
 }
 
 func TestPartsGrowWhenAppendingToAHugeObject(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, smallSpool)
 	copies := r.hugeObject(1000*part + 10*2*part)
 	f := r.open("a", os.O_WRONLY|os.O_APPEND)
@@ -91,6 +93,7 @@ func TestPartsGrowWhenAppendingToAHugeObject(t *testing.T) {
 }
 
 func TestManyOpenFilesShareTheSpoolAndGiveItBack(t *testing.T) {
+	t.Parallel()
 	const files = 1024
 	r := newRig(t, smallSpool)
 	// The store plays no part in this, and would take most of the time.

@@ -13,6 +13,7 @@ import (
 )
 
 func TestSeekdirReturnsToItsNameAfterRemovals(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	for _, name := range []string{"a", "b", "c", "d", "e/f", "g", "h"} {
 		r.put(name, "")

@@ -30,6 +30,7 @@ func TestPathsAreKeysUnderThePrefix(t *testing.T) {
 }
 
 func TestOddNamesStayAsTheyAre(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	names := []string{" a b ", "#?&=", "%2F%", "+plus+", "tab\tline\nend\r", "日本語 ü"}
 	for _, name := range names {
@@ -49,6 +50,7 @@ func TestOddNamesStayAsTheyAre(t *testing.T) {
 
 // The test store cannot hold these keys, so its listings are scripted.
 func TestDirectoriesWinAndImpossibleNamesAreSkipped(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	r.put("a", "hidden")
 	keys := func(keys ...string) (xml string) {
@@ -74,6 +76,7 @@ func TestDirectoriesWinAndImpossibleNamesAreSkipped(t *testing.T) {
 }
 
 func TestAListingCarriesAttributesAndCanBeRewound(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	var want []string
 	var puts sync.WaitGroup
@@ -109,6 +112,7 @@ func TestAListingCarriesAttributesAndCanBeRewound(t *testing.T) {
 }
 
 func TestWhatCallsCost(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	r.put("listed", "content")
 	r.costs(requests{}, func() { r.size("") })
@@ -118,6 +122,7 @@ func TestWhatCallsCost(t *testing.T) {
 }
 
 func TestOpenAndOpendirSeeOtherWriters(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	_, err := os.Stat(r.Path("f"))
 	fails(t, err, syscall.ENOENT)
@@ -139,6 +144,7 @@ func TestOpenAndOpendirSeeOtherWriters(t *testing.T) {
 }
 
 func TestStatIsCachedUntilARefresh(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	direct := r.another(uncached)
 	r.put("f", "1")
@@ -155,6 +161,7 @@ func TestStatIsCachedUntilARefresh(t *testing.T) {
 }
 
 func TestMkdirSucceedsWhereTheStoreKeepsAnUnlistedDirectory(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	r.put("table/day=old/part", "x")
 	r.bucket.Delete("table/day=old/part")
@@ -164,6 +171,7 @@ func TestMkdirSucceedsWhereTheStoreKeepsAnUnlistedDirectory(t *testing.T) {
 }
 
 func TestMkdirNeverTakesOverAnotherWritersMarker(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	r.before("PutObject", func() { r.put("held/", "") })
 	fails(t, os.Mkdir(r.Path("held"), 0o755), syscall.EEXIST)
@@ -211,6 +219,7 @@ func TestEveryUserOwnsTheMount(t *testing.T) {
 }
 
 func TestAccessSeesARemovalAfterARefresh(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	r.put("gone", "")
 	r.put("kept", "")

@@ -126,6 +126,7 @@ func TestEveryWriteHasTheACLAndTheStorageClass(t *testing.T) {
 }
 
 func TestARenameAndAChangeInPlaceKeepTheClassAndTheTags(t *testing.T) {
+	t.Parallel()
 	onEachStore(t, func(t *testing.T, r *rig) {
 		for _, size := range []int{0, 10, 11 * mib} {
 			r.putWith("d/a", size, rare, "keep=7")
@@ -155,6 +156,7 @@ func TestARenameAndAChangeInPlaceKeepTheClassAndTheTags(t *testing.T) {
 }
 
 func TestAClassThatIsRefusedGivesWayToTheMounts(t *testing.T) {
+	t.Parallel()
 	for name, refusal := range map[string]fstest.Fault{"policy": denied, "tier": fstest.Refuse(400, "InvalidStorageClass", "no")} {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t)
@@ -167,6 +169,7 @@ func TestAClassThatIsRefusedGivesWayToTheMounts(t *testing.T) {
 }
 
 func TestARenameThatMayNotKeepTagsIsRefusedByName(t *testing.T) {
+	t.Parallel()
 	rename := func(r *rig, from, to string) error { return os.Rename(r.Path(from), r.Path(to)) }
 	for name, c := range map[string]struct {
 		size int
@@ -192,6 +195,7 @@ func TestARenameThatMayNotKeepTagsIsRefusedByName(t *testing.T) {
 }
 
 func TestTagsThatCannotBeSeenAreNotLostInSilence(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	r.putWith("tagged", 10, "", "keep=7")
 	r.denyTagging()

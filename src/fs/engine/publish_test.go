@@ -25,6 +25,7 @@ func (r *rig) contentType(key string) string {
 }
 
 func TestANameHasOneWinnerWhereCopiesIgnoreConditions(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		size int
 		last string
@@ -66,6 +67,7 @@ func TestANameHasOneWinnerWhereCopiesIgnoreConditions(t *testing.T) {
 }
 
 func TestANameIsPublishedWhereTheStoreCannotCopyParts(t *testing.T) {
+	t.Parallel()
 	r := newKMSRig(t)
 	key, content := r.newKey(), string(random(1, part+1))
 	r.update(withKey(key, true))
@@ -78,6 +80,7 @@ func TestANameIsPublishedWhereTheStoreCannotCopyParts(t *testing.T) {
 }
 
 func TestARetriedRenameDoesNotTakeAnIdenticalFileForItsOwn(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	r.put("a", "same")
 	for _, operation := range []string{"CopyObject", "PutObject"} {
@@ -91,6 +94,7 @@ func TestARetriedRenameDoesNotTakeAnIdenticalFileForItsOwn(t *testing.T) {
 }
 
 func TestAPublishedFileKeepsItsTags(t *testing.T) {
+	t.Parallel()
 	for name, size := range map[string]int{"empty": 0, "small": 10, "large": part + 1} {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t)

@@ -20,6 +20,7 @@ func bothCacheModes(t *testing.T, test func(*testing.T, *rig)) {
 }
 
 func TestASequentialReadFetchesEachByteOnce(t *testing.T) {
+	t.Parallel()
 	bothCacheModes(t, func(t *testing.T, r *rig) {
 		content := random(1, 20*mib+17)
 		r.bucket.Put("f", content)
@@ -31,6 +32,7 @@ func TestASequentialReadFetchesEachByteOnce(t *testing.T) {
 }
 
 func TestReadingColumnsFetchesAtMostTwiceTheirBytes(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	content := string(random(2, 40*mib))
 	r.put("f", content)
@@ -46,6 +48,7 @@ func TestReadingColumnsFetchesAtMostTwiceTheirBytes(t *testing.T) {
 }
 
 func TestColumnsOfOneSizeAreFetchedWithLittleWaste(t *testing.T) {
+	t.Parallel()
 	const column, columns = 5 * mib, 4
 	r := newRig(t)
 	content := string(random(5, 50*mib))
@@ -61,6 +64,7 @@ func TestColumnsOfOneSizeAreFetchedWithLittleWaste(t *testing.T) {
 }
 
 func TestAFooterAndItsLengthCostOneRequest(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	content := string(random(8, 2*mib))
 	r.put("f", content)
@@ -72,6 +76,7 @@ func TestAFooterAndItsLengthCostOneRequest(t *testing.T) {
 }
 
 func TestAllColumnsOfASmallFileAreFetchedInFewRequests(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	content := string(random(9, 8*mib))
 	r.put("f", content)
@@ -80,6 +85,7 @@ func TestAllColumnsOfASmallFileAreFetchedInFewRequests(t *testing.T) {
 }
 
 func TestAReplacedObjectIsStaleAndNeverMixed(t *testing.T) {
+	t.Parallel()
 	bothCacheModes(t, func(t *testing.T, r *rig) {
 		before, after := string(random(3, 4*mib)), string(random(4, 4*mib))
 		r.put("f", before)
@@ -93,6 +99,7 @@ func TestAReplacedObjectIsStaleAndNeverMixed(t *testing.T) {
 }
 
 func TestReadsGoOnWhenThePoolIsExhausted(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, func(c *config) { c.MemoryBytes = 64 * mib })
 	content := string(random(5, mib))
 	r.put("f", content)
@@ -106,6 +113,7 @@ func TestReadsGoOnWhenThePoolIsExhausted(t *testing.T) {
 }
 
 func TestABrokenDownloadResumes(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	content := random(6, mib)
 	r.bucket.Put("f", content)
@@ -117,6 +125,7 @@ func TestABrokenDownloadResumes(t *testing.T) {
 }
 
 func TestKeysChangeDuringARead(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	content := random(7, 4*mib)
 	r.bucket.Put("f", content)
@@ -134,6 +143,7 @@ func TestKeysChangeDuringARead(t *testing.T) {
 }
 
 func TestAFailedReadOfAWritableFileIsNotTheEndOfTheFile(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	r.put("f", "content")
 	f := r.open("f", os.O_RDWR)

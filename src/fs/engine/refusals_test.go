@@ -19,6 +19,7 @@ import (
 )
 
 func TestAnArchivedObjectIsToBeRestored(t *testing.T) {
+	t.Parallel()
 	archived := fstest.Refuse(403, "InvalidObjectState", "The operation is not valid for the object's storage class")
 	r := newRig(t)
 	r.put("d/old", "content")
@@ -37,6 +38,7 @@ func TestAnArchivedObjectIsToBeRestored(t *testing.T) {
 }
 
 func TestACompletionThatMeetsAConflictIsNotSentAgain(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	r.proxy.Once("CompleteMultipartUpload", fstest.Refuse(409, "ConditionalRequestConflict", "A conflicting operation occurred"))
 	f := r.open("f", os.O_WRONLY|os.O_CREATE)
@@ -73,6 +75,7 @@ func TestAStoreWithoutConditionsIsToldByItsSetting(t *testing.T) {
 }
 
 func TestAnObjectWithACustomersKeyCanBeSeenAndRemoved(t *testing.T) {
+	t.Parallel()
 	onEachStore(t, func(t *testing.T, r *rig) {
 		key := random(1, 32)
 		digest := md5.Sum(key)

@@ -10,6 +10,7 @@ import (
 )
 
 func TestADirectoryRenameDeletesInBatches(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	for i := range 20 {
 		r.put(fmt.Sprint("a/<&> ", i), "content")
@@ -25,6 +26,7 @@ func TestADirectoryRenameDeletesInBatches(t *testing.T) {
 }
 
 func TestABatchKeepsWhatAnotherWriterStores(t *testing.T) {
+	t.Parallel()
 	// MinIO ignores the ETags in a batch.
 	r := newRigOn(t, fstest.SeaweedFS)
 	r.put("a/1", "ours")
@@ -37,6 +39,7 @@ func TestABatchKeepsWhatAnotherWriterStores(t *testing.T) {
 }
 
 func TestARefusedBatchIsDeletedOneByOne(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	r.put("a/1", "content")
 	r.put("a/2", "content")

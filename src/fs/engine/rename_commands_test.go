@@ -13,6 +13,7 @@ func (r *rig) renameByCommand(from, to string) error {
 }
 
 func TestARenameCommandMovesAFileToAFreeName(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	must(t, r.write("a", "content"))
 	for _, names := range [][2]string{{"a", "b"}, {"b", "a"}, {"a", "b"}} {
@@ -26,6 +27,7 @@ func TestARenameCommandMovesAFileToAFreeName(t *testing.T) {
 }
 
 func TestARenameCommandReplacesNothing(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	r.put("a", "ours")
 	r.put("stored", "theirs")
@@ -72,6 +74,7 @@ func TestARenameCommandRemovesOneTreeInBatches(t *testing.T) {
 }
 
 func TestRemovingATreeKeepsItsParent(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	r.put("top/a/f", "content")
 	must(t, r.removeTree("top/a"))
@@ -79,6 +82,7 @@ func TestRemovingATreeKeepsItsParent(t *testing.T) {
 }
 
 func TestATreeThatMayNotBeRemovedStaysWhole(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	r.put("a/f", "content")
 	fails(t, r.removeTree("a/f"), syscall.ENOTDIR)

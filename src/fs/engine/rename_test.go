@@ -15,6 +15,7 @@ import (
 )
 
 func TestWriteThenRenameManyTimes(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	var want []string
 	for i := range fstest.ByTier(10, 40) {
@@ -29,6 +30,7 @@ func TestWriteThenRenameManyTimes(t *testing.T) {
 }
 
 func TestOpenFilesFollowARename(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	content, victim := string(random(1, 2*mib)), string(random(2, 2*mib))
 	r.put("read", content)
@@ -68,6 +70,7 @@ func TestADirectoryReplacesOnlyAnEmptyOne(t *testing.T) {
 }
 
 func TestAFailedRenameDeletesNothing(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	for i := range 10 {
 		r.put(fmt.Sprint("a/", i), "content")
@@ -80,6 +83,7 @@ func TestAFailedRenameDeletesNothing(t *testing.T) {
 }
 
 func TestARenameKeepsWhatAnotherWriterStores(t *testing.T) {
+	t.Parallel()
 	// MinIO ignores If-Match on a DELETE.
 	r := newRigOn(t, fstest.SeaweedFS)
 	r.put("a", "ours")
@@ -113,6 +117,7 @@ func TestRemovingADirectoryKeepsWhatAnotherWriterStoresInIt(t *testing.T) {
 var copyPart = fstest.ByTier[int64](5*mib, 64*mib)
 
 func TestALargeObjectIsRenamedInParts(t *testing.T) {
+	t.Parallel()
 	r := newRigOn(t, fstest.ByTier(fstest.MinIO, fstest.DefaultStore(t)), func(c *config) { c.copyPartSize = copyPart })
 	content := make([]byte, 2*copyPart+1)
 	seams := []int64{0, copyPart - 1, 2*copyPart - 1}
@@ -132,6 +137,7 @@ func TestALargeObjectIsRenamedInParts(t *testing.T) {
 }
 
 func TestAnOpenFileFollowsItsDirectoryEvenIfAnotherWriterReplacedIt(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	r.put("a/f", "old")
 	f := r.open("a/f", os.O_WRONLY|os.O_TRUNC)
@@ -157,6 +163,7 @@ func TestAFailedDirectoryRenameTakesBackItsCopies(t *testing.T) {
 }
 
 func TestAFailedDirectoryRenameKeepsACopyWhoseSourceIsGone(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	r.put("a/1", "only copy")
 	r.put("a/2", "refused")
@@ -176,6 +183,7 @@ func TestAFailedDirectoryRenameKeepsACopyWhoseSourceIsGone(t *testing.T) {
 }
 
 func TestARenameThatWouldMakeAKeyTooLongLeavesNoCopies(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	r.put("a/1", "")
 	r.put("a/2", "")
@@ -196,6 +204,7 @@ func TestARenameThatWouldMakeAKeyTooLongLeavesNoCopies(t *testing.T) {
 }
 
 func TestALongRenameLooksAgainBeforeItDeletes(t *testing.T) {
+	t.Parallel()
 	// MinIO deletes whatever the condition says.
 	r := newRigOn(t, fstest.MinIO)
 	replaceAfterCopy := func(key string) {

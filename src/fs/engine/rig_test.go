@@ -166,7 +166,11 @@ func (r *rig) lists(dir string, want ...string) {
 	}
 }
 
+// command is not for tests that call t.Parallel: a child would close, and so store, the files that another test
+// has open. Tests that map a file, or count on how soon something happens, also run one by one.
 func (r *rig) command(script string) *exec.Cmd {
+	// Setenv panics in a parallel test.
+	r.t.Setenv("LC_ALL", "C.UTF-8")
 	return exec.Command("bash", "-ec", `cd "$0"; `+script, r.Dir)
 }
 

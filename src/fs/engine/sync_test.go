@@ -7,6 +7,7 @@ import (
 )
 
 func TestASynchronousWriteIsStoredWhenItReturns(t *testing.T) {
+	t.Parallel()
 	for _, pageCache := range []bool{false, true} {
 		r := newRig(t, func(c *config) { c.pageCache = pageCache })
 		for name, flags := range map[string]int{"sync": syscall.O_SYNC | os.O_WRONLY, "dsync": syscall.O_DSYNC | os.O_RDWR} {

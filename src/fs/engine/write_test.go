@@ -21,6 +21,7 @@ import (
 )
 
 func TestCloseStoresFilesOfEverySize(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, withoutProxy)
 	for _, size := range []int{0, 1, part, part + 1, 2 * part, 5} {
 		content := random(1, size)
@@ -114,6 +115,7 @@ func TestEmptyingAtOpenWaitsForFsyncOrTheLastClose(t *testing.T) {
 }
 
 func TestAFileBeingWrittenCanBeSeenAndRead(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, uncached)
 	must(t, os.Mkdir(r.Path("d"), 0o755))
 	f := r.open("d/f", os.O_WRONLY|os.O_CREATE)
@@ -128,6 +130,7 @@ func TestAFileBeingWrittenCanBeSeenAndRead(t *testing.T) {
 }
 
 func TestAnUnlinkedFileStaysUsableAndUnstored(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	content := string(random(3, 2*mib))
 	r.put("old", content)
@@ -144,6 +147,7 @@ func TestAnUnlinkedFileStaysUsableAndUnstored(t *testing.T) {
 }
 
 func TestUntouchedPartsAreCopiedOnTheServer(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	content := random(4, 3*part+10)
 	_, err := r.bucket.Client.PutObject(context.Background(), &s3.PutObjectInput{
@@ -167,6 +171,7 @@ func TestUntouchedPartsAreCopiedOnTheServer(t *testing.T) {
 }
 
 func TestAFileWrittenFrontToBackMayExceedTheSpool(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, smallSpool)
 	content := random(5, 7*part+3)
 	f := r.open("f", os.O_RDWR|os.O_CREATE)
@@ -187,6 +192,7 @@ func TestAFileWrittenFrontToBackMayExceedTheSpool(t *testing.T) {
 }
 
 func TestAFileWithHolesMayExceedTheSpool(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, smallSpool)
 	const hole = 8 << 10
 	content := random(6, 34*mib)
@@ -202,6 +208,7 @@ func TestAFileWithHolesMayExceedTheSpool(t *testing.T) {
 }
 
 func TestFallocateSetsTheSizeAndTakesNoSpool(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, smallSpool)
 	f := r.open("f", os.O_RDWR|os.O_CREATE)
 	r.send(f, "head")
@@ -222,6 +229,7 @@ func TestFallocateSetsTheSizeAndTakesNoSpool(t *testing.T) {
 }
 
 func TestAFileThatWasAllocatedFirstMayExceedTheSpool(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, smallSpool, withoutProxy)
 	content := random(1, 33*mib)
 	f := r.open("f", os.O_WRONLY|os.O_CREATE)
@@ -234,6 +242,7 @@ func TestAFileThatWasAllocatedFirstMayExceedTheSpool(t *testing.T) {
 }
 
 func TestAFullSpoolLeavesTheOldVersion(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, smallSpool)
 	r.put("f", "old")
 	f := r.open("f", os.O_WRONLY|os.O_TRUNC)
@@ -249,6 +258,7 @@ func TestAFullSpoolLeavesTheOldVersion(t *testing.T) {
 }
 
 func TestTwoWritersNeverLoseAnUpdateSilently(t *testing.T) {
+	t.Parallel()
 	for name, old := range map[string]string{"new": "", "small": "old", "large": string(random(6, part+1))} {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t)
@@ -285,6 +295,7 @@ func TestConditionsAndChecksumsCanBeTurnedOff(t *testing.T) {
 }
 
 func TestAnExclusiveCreateClaimsTheKeyAtOpen(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	const flags = os.O_WRONLY | os.O_CREATE | os.O_EXCL
 	r.open("lock", flags)
@@ -296,6 +307,7 @@ func TestAnExclusiveCreateClaimsTheKeyAtOpen(t *testing.T) {
 }
 
 func TestOtherToolsUploadsAreLeftAlone(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	_, err := r.bucket.Client.CreateMultipartUpload(context.Background(), &s3.CreateMultipartUploadInput{Bucket: &r.bucket.Name, Key: new("f")})
 	must(t, err)
@@ -333,6 +345,7 @@ func TestABucketThatEncryptsWithKMSByDefault(t *testing.T) {
 }
 
 func TestRandomChangesAroundPartBoundaries(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, withoutProxy, smallSpool)
 	source, dice := random(10, part+mib), rand.New(rand.NewPCG(1, 2))
 	nearBoundary := func() int { return max(dice.IntN(4)*part+dice.IntN(9000)-4500, 0) }
@@ -364,6 +377,7 @@ func TestRandomChangesAroundPartBoundaries(t *testing.T) {
 }
 
 func TestManyTasksCommitByRenameAtOnce(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, withoutProxy)
 	must(t, os.Mkdir(r.Path("done"), 0o755))
 	var writers errgroup.Group
