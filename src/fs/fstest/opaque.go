@@ -118,7 +118,7 @@ func (o *opaqueETags) reveal(r *http.Request, header, key string) {
 func (b *Bucket) sign(r *http.Request) {
 	s := b.Settings()
 	signer := v4.NewSigner(func(options *v4.SignerOptions) { options.DisableURIPathEscaping = true })
-	if err := signer.SignHTTP(r.Context(), keysOf(s), r, r.Header.Get("X-Amz-Content-Sha256"), "s3", s.Region, time.Now()); err != nil {
+	if err := signer.SignHTTP(r.Context(), credentialsOf(s), r, r.Header.Get("X-Amz-Content-Sha256"), "s3", s.Region, time.Now()); err != nil {
 		b.t.Error(err)
 	}
 }

@@ -61,7 +61,7 @@ func (o *OwnBucket) newPrefix(t testing.TB) *Bucket {
 	t.Cleanup(b.transport.CloseIdleConnections)
 	b.Client = s3.New(s3.Options{
 		Region: s.Region, BaseEndpoint: endpointOf(s), UsePathStyle: s.PathStyle, HTTPClient: &http.Client{Transport: b.transport},
-		Credentials: aws.CredentialsProviderFunc(func(context.Context) (aws.Credentials, error) { return keysOf(s), nil }),
+		Credentials: aws.CredentialsProviderFunc(func(context.Context) (aws.Credentials, error) { return credentialsOf(s), nil }),
 		APIOptions:  []func(*middleware.Stack) error{b.stayUnderPrefix},
 	})
 	return b
@@ -74,7 +74,7 @@ func endpointOf(s engine.Settings) *string {
 	return &s.Endpoint
 }
 
-func keysOf(s engine.Settings) aws.Credentials {
+func credentialsOf(s engine.Settings) aws.Credentials {
 	return aws.Credentials{AccessKeyID: s.Credentials.AccessKeyID, SecretAccessKey: s.Credentials.SecretAccessKey, SessionToken: s.Credentials.SessionToken}
 }
 

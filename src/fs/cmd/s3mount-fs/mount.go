@@ -38,7 +38,7 @@ func mount(args []string) error {
 	}
 	e.PaceCollector()
 	source := "s3://" + o.settings.Bucket + "/" + o.settings.Prefix
-	// Keys from the environment are never renewed.
+	// Credentials from the environment are never renewed.
 	e.RenewalWait = 0
 	e.RetryFor = min(o.retryFor, checkRetryFor)
 	if err := e.Check(context.Background(), o.settings); err != nil {

@@ -143,7 +143,7 @@ func parseEncryption(text string) (*engine.Encryption, error) {
 	return encryption, nil
 }
 
-// parseSource never repeats its input, which may hold keys.
+// parseSource never repeats its input, which may hold credentials.
 func parseSource(source string) (bucket, prefix string, err error) {
 	scheme, rest, _ := strings.Cut(source, "://")
 	bucket, prefix, _ = strings.Cut(rest, "/")
