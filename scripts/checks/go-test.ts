@@ -46,7 +46,7 @@ const GORACE = 'clear_shadow_mmap_threshold=1073741824'
 const GOFLAGS = `${process.env.GOFLAGS ?? ''} -gcflags=all=-dwarf=false`
 
 /**
- * The engine's tests serve mounts from their own process, so they cannot overlap in one: a child that one of them starts
+ * The engine's tests serve mounts from their own process, so not all can overlap in one: a child that one of them starts
  * would close, and so store, the files that another has open. They are dealt out to this many processes instead.
  */
 const ENGINE_PROCESSES = 3
