@@ -9,7 +9,7 @@ import type { ClusterCache } from './cache/cluster-cache.ts'
 import type { Context } from './context.ts'
 import type { Batcher } from './node-plan/batcher.ts'
 
-// A policy counts over the whole cluster, so it does not do so for each pod's change.
+// A policy's status counts every pod of the cluster, so changes of pods are collected for a while first.
 const RECOUNT_MS = 200
 // A status takes as long to work out as it has pods. Waiting this long for each bounds the share of time that it gets.
 const WAIT_PER_POD_MS = 0.2
@@ -34,7 +34,7 @@ function wakePlans(queue: Batcher, { cache, assignments, agents, unwatchedPods }
 
   assignments.on('change', (_namespace, pods) => add(pods.map(nodeOf)))
   cache.on('pod', (before, after) => add([before, after].map(nodeOf)))
-  cache.on('coverage', (namespace) =>
+  cache.on('policyScope', (namespace) =>
     add(namespace ? cache.podsByNamespace.get(namespace).map(nodeOf) : agents.nodes()),
   )
   agents.on('node', (node) => add([node]))
@@ -51,7 +51,9 @@ function wakeChecks(queue: KeyedQueue, { cache, assignments, agents, checks }: C
 
   cache.on('mount', (before, after) => restart(ifEdited(before, after)))
   cache.on('secret', (secret) => restart(cache.mountsNaming(secret)))
-  cache.on('coverage', (namespace) => add(coveredMounts(cache, namespace).filter((mount) => checks.isOutdated(mount))))
+  cache.on('policyScope', (namespace) =>
+    add(coveredMounts(cache, namespace).filter((mount) => checks.isOutdated(mount))),
+  )
   // A pod's refresh annotation asks for a check of its mounts.
   cache.on('pod', (before, after) => {
     if (before && after && before.refresh !== after.refresh)
@@ -88,7 +90,7 @@ function wakeMounts(queue: KeyedQueue, { cache, assignments, agents, checks }: C
   cache.on('mount', (before, after) => add(ifEdited(before, after)))
   cache.on('mount', (_before, after) => addThrottled(after ? [after] : []))
   cache.on('secret', (secret) => add(cache.mountsNaming(secret)))
-  cache.on('coverage', (namespace) => add(coveredMounts(cache, namespace)))
+  cache.on('policyScope', (namespace) => add(coveredMounts(cache, namespace)))
   checks.on('end', (mount) => add([mount]))
   assignments.on('change', (_namespace, _pods, mountUid) => addUids(mountUid ? [mountUid] : []))
   // The others of the namespace may have lost or won a path, or the bucket's settings for s3a://.
@@ -124,7 +126,7 @@ function wakePolicies(queue: KeyedQueue, { cache, assignments, agents }: Context
   const recount = (): void => addAll(RECOUNT_MS + largeClusterWaitMs(cache))
 
   // An edit of a policy names no namespace, and is answered at once.
-  cache.on('coverage', (namespace) => (namespace ? recount() : addAll(0)))
+  cache.on('policyScope', (namespace) => (namespace ? recount() : addAll(0)))
   agents.on('policies', () => addAll(largeClusterWaitMs(cache)))
   cache.on('policy', recount).on('mount', recount).on('pod', recount)
   assignments.on('change', recount)

@@ -28,9 +28,9 @@
 //
 // # Where the privileged calls are
 //
-//	tmpfs.go      mount and umount2, and making and removing mount points
+//	tmpfs.go      mount(2) of the tmpfs, umount2, and making and removing mount points
 //	staging.go    renames of mount points
-//	fuse.go       /dev/fuse (which ready.go only opens and closes), and fusectl to abort connections
+//	fuse.go       mount(2) of FUSE, /dev/fuse (which ready.go only opens and closes), and fusectl to abort connections
 //	namespace.go  unshare and setns
 //	confine.go    the engine's uid, namespaces and capabilities
 //	spools.go     chown and removal of the engines' spool directories

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"path"
 	"sync"
 	"sync/atomic"
 
@@ -61,7 +62,7 @@ func (f *fuseControl) connect(volume tmpfs, name string, depth int, working bool
 	case working:
 		root, err = volume.replace(name, options)
 	default:
-		root, err = volume.cover(name, depth, options)
+		root, err = volume.mountFUSE(name, depth, options)
 	}
 	if err != nil {
 		unix.Close(fd)
@@ -74,6 +75,40 @@ func (f *fuseControl) connect(volume tmpfs, name string, depth int, working bool
 		return nil, -1, fmt.Errorf("identify the mount at %s: %w", name, err)
 	}
 	return &connection{control: f, key: f.lastKey.Add(1), device: unix.Mkdev(stat.Dev_major, stat.Dev_minor), root: root}, fd, nil
+}
+
+// mountFUSE mounts a FUSE connection at name, where depth mounts are stacked, and returns a descriptor
+// of its root. The bottom mount stays, so that the bare directory never shows; those above it go.
+func (t tmpfs) mountFUSE(name string, depth int, options string) (root int, err error) {
+	defer func() {
+		if err != nil && depth == 0 {
+			// The first error is the one to report.
+			_ = t.dismantle(name)
+		}
+	}()
+	parent, err := t.makeParents(name)
+	if err != nil {
+		return -1, err
+	}
+	defer unix.Close(parent)
+	base := path.Base(name)
+	for range depth - 1 {
+		if err := detach(parent, base); err != nil {
+			return -1, fmt.Errorf("unmount %s: %w", name, err)
+		}
+	}
+	if err := makeDir(parent, base, 0); err != nil {
+		return -1, err
+	}
+	point, err := openDir(parent, base, 0)
+	if err != nil {
+		return -1, fmt.Errorf("open the mount point %s: %w", name, err)
+	}
+	defer unix.Close(point)
+	if err := unix.Mount("s3mount", fdPath(point), "fuse.s3mount", unix.MS_NOSUID|unix.MS_NODEV, options); err != nil {
+		return -1, fmt.Errorf("mount %s: %w", name, err)
+	}
+	return openDir(parent, base, 0)
 }
 
 // block makes every use of a path that has no mount yet fail, by putting a dead mount there.

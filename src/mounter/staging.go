@@ -67,11 +67,11 @@ func (t tmpfs) add(name, options string) (int, error) {
 		missing = current
 	}
 	if missing == "" {
-		return t.cover(name, 0, options)
+		return t.mountFUSE(name, 0, options)
 	}
 	top := stagingName(name)
 	staged := top + strings.TrimPrefix(name, missing)
-	root, err := t.cover(staged, 0, options)
+	root, err := t.mountFUSE(staged, 0, options)
 	if err != nil {
 		return -1, err
 	}
@@ -85,7 +85,7 @@ func (t tmpfs) add(name, options string) (int, error) {
 // replace is add for a name that has a working mount. A caller gets either that one or the new.
 func (t tmpfs) replace(name, options string) (int, error) {
 	staged := stagingName(name)
-	root, err := t.cover(staged, 0, options)
+	root, err := t.mountFUSE(staged, 0, options)
 	if err != nil {
 		return -1, err
 	}

@@ -111,40 +111,6 @@ func (t tmpfs) stacks() (map[string][]uint64, error) {
 	return stacks, nil
 }
 
-// cover mounts a FUSE connection at name, where depth mounts are stacked, and returns a descriptor
-// of its root. The bottom mount stays, so that the bare directory never shows; those above it go.
-func (t tmpfs) cover(name string, depth int, options string) (root int, err error) {
-	defer func() {
-		if err != nil && depth == 0 {
-			// The first error is the one to report.
-			_ = t.dismantle(name)
-		}
-	}()
-	parent, err := t.makeParents(name)
-	if err != nil {
-		return -1, err
-	}
-	defer unix.Close(parent)
-	base := path.Base(name)
-	for range depth - 1 {
-		if err := detach(parent, base); err != nil {
-			return -1, fmt.Errorf("unmount %s: %w", name, err)
-		}
-	}
-	if err := makeDir(parent, base, 0); err != nil {
-		return -1, err
-	}
-	point, err := openDir(parent, base, 0)
-	if err != nil {
-		return -1, fmt.Errorf("open the mount point %s: %w", name, err)
-	}
-	defer unix.Close(point)
-	if err := unix.Mount("s3mount", fdPath(point), "fuse.s3mount", unix.MS_NOSUID|unix.MS_NODEV, options); err != nil {
-		return -1, fmt.Errorf("mount %s: %w", name, err)
-	}
-	return openDir(parent, base, 0)
-}
-
 func (t tmpfs) makeParents(name string) (int, error) {
 	dir, err := openDir(t.fd, ".", 0)
 	if err != nil {

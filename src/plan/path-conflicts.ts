@@ -6,6 +6,14 @@ import { overlap } from './mount-paths.ts'
 import type { Pod } from './pod/summary.ts'
 import { selectsPod, type ResolvedMount } from './resolved-mount.ts'
 
+/**
+ * When two S3Mounts want the same path, the one that mounted it first keeps it. So each pod is given its mounts in
+ * this order, and `decideMount` refuses one that overlaps an earlier one.
+ */
+export function byFirstMounted(a: ResolvedMount, b: ResolvedMount): number {
+  return `${a.claimedAt} ${a.name}` < `${b.claimedAt} ${b.name}` ? -1 : 1
+}
+
 /** The first of `others` that holds the path in a pod that `settings` select, or would in any such pod. */
 export function findPathConflict(
   settings: Settings,

@@ -157,7 +157,3 @@ export function revocation(mount: S3Mount, applied: Applied, inputs: ResolveInpu
 export function selectsPod(resolved: Pick<ResolvedMount, 'selectors'>, labels: Labels): boolean {
   return resolved.selectors.every((selector) => selects(selector, labels))
 }
-
-export function byAge(a: ResolvedMount, b: ResolvedMount): number {
-  return `${a.claimedAt} ${a.name}` < `${b.claimedAt} ${b.name}` ? -1 : 1
-}

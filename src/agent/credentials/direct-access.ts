@@ -3,7 +3,7 @@ import type { Problem } from '../../api/problem.ts'
 import { isAccessPointAlias } from '../../aws/endpoints.ts'
 import { sessionPolicy } from '../../aws/iam-policy.ts'
 import type { ActiveMount } from '../volumes/record.ts'
-import type { AccessScope } from './node-access.ts'
+import type { AccessScope } from './credentials-and-checks.ts'
 
 /** The credentials that the pod itself gets. Previous ones stay until new ones come, but only if their rights are the same. */
 export function directCredentials(

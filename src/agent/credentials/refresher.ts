@@ -16,7 +16,7 @@ export interface LastResult<T> {
 export type RefreshTask<T> = (backoff: RecheckBackoff) => Promise<{ value: T; next: Requeue }>
 
 interface Entry<T> {
-  /** By user. Any one of them does the work for all. */
+  /** One task for each subscriber. They are alike, so only the first is run. */
   tasks: Map<string, RefreshTask<T>>
   last: LastResult<T>
   backoff: RecheckBackoff
@@ -26,36 +26,36 @@ interface Entry<T> {
 export class Refresher<T> {
   readonly #entries = new Map<string, Entry<T>>()
   readonly #queue: KeyedQueue
-  readonly #wake: (user: string) => void
+  readonly #wake: (subscriber: string) => void
 
-  /** `wake` is called for each user of a key after each run. */
-  constructor(wake: (user: string) => void, log: Logger) {
+  /** `wake` is called for each subscriber of a key after each run. */
+  constructor(wake: (subscriber: string) => void, log: Logger) {
     this.#wake = wake
     this.#queue = new KeyedQueue((key) => this.#run(key), { concurrency: Infinity, backoff: BACKOFF, log })
   }
 
   /** What is known so far. The first use starts the work. */
-  use(user: string, key: string, task: RefreshTask<T>): LastResult<T> {
+  use(subscriber: string, key: string, task: RefreshTask<T>): LastResult<T> {
     let entry = this.#entries.get(key)
     if (!entry) {
       entry = { tasks: new Map(), last: {}, backoff: new RecheckBackoff() }
       this.#entries.set(key, entry)
       this.#queue.add(key)
     }
-    entry.tasks.set(user, task)
+    entry.tasks.set(subscriber, task)
     return entry.last
   }
 
-  /** Ends the user's interest in all but these keys. */
-  keepOnly(user: string, credentials: ReadonlySet<string>): void {
+  /** Ends the subscriber's interest in all but these cache keys. */
+  keepOnly(subscriber: string, keys: ReadonlySet<string>): void {
     for (const [key, { tasks }] of this.#entries) {
-      if (!credentials.has(key) && tasks.delete(user) && tasks.size === 0) this.#entries.delete(key)
+      if (!keys.has(key) && tasks.delete(subscriber) && tasks.size === 0) this.#entries.delete(key)
     }
   }
 
-  /** Repeats the user's work soon. */
-  refreshSoon(user: string, withinMs: number): void {
-    for (const [key, { tasks }] of this.#entries) if (tasks.has(user)) this.#queue.addAfter(key, withinMs)
+  /** Repeats the subscriber's work soon. */
+  refreshSoon(subscriber: string, withinMs: number): void {
+    for (const [key, { tasks }] of this.#entries) if (tasks.has(subscriber)) this.#queue.addAfter(key, withinMs)
   }
 
   values(): T[] {
@@ -79,7 +79,7 @@ export class Refresher<T> {
       if (!(error instanceof ProblemError)) throw error
       entry.last = { ...entry.last, problem: error.problem }
     }
-    for (const user of entry.tasks.keys()) this.#wake(user)
+    for (const subscriber of entry.tasks.keys()) this.#wake(subscriber)
     return next
   }
 }

@@ -1,7 +1,7 @@
 import { checkId } from '../../plan/check-summary.ts'
 import type { CheckReport } from '../../protocol/messages.ts'
 import { directCredentials } from '../credentials/direct-access.ts'
-import type { AccessScope } from '../credentials/node-access.ts'
+import type { AccessScope } from '../credentials/credentials-and-checks.ts'
 import type { SelectedMounts } from './report.ts'
 import type { Selection } from './select-mounts.ts'
 

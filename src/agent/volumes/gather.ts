@@ -9,7 +9,7 @@ import type {
   Probe,
   RequiredProbes,
 } from '../../protocol/messages.ts'
-import type { AccessScope, NodeAccess } from '../credentials/node-access.ts'
+import type { AccessScope, NodeAccess } from '../credentials/credentials-and-checks.ts'
 import type { ActiveMount, DesiredState } from './record.ts'
 
 /** What the node knows of one planned mount in one pod. The inherited members are for the mount's own encryption. */

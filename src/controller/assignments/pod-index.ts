@@ -3,7 +3,8 @@ import type { Policy } from '../../api/policy.ts'
 import { assign, isMeantFor, type Assignment } from '../../plan/assignment.ts'
 import { selectorKeysOf } from '../../plan/executors.ts'
 import type { Pod } from '../../plan/pod/summary.ts'
-import { byAge, type ResolvedMount } from '../../plan/resolved-mount.ts'
+import { byFirstMounted } from '../../plan/path-conflicts.ts'
+import type { ResolvedMount } from '../../plan/resolved-mount.ts'
 
 /** A pod, with what has been worked out for it. */
 interface Member {
@@ -42,7 +43,7 @@ export class PodIndex {
 
   /** The mounts, in the order in which they claimed their paths. */
   mounts(): readonly ResolvedMount[] {
-    return (this.#sorted ??= Array.from(this.#mounts.values(), ({ mount }) => mount).toSorted(byAge))
+    return (this.#sorted ??= Array.from(this.#mounts.values(), ({ mount }) => mount).toSorted(byFirstMounted))
   }
 
   assignment(pod: Pod, roleArn: string | undefined, policies: readonly Policy[]): Assignment {
@@ -51,7 +52,7 @@ export class PodIndex {
     const known = member?.known
     if (known && known.roleArn === roleArn && known.policies === policies) return known.assignment
     const resolvedMounts = member
-      ? member.selectedBy.flatMap((uid) => this.mount(uid) ?? []).toSorted(byAge)
+      ? member.selectedBy.flatMap((uid) => this.mount(uid) ?? []).toSorted(byFirstMounted)
       : this.mounts()
     const assignment = assign(pod, { resolvedMounts, roleArn, policies, selectorKeys: this.#selectorKeys })
     if (member) member.known = { assignment, roleArn, policies }

@@ -22,7 +22,7 @@ interface Changes {
   /** A policy has changed, if only in its status. */
   policy: []
   /** The policies that cover this namespace, or any namespace, may have changed. */
-  coverage: [namespace: string | undefined]
+  policyScope: [namespace: string | undefined]
 }
 
 /** The watched objects, with indexes. Only the watches change it, and it announces a change after its indexes have it. */
@@ -67,14 +67,14 @@ export class ClusterCache extends EventEmitter<Changes> {
     watches.policies.onChange((before, after) => {
       if (!before || !after || versionOf(before) !== versionOf(after)) {
         this.#policiesByNamespace.clear()
-        this.emit('coverage', undefined)
+        this.emit('policyScope', undefined)
       }
       this.emit('policy')
     })
     watches.namespaces.onChange((before, after) => {
       const { name = '' } = after ?? before ?? {}
       this.#policiesByNamespace.delete(name)
-      this.emit('coverage', name)
+      this.emit('policyScope', name)
     })
   }
 

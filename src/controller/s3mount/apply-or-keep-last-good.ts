@@ -24,7 +24,7 @@ export function applyOrKeepLastGood(snapshot: Snapshot): ApplyDecision {
   const { mount, check } = snapshot
   const hold = notChecked(snapshot) ?? checkFailed(snapshot) ?? pathTaken(snapshot) ?? awaitsNodes(snapshot)
   const applied = hold ? (check?.renewed ?? mount.status.applied) : check?.passed
-  const untried = isUnverified(snapshot, applied) || undefined
+  const untried = isUntried(snapshot, applied) || undefined
   return { hold, applied, untried, nodeFailure: hold || untried ? lastNodeFailure(snapshot, hold) : undefined }
 }
 
@@ -57,7 +57,10 @@ function awaitsNodes(snapshot: Snapshot): Hold | undefined {
   return pending || problem || !changesNothing(snapshot) ? { reason: 'AwaitsNodes' } : undefined
 }
 
-/** A check reads Secrets directly, so it can be ahead of the watch that plans go by, or behind it. It then does not count. */
+/**
+ * Ignores a check that passed with settings which the cache says are revoked. The two can disagree for a moment,
+ * since a check reads Secrets from the API server and the cache follows a watch.
+ */
 export function withoutRevokedCheck(snapshot: Snapshot): Snapshot {
   const { mount, check, resolveInputs } = snapshot
   return check?.passed && revocation(mount, check.passed, resolveInputs) ? { ...snapshot, check: undefined } : snapshot
@@ -83,7 +86,7 @@ export function changesNothing({ mount, check, resolveInputs }: Snapshot): boole
 }
 
 /** Whether no node has passed these settings. They are no fallback for a later edit, which may well correct them. */
-function isUnverified(snapshot: Snapshot, applied: Applied | undefined): boolean {
+function isUntried(snapshot: Snapshot, applied: Applied | undefined): boolean {
   const { mount, summaryOf } = snapshot
   if (!applied || !isCheckedOnNodes(applied.settings.auth)) return false
   if (isChecked(snapshot, applied) && summaryOf(mount.spec.encryption).passed) return false

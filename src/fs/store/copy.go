@@ -46,7 +46,7 @@ func (s *Store) Copy(ctx context.Context, source Object, key string, condition C
 	// A copy keeps the write ID, but not the time.
 	writeInfo := source.WriteInfo
 	writeInfo.StoredAt = 0
-	return s.publish(ctx, Object{Key: key, Size: source.Size, Headers: source.Headers, WriteInfo: writeInfo}, condition, ours, func(c *client, condition Condition) (*string, error) {
+	return s.writeWithRetries(ctx, Object{Key: key, Size: source.Size, Headers: source.Headers, WriteInfo: writeInfo}, condition, ours, func(c *client, condition Condition) (*string, error) {
 		input := s3.CopyObjectInput{Bucket: &c.Bucket, Key: &key, CopySource: c.copySource(source), CopySourceIfMatch: &source.ETag, ACL: types.ObjectCannedACL(c.ACL)}
 		input.IfMatch, input.IfNoneMatch = c.conditions(condition)
 		input.ServerSideEncryption, input.SSEKMSKeyId, input.BucketKeyEnabled = c.Encryption.headers()

@@ -144,7 +144,7 @@ func (u *Upload) Copy(ctx context.Context, index int, source Object, start, end 
 
 // Complete makes the parts, which add up to size, the object.
 func (u *Upload) Complete(ctx context.Context, parts []Part, size int64, condition Condition) (Object, error) {
-	return u.store.publish(ctx, Object{Key: u.key, Size: size, Headers: u.headers, WriteInfo: u.headers.writeInfo()}, condition, u.headers.sameWrite, func(c *client, condition Condition) (*string, error) {
+	return u.store.writeWithRetries(ctx, Object{Key: u.key, Size: size, Headers: u.headers, WriteInfo: u.headers.writeInfo()}, condition, u.headers.sameWrite, func(c *client, condition Condition) (*string, error) {
 		if u.Superseded() {
 			return nil, ErrSuperseded
 		}

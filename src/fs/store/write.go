@@ -68,9 +68,9 @@ func (s *Store) withWriteID(key string, headers *Headers) *Headers {
 	return &result
 }
 
-// publish runs the attempts of a request that makes want visible. If a retry
+// writeWithRetries runs the attempts of a request that makes want visible. If a retry
 // fails, and ours recognises what is stored, then an earlier attempt landed.
-func (s *Store) publish(ctx context.Context, want Object, condition Condition, ours func(stored Object) bool, attempt func(*client, Condition) (etag *string, err error)) (Object, error) {
+func (s *Store) writeWithRetries(ctx context.Context, want Object, condition Condition, ours func(stored Object) bool, attempt func(*client, Condition) (etag *string, err error)) (Object, error) {
 	attempts, cancelled := 0, false
 	err := s.do(ctx, changing, func(c *client) error {
 		attempts++
@@ -89,7 +89,7 @@ func (s *Store) publish(ctx context.Context, want Object, condition Condition, o
 		if stored, err := s.Head(ctx, want.Key); err == nil && stored.Size == want.Size && ours(stored) {
 			if cancelled && failure.kind == ErrChanged {
 				// What landed has the encryption that StopForbiddenWrites was to stop.
-				return s.publish(ctx, want, Condition{ETag: stored.ETag}, func(Object) bool { return false }, attempt)
+				return s.writeWithRetries(ctx, want, Condition{ETag: stored.ETag}, func(Object) bool { return false }, attempt)
 			}
 			return stored, nil
 		}
@@ -116,7 +116,7 @@ func (s *Store) Put(ctx context.Context, key string, content *io.SectionReader, 
 		return Object{}, err
 	}
 	h := s.withWriteID(key, headers)
-	return s.publish(ctx, Object{Key: key, Size: content.Size(), Headers: h, WriteInfo: h.writeInfo()}, condition, h.sameWrite, func(c *client, condition Condition) (*string, error) {
+	return s.writeWithRetries(ctx, Object{Key: key, Size: content.Size(), Headers: h, WriteInfo: h.writeInfo()}, condition, h.sameWrite, func(c *client, condition Condition) (*string, error) {
 		input := s3.PutObjectInput{
 			Bucket: &c.Bucket, Key: &key, ContentLength: new(content.Size()), ChecksumCRC32: sum,
 			ContentType: h.ContentType, ContentEncoding: h.ContentEncoding, ContentDisposition: h.ContentDisposition,

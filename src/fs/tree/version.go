@@ -91,7 +91,7 @@ func (t *Tree) survivesAbsence(n *Node, asked time.Time) bool {
 	return false
 }
 
-// versionToOpen is what an open reads, once n has learnt that S3 has found at key.
+// versionToOpen is the version that an open reads. found is what S3 returned for key.
 func (n *Node) versionToOpen(key string, found store.Object) store.Object {
 	if n.etag != found.ETag {
 		// A later answer has overtaken this one.

@@ -12,7 +12,7 @@ import (
 	"s3mount.dev/fs/writebuffer"
 )
 
-// newBuffer returns a write buffer whose failure costs the file its name, and is reported.
+// newBuffer returns a write buffer for n. If its upload fails, n is detached from the tree and the failure is reported.
 func (fs *FS) newBuffer(n *tree.Node, base store.Object) *writebuffer.Buffer {
 	return writebuffer.New(fs.ctx, fs.config.Resources, base, func(key string, err error) {
 		fs.tree.Detach(n)
@@ -21,7 +21,7 @@ func (fs *FS) newBuffer(n *tree.Node, base store.Object) *writebuffer.Buffer {
 	})
 }
 
-// modify is locked for a step that needs a handle which may write.
+// modify runs step under the path's lock. It gives EBADF unless the handle is open for writing.
 func (h *Handle) modify(ctx context.Context, step func(*writebuffer.Buffer) error) error {
 	if !h.writes {
 		return syscall.EBADF

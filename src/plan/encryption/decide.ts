@@ -47,7 +47,10 @@ export function decideEncryption(
   }
 }
 
-/** A KMS key that the mount cannot use, or has not tried, leaves it as it was. Only a new mount is read-only instead. */
+/**
+ * A mount keeps its previous encryption while it cannot use a policy's KMS key, or has not tried it yet. A new mount
+ * has none to keep, and is read-only instead.
+ */
 function firstUsableDefault(
   mount: MountEncryption,
   ranked: readonly Policy[],

@@ -23,8 +23,8 @@ export interface NodeAccess {
 
 /** One reconcile's view of the cache. Work that the reconcile does not ask about stops at `end`. */
 export interface AccessScope {
-  /** `policy` narrows a role's session. */
-  credentials(mount: PlannedMount, pod: PodPlan, policy?: string): LastResult<IssuedCredentials>
+  /** `sessionPolicy` narrows a role's session. */
+  credentials(mount: PlannedMount, pod: PodPlan, sessionPolicy?: string): LastResult<IssuedCredentials>
   check(mount: PlannedMount, pod: PodPlan, probe: Probe): NodeAccess
   end(): void
 }
@@ -45,7 +45,7 @@ export class NodeAccessCache {
   begin(record: VolumeRecord): AccessScope {
     const used = new Set<string>()
     return {
-      credentials: (mount, pod, policy) => this.#credentials(record, mount, pod, policy, used),
+      credentials: (mount, pod, sessionPolicy) => this.#credentials(record, mount, pod, sessionPolicy, used),
       check: (mount, pod, probe) => {
         const { value, problem } = this.#credentials(record, mount, pod, undefined, used)
         const check = value && this.#check(record, mount, pod, { ...probe, credentials: value.credentials }, used)
@@ -77,7 +77,7 @@ export class NodeAccessCache {
     record: VolumeRecord,
     { auth, secretData, nodeRegion }: PlannedMount,
     pod: PodPlan,
-    policy: string | undefined,
+    sessionPolicy: string | undefined,
     used: Set<string>,
   ): LastResult<IssuedCredentials> {
     if (!secretData) return {}
@@ -88,7 +88,7 @@ export class NodeAccessCache {
     const serviceAccount = auth.type === 'ServiceAccount' ? pod.serviceAccount : undefined
     // A role's session bears the pod's name. Only the node's own credentials are the same for all.
     const owner = auth.type === 'InstanceProfile' && !auth.assumeRole ? 'node' : uid
-    const key = fingerprint(['session', owner, auth, secretData.credentials, serviceAccount, policy, nodeRegion])
+    const key = fingerprint(['session', owner, auth, secretData.credentials, serviceAccount, sessionPolicy, nodeRegion])
     used.add(key)
     return this.#sessions.use(record.id, key, async () => {
       const identity = {
@@ -96,7 +96,7 @@ export class NodeAccessCache {
         serviceAccount,
         secretCredentials: secretData.credentials,
         tokens: record.tokens,
-        policy,
+        policy: sessionPolicy,
         nodeRegion,
       }
       const value = await this.#aws.getCredentials({ ...identity, sessionName: sessionName(namespace, name) })
