@@ -1,10 +1,12 @@
-// Software bills of materials, in CycloneDX. syft finds what is in an image, but cannot see into a JavaScript bundle.
+// Software bills of materials, in CycloneDX.
+// syft finds what is in an image, but cannot see into a bundle or a shaded jar.
 import { build } from 'esbuild'
 import { globSync } from 'node:fs'
 import { readFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { capture } from '../host/command.ts'
 import { checkout } from '../host/paths.ts'
+import { shadedLibraries } from '../spark/jar.ts'
 import { isLoopback } from './registry.ts'
 import { syft } from '../tools/release.ts'
 
@@ -54,7 +56,12 @@ export async function imageSbom(name: string, architecture: string): Promise<str
   }
   const sbom = JSON.parse(await capture(scan, { env })) as { components?: unknown[] }
   const programs = globSync('src/bin/*.ts', { cwd: checkout, exclude: [PLUGIN, '**/*.test.ts'] })
-  return JSON.stringify({ ...sbom, components: [...(sbom.components ?? []), ...(await bundledPackages(programs))] })
+  const shaded = shadedLibraries().map(({ group, name, version, license }): Component => {
+    const purl = `pkg:maven/${group}/${name}@${version}`
+    return { type: 'library', name, version, purl, licenses: [{ license: { name: license } }] }
+  })
+  const components = [...(sbom.components ?? []), ...(await bundledPackages(programs)), ...shaded]
+  return JSON.stringify({ ...sbom, components })
 }
 
 export async function pluginSbom(version: string): Promise<string> {

@@ -27,6 +27,23 @@ export async function fetchJarDependencies(): Promise<void> {
   await cachedJar()
 }
 
+/** The licence of each library that may be shaded into the jar. Its text is in the jar's META-INF/licenses. */
+const LICENSES: Record<string, string> = { asm: 'BSD-3-Clause' }
+
+/** The dependencies whose code is in the jar: those with no scope. */
+export function shadedLibraries(): { group: string; name: string; version: string; license: string }[] {
+  const dependencies = readFileSync(POM, 'utf8').match(/<dependency>[^]*?<\/dependency>/g) ?? []
+  return dependencies
+    .filter((xml) => !xml.includes('<scope>'))
+    .map((xml) => {
+      const field = (tag: string): string => new RegExp(`<${tag}>(.*?)<`).exec(xml)?.[1] ?? ''
+      const name = field('artifactId')
+      const license = LICENSES[name]
+      if (!license) throw new Error(`${name} is shaded into the jar. Name its licence in scripts/spark/jar.ts.`)
+      return { group: field('groupId'), name, version: field('version'), license }
+    })
+}
+
 /** Makes dist/s3mount.jar and returns its path. */
 export async function buildJar(): Promise<string> {
   const built = await cachedJar()

@@ -18,8 +18,14 @@
     <project.build.outputTimestamp>2000-01-01T00:00:00Z</project.build.outputTimestamp>
   </properties>
 
-  <!-- For compiling only. In a pod, the jar uses what the image has. -->
   <dependencies>
+    <!-- Shaded into the jar, with its licence in META-INF/licenses. -->
+    <dependency>
+      <groupId>org.ow2.asm</groupId>
+      <artifactId>asm</artifactId>
+      <version>9.11.1</version>
+    </dependency>
+    <!-- The rest is for compiling only. In a pod, the jar uses what the image has. -->
     <dependency>
       <groupId>org.apache.hadoop</groupId>
       <artifactId>hadoop-client-api</artifactId>
@@ -103,6 +109,21 @@
             <addMavenDescriptor>false</addMavenDescriptor>
             <manifestEntries><Premain-Class>dev.s3mount.Agent</Premain-Class></manifestEntries>
           </archive>
+        </configuration>
+      </plugin>
+      <plugin>
+        <artifactId>maven-shade-plugin</artifactId>
+        <version>3.6.2</version>
+        <executions><execution><goals><goal>shade</goal></goals></execution></executions>
+        <configuration>
+          <createDependencyReducedPom>false</createDependencyReducedPom>
+          <!-- The jar joins users' class paths, which may have another version of ASM. -->
+          <relocations>
+            <relocation><pattern>org.objectweb</pattern><shadedPattern>dev.s3mount.shaded</shadedPattern></relocation>
+          </relocations>
+          <filters>
+            <filter><artifact>org.ow2.asm:asm</artifact><includes><include>org/objectweb/asm/*</include></includes></filter>
+          </filters>
         </configuration>
       </plugin>
     </plugins>

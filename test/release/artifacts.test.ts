@@ -66,6 +66,7 @@ test('the SBOMs list what was shipped, bundled npm packages too, and no tool of 
     const fuse = expect.stringMatching(/^pkg:golang\/github.com\/hanwen\/go-fuse/)
     const node = `pkg:generic/node@${process.versions.node}`
     expect(image).toEqual(expect.arrayContaining([fuse, node, npm('@grpc/grpc-js'), npm('pino')]))
+    expect(image).toContainEqual(expect.stringMatching(/^pkg:maven\/org.ow2.asm\/asm@\d/))
     expect(image).not.toContain(npm('vitest'))
   }
   const plugin = purls(`kubectl-s3mount-${second}`)

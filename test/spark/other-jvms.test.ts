@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { afterAll, describe, expect, test } from 'vitest'
 import { hadoopJars, s3aJars, TESTED_SPARK_VERSIONS } from '../../scripts/spark/distributions.ts'
-import { buildJar } from '../../scripts/spark/jar.ts'
+import { buildJar, shadedLibraries } from '../../scripts/spark/jar.ts'
 import { coreSite } from '../../src/agent/pod-files/core-site.ts'
 import { startGateway } from '../stand-ins/gateway/gateway.ts'
 import { adminKeys, secondKeys } from '../support/bucket.ts'
@@ -13,7 +13,8 @@ import { directKeys, encryptions, PodFolder, signers, trustOption } from './s3a-
 
 const [jar, gateway, policyKey, jobKey] = await Promise.all([buildJar(), startGateway(), createKey(), createKey()])
 const classes = mkdtempDisposableSync(join(tmpdir(), 'other-jvms-'))
-await output(['javac', '-d', classes.path, join(import.meta.dirname, 'other-jvms/OtherProgram.java')])
+const sources = ['OtherProgram', 'Transform'].map((name) => join(import.meta.dirname, `other-jvms/${name}.java`))
+await output(['javac', '-cp', jar, '-d', classes.path, ...sources])
 afterAll(() => {
   gateway[Symbol.dispose]()
   classes.remove()
@@ -23,6 +24,15 @@ async function java(pod, args, input = '') {
   const result = await attempt(['java', ...args], input, { env: { ...process.env, ...pod.env() }, cwd: pod.root })
   return { ...result, stderr: result.stderr.replace(/^Picked up _JAVA_OPTIONS.*\n/, '') }
 }
+
+test("the jar has no class that could clash with a user's, and has the licence of what it shades", async () => {
+  const files = (await output(['jar', '--list', `--file=${jar}`])).split('\n').filter((name) => !name.endsWith('/'))
+  expect(files.filter((name) => !name.startsWith('dev/s3mount/')).toSorted()).toEqual([
+    'META-INF/MANIFEST.MF',
+    ...shadedLibraries().map(({ name }) => `META-INF/licenses/${name}.txt`),
+    'META-INF/services/org.apache.hadoop.fs.FileSystem',
+  ])
+})
 
 describe('a JVM with no Hadoop', () => {
   const program = ['-cp', classes.path, 'OtherProgram']
@@ -90,6 +100,14 @@ describe.each(TESTED_SPARK_VERSIONS)('the Hadoop of Spark %s, with no Spark', (v
     await fsShellPut(pod, bucket, join(pod.root, 'conf'))
     expect(await encryptions(bucket)).toEqual([jobKey.encryption])
     expect(signers(gateway.requests(bucket.name))).toEqual([secondKeys.AWS_ACCESS_KEY_ID])
+  })
+
+  test('is hooked whatever JDK compiled it, and one that lacks a hooked method gets a warning', async () => {
+    const path = [classes.path, jar, ...(await hadoopJars(version))].join(':')
+    const transform = (name) => attempt(['java', '-cp', path, 'Transform', `org/apache/hadoop/fs/${name}.class`])
+    expect(await transform('FileSystem')).toEqual({ code: 0, stdout: 'version 200, hooked: true\n', stderr: '' })
+    const warning = expect.stringContaining('Hadoop is not supported (it has no method createFileSystem)')
+    expect(await transform('Path')).toEqual({ code: 0, stdout: '', stderr: warning })
   })
 
   test('in a class loader of its own it works as before, with a warning about s3a://', async () => {

@@ -1,8 +1,9 @@
 package dev.s3mount;
 
 import dev.s3mount.dbutils.ReplClassPath;
+import dev.s3mount.s3a.ClassInjector;
 import dev.s3mount.s3a.SparkProperties;
-import dev.s3mount.s3a.hook.HookInstaller;
+import dev.s3mount.hook.HookInstaller;
 import java.lang.instrument.Instrumentation;
 
 /** Runs before main in every JVM of a labelled pod, whatever the program. It loads no class of Hadoop or Spark. */
@@ -16,7 +17,8 @@ public final class Agent {
     started = true;
     try {
       ReplClassPath.addJar();
-      HookInstaller.install(instrumentation);
+      ClassInjector.setInstrumentation(instrumentation);
+      instrumentation.addTransformer(new HookInstaller());
       SparkProperties.inject();
     } catch (RuntimeException | LinkageError ignored) {
       // An exception here would abort the JVM. A file that cannot be read is reported when a bucket is opened.

@@ -6,7 +6,10 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 
-/** Reads JSON. The jar joins users' class paths, so it can neither bring a library nor count on theirs. */
+/**
+ * Reads JSON. Every JVM of a pod reads jvm.json before main, so a shaded library would slow the start of each, and its
+ * errors would quote text that may hold credentials.
+ */
 public final class Json {
   private static final String ESCAPES = "\"\\/bfnrt";
   private static final String ESCAPED = "\"\\/\b\f\n\r\t";

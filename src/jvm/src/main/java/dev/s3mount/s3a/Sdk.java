@@ -1,6 +1,5 @@
 package dev.s3mount.s3a;
 
-import dev.s3mount.s3a.hook.ClassLender;
 import java.io.IOException;
 
 /** Names the classes that suit the AWS SDK of one S3A: version 1 up to Hadoop 3.3, and version 2 since. */
@@ -31,7 +30,7 @@ final class Sdk {
   }
 
   private String ours(String name) throws IOException {
-    ClassLender.lend(OURS + name, loader);
+    ClassInjector.define(OURS + name, loader);
     return OURS + name;
   }
 }

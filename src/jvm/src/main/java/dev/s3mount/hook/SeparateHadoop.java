@@ -1,4 +1,4 @@
-package dev.s3mount.s3a.hook;
+package dev.s3mount.hook;
 
 import java.io.IOException;
 import java.net.URL;

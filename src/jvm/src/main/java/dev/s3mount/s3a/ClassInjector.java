@@ -1,4 +1,4 @@
-package dev.s3mount.s3a.hook;
+package dev.s3mount.s3a;
 
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
@@ -12,21 +12,27 @@ import java.util.Set;
 import java.util.WeakHashMap;
 
 /** Defines a class of this jar in S3A's loader. With --jars, only that loader sees the AWS SDK. */
-public final class ClassLender {
-  private static final Map<ClassLoader, Set<String>> LENT = new WeakHashMap<>();
+public final class ClassInjector {
+  private static final Map<ClassLoader, Set<String>> DEFINED = new WeakHashMap<>();
 
-  private ClassLender() {}
+  private static volatile Instrumentation instrumentation;
 
-  public static synchronized void lend(String name, ClassLoader loader) throws IOException {
-    Set<String> lent = LENT.computeIfAbsent(loader, unused -> new HashSet<>());
-    if (loader == ClassLender.class.getClassLoader() || lent.contains(name)) return;
+  private ClassInjector() {}
+
+  public static void setInstrumentation(Instrumentation given) {
+    instrumentation = given;
+  }
+
+  static synchronized void define(String name, ClassLoader loader) throws IOException {
+    Set<String> defined = DEFINED.computeIfAbsent(loader, unused -> new HashSet<>());
+    if (loader == ClassInjector.class.getClassLoader() || defined.contains(name)) return;
     byte[] bytes = read(name);
     try {
       defineClass().invoke(loader, name, bytes, 0, bytes.length);
     } catch (ReflectiveOperationException e) {
       throw new IOException("s3mount cannot load " + name + " beside S3A. Put hadoop-aws on the class path.", e);
     }
-    lent.add(name);
+    defined.add(name);
   }
 
   private static Method defineClass() throws ReflectiveOperationException {
@@ -43,14 +49,14 @@ public final class ClassLender {
     Class<?> module = getModule.getReturnType();
     Set<?> none = Collections.emptySet();
     Map<?, ?> nothing = Collections.emptyMap();
-    Map<?, ?> opens = Collections.singletonMap("java.lang", Collections.singleton(getModule.invoke(ClassLender.class)));
+    Map<?, ?> opens = Collections.singletonMap("java.lang", Collections.singleton(getModule.invoke(ClassInjector.class)));
     Instrumentation.class
         .getMethod("redefineModule", module, Set.class, Map.class, Map.class, Set.class, Map.class)
-        .invoke(HookInstaller.instrumentation(), getModule.invoke(Object.class), none, nothing, opens, none, nothing);
+        .invoke(instrumentation, getModule.invoke(Object.class), none, nothing, opens, none, nothing);
   }
 
   private static byte[] read(String name) throws IOException {
-    try (InputStream in = ClassLender.class.getResourceAsStream("/" + name.replace('.', '/') + ".class")) {
+    try (InputStream in = ClassInjector.class.getResourceAsStream("/" + name.replace('.', '/') + ".class")) {
       ByteArrayOutputStream bytes = new ByteArrayOutputStream();
       for (int next = in.read(); next >= 0; next = in.read()) bytes.write(next);
       return bytes.toByteArray();

@@ -1,4 +1,4 @@
-package dev.s3mount.s3a.hook;
+package dev.s3mount.hook;
 
 import dev.s3mount.fs.Defaults;
 import dev.s3mount.fs.LastConfiguration;
@@ -24,7 +24,7 @@ import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.fs.UnsupportedFileSystemException;
 import org.apache.hadoop.security.ssl.DelegatingSSLSocketFactory;
 
-/** What Hadoop calls once HookInstaller has been at it. S3A and the SDK may be out of sight, hence the reflection. */
+/** The methods that HookInstaller makes Hadoop call. They use reflection, since this loader may not see S3A. */
 public final class Hooks {
   private static final String S3A = "org.apache.hadoop.fs.s3a.S3AFileSystem";
   private static final String DATABRICKS_S3A = "com.databricks.s3a.S3AFileSystem";
@@ -35,8 +35,8 @@ public final class Hooks {
   private Hooks() {}
 
   /** Keys in a URI are refused this early because Hadoop logs the URI of a file system that fails to start. */
-  public static Class<? extends FileSystem> fileSystemClass(URI uri, Configuration conf) throws IOException {
-    String scheme = isLeftToS3a(uri.getScheme(), conf) ? "s3a" : uri.getScheme();
+  public static Class<? extends FileSystem> fileSystemClass(String given, Configuration conf, URI uri) throws IOException {
+    String scheme = isLeftToS3a(given, conf) ? "s3a" : given;
     if ("s3a".equals(scheme)) UriKeys.of(uri);
     return FileSystem.getFileSystemClass(scheme, conf);
   }
@@ -62,14 +62,14 @@ public final class Hooks {
     }
   }
 
-  public static String cacheScheme(URI uri, Configuration conf) {
-    String scheme = uri.getScheme().toLowerCase(Locale.ENGLISH);
+  public static String cacheScheme(String given, Configuration conf) {
+    String scheme = given.toLowerCase(Locale.ENGLISH);
     if (scheme.equals("file") || scheme.equals("dbfs")) LastConfiguration.set(conf);
     return scheme;
   }
 
-  public static String cacheAuthority(URI uri, Configuration conf) {
-    String authority = uri.getAuthority().toLowerCase(Locale.ENGLISH);
+  public static String cacheAuthority(String given, URI uri, Configuration conf) {
+    String authority = given.toLowerCase(Locale.ENGLISH);
     boolean isBucket = S3_SCHEMES.contains(uri.getScheme()) && uri.getHost() != null;
     return isBucket ? authority + CacheKeys.suffix(uri, conf) : authority;
   }
@@ -83,20 +83,20 @@ public final class Hooks {
     return renamed.getClass(property, otherwise);
   }
 
-  public static Configuration bucketConfiguration(Configuration job, URI uri, Object fileSystem) throws IOException {
-    Class<?> type = fileSystem.getClass();
+  public static Configuration bucketConf(Configuration job, String bucket, URI uri, Object fs) throws IOException {
+    Class<?> type = fs.getClass();
     while (!type.getName().equals(S3A)) type = type.getSuperclass();
     Class<? extends FileSystem> s3a = type.asSubclass(FileSystem.class);
     // S3A has its own message for a URI with no bucket.
-    Configuration conf = uri.getHost() == null ? job : BucketSetup.configure(job, uri, s3a);
+    Configuration conf = bucket == null ? job : BucketSetup.configure(job, uri, s3a);
     try {
       return (Configuration) Class.forName("org.apache.hadoop.fs.s3a.S3AUtils", true, s3a.getClassLoader())
           .getMethod("propagateBucketOptions", Configuration.class, String.class)
-          .invoke(null, conf, uri.getHost());
+          .invoke(null, conf, bucket);
     } catch (ReflectiveOperationException e) {
       if (e.getCause() instanceof RuntimeException) throw (RuntimeException) e.getCause();
       if (e.getCause() instanceof Error) throw (Error) e.getCause();
-      throw new IOException("s3mount cannot set up bucket " + uri.getHost(), e);
+      throw new IOException("s3mount cannot set up bucket " + bucket, e);
     }
   }
 
@@ -119,7 +119,7 @@ public final class Hooks {
         .toArray(DeprecationDelta[]::new));
   }
 
-  public static SSLSocketFactory sockets() throws GeneralSecurityException {
+  public static SSLSocketFactory socketFactory() throws GeneralSecurityException {
     TrustManager[] trust = Authorities.trustManagers();
     if (trust == null) return DelegatingSSLSocketFactory.getDefaultFactory();
     SSLContext context = SSLContext.getInstance("TLS");
