@@ -3,7 +3,8 @@ package dev.s3mount.dbutils;
 import static dev.s3mount.dbutils.Notebook.dbutils;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
-import dev.s3mount.Json;
+import dev.s3mount.io.Json;
+import dev.s3mount.io.JsonObject;
 import java.io.BufferedReader;
 import java.io.ByteArrayOutputStream;
 import java.io.InputStreamReader;
@@ -23,29 +24,29 @@ public final class Driver {
       List<?> request = (List<?>) Json.parse(line);
       ByteArrayOutputStream printed = new ByteArrayOutputStream();
       System.setOut(new PrintStream(printed, true, UTF_8));
-      Fields answer = new Fields(null);
+      JsonObject answer = new JsonObject();
       try {
         answer.map.put("value", plain(call((String) request.get(0), request.subList(1, request.size()).toArray())));
       } catch (Exception e) {
         answer.with("error", (e instanceof InvocationTargetException ? e.getCause() : e).toString());
       }
-      answers.println(Fields.json(answer.with("printed", printed.toString(UTF_8))));
+      answers.println(Json.write(answer.with("printed", printed.toString(UTF_8))));
     }
   }
 
   private static Object call(String name, Object[] args) throws Exception {
     switch (name) {
       case "source":
-        return Spellings.splitSource((String) args[0]);
+        return MountArguments.parseSource((String) args[0]);
       case "encryption":
-        return Spellings.parseEncryption((String) args[0]);
+        return MountArguments.parseEncryption((String) args[0]);
       case "mountPoint":
-        String path = Spellings.mountName((String) args[0]);
-        return List.of(path, Spellings.objectName(path));
+        String path = MountArguments.mountName((String) args[0]);
+        return List.of(path, MountArguments.objectName(path));
       case "configs":
         return ExtraConfigs.translate(args[0]);
       case "call":
-        return Request.of((String) args[0], (String) args[1], args[2]);
+        return Fs.request((String) args[0], (String) args[1], args[2]);
       case "displayMounts":
         Notebook.display(dbutils.fs.mounts());
         return null;
@@ -68,15 +69,15 @@ public final class Driver {
   }
 
   private static Object plain(Object value) {
-    if (value instanceof Request) {
-      Fields request = Fields.of("spec", ((Request) value).spec);
-      request.map.put("keys", ((Request) value).keys);
+    if (value instanceof MountRequest) {
+      JsonObject request = JsonObject.of("spec", ((MountRequest) value).spec);
+      request.map.put("keys", ((MountRequest) value).credentials);
       return request;
     }
-    if (!(value instanceof Row[])) return value;
-    List<Fields> rows = new ArrayList<>();
-    for (Row row : (Row[]) value) {
-      Fields fields = new Fields(null);
+    if (!(value instanceof ResultRow[])) return value;
+    List<JsonObject> rows = new ArrayList<>();
+    for (ResultRow row : (ResultRow[]) value) {
+      JsonObject fields = new JsonObject();
       for (int i = 0; i < row.columns().size(); i++) fields.with(row.columns().get(i), row.cells().get(i));
       rows.add(fields);
     }

@@ -5,24 +5,24 @@ import io
 import json
 import sys
 
-from s3mount import _spellings, dbutils, display
+from s3mount import _mount_arguments, dbutils, display
 
 
-def with_keys(spec, keys):
-    return {"spec": spec, "keys": keys}
+def request(spec, credentials):
+    return {"spec": spec, "keys": credentials}
 
 
 def source(text):
-    uri, keys = _spellings.split_source(text)
-    return with_keys({"source": uri}, keys)
+    uri, credentials = _mount_arguments.parse_source(text)
+    return request({"source": uri}, credentials)
 
 
 OWN = {
     "source": source,
-    "encryption": _spellings.parse_encryption,
-    "mountPoint": _spellings.parse_mount_point,
-    "configs": lambda configs: with_keys(*_spellings.translate_configs(configs)),
-    "call": lambda *args: with_keys(*_spellings.translate_call(*args)),
+    "encryption": _mount_arguments.parse_encryption,
+    "mountPoint": _mount_arguments.parse_mount_point,
+    "configs": lambda configs: request(*_mount_arguments.translate_configs(configs)),
+    "call": lambda *args: request(*_mount_arguments.translate_call(*args)),
     "displayMounts": lambda: display(dbutils.fs.mounts()),
 }
 

@@ -132,7 +132,9 @@ describe.each(TESTED_SPARK_VERSIONS)('s3a:// in Spark %s', (version) => {
 
   test('a bucket with no mount follows the best policy that covers it', async () => {
     const named = { buckets: ['other', 'l?gs-*'], encryption: mountKey.encryption }
-    change({ s3aPolicies: [{ buckets: ['logs'], encryption: SSE_S3 }, named, GLOBAL_POLICY] })
+    // A regular expression would try every way to spread these stars over the name.
+    const unmatched = { buckets: ['logs', `${'*'.repeat(40)}_`], encryption: SSE_S3 }
+    change({ s3aPolicies: [unmatched, named, GLOBAL_POLICY] })
     const [logs, other] = await Promise.all([new Bucket(uniqueName('logs')).create(), new Bucket().create()])
     for (const bucket of [logs, other]) await put(bucket, { ...AT_GATEWAY, ...JOB_KEYS })
     expect(await encryptions(logs)).toEqual([mountKey.encryption])

@@ -19,7 +19,7 @@ _TIMEOUT_SECONDS = 30
 _READ_TRIES = 4
 
 
-class Refusal(OSError):
+class ApiError(OSError):
     """The API server's answer to a request that failed."""
 
     def __init__(self, message: str, code: int = 0) -> None:
@@ -46,14 +46,14 @@ def request(method: str, resource: str, rest: str = "", body: object = None) -> 
     except (ValueError, KeyError, TypeError):
         message = text[:500]
     # Quotas and admission answer 403 too, and no binding helps there.
-    if code == 403 and _lacks_right(method, resource, rest, pod["namespace"]):
+    if code == 403 and _rbac_denies(method, resource, rest, pod["namespace"]):
         namespace, account = pod["namespace"], pod["serviceAccount"]
         raise PermissionError(
             f"{message}. An administrator can allow it with:\n"
             f"  kubectl create rolebinding s3mount-notebook-{account} --namespace={namespace}"
             f" --clusterrole=s3mount-notebook --serviceaccount={namespace}:{account}"
         )
-    raise ValueError(message) if code == 422 else Refusal(message, code)
+    raise ValueError(message) if code == 422 else ApiError(message, code)
 
 
 def delete(resource: str, item: dict[str, Any]) -> None:
@@ -61,12 +61,12 @@ def delete(resource: str, item: dict[str, Any]) -> None:
     metadata = item["metadata"]
     try:
         request("DELETE", resource, f"/{metadata['name']}", {"preconditions": {"uid": metadata["uid"]}})
-    except Refusal as refusal:
-        if refusal.code not in (404, 409):
+    except ApiError as error:
+        if error.code not in (404, 409):
             raise
 
 
-def _lacks_right(method: str, resource: str, rest: str, namespace: str) -> bool:
+def _rbac_denies(method: str, resource: str, rest: str, namespace: str) -> bool:
     name = rest[1:] if rest.startswith("/") else ""
     attributes = {
         "namespace": namespace,

@@ -9,10 +9,10 @@ import os
 import stat
 from typing import Any, Callable, Mapping, NamedTuple, TypeVar, cast
 
-from .. import _changes, _mounting, _pod
-from .._place import Place, dbfs_path
+from .. import _file_operations, _mount_operations, _pod
+from .._mount_arguments import Credentials, JsonObject, translate_call
+from .._path import DbutilsPath, dbfs_path
 from .._spark import warn_of_encryption
-from .._spellings import Fields, Keys, translate_call
 
 _Call = TypeVar("_Call", bound=Callable[..., Any])
 _DENIED = "Permission denied. In a mount, that is by S3 or KMS: `kubectl get s3mounts` says what is missing"
@@ -64,7 +64,7 @@ def mount(
     extra_configs: Mapping[str, object] | None = None,
 ) -> bool:
     """Makes an S3Mount for the namespace, and returns when the path works. A failure leaves nothing behind."""
-    _mounting.create(mount_point, *_translate(source, encryption_type, owner, extra_configs))
+    _mount_operations.create(mount_point, *_translate(source, encryption_type, owner, extra_configs))
     return True
 
 
@@ -76,27 +76,27 @@ def updateMount(
     extra_configs: Mapping[str, object] | None = None,
 ) -> bool:
     """Gives an existing mount these settings in place of its own. A failure leaves it as it was."""
-    _mounting.update(mount_point, *_translate(source, encryption_type, owner, extra_configs))
+    _mount_operations.update(mount_point, *_translate(source, encryption_type, owner, extra_configs))
     return True
 
 
 def _translate(
     source: str, encryption: str | None, owner: object, configs: Mapping[str, object] | None
-) -> tuple[Fields, Keys]:
+) -> tuple[JsonObject, Credentials]:
     # Databricks' manual has the configs in fourth place, where its code has the owner.
     return translate_call(source, encryption or "", configs or (owner if isinstance(owner, Mapping) else {}))
 
 
 def unmount(mount_point: str) -> bool:
     """Deletes the S3Mount, for every pod, and returns when the path is gone here. No object is deleted."""
-    _mounting.remove(mount_point)
+    _mount_operations.remove(mount_point)
     print(f"{mount_point} has been unmounted.")
     return True
 
 
 def refreshMounts() -> bool:
     """Returns when this pod has what the namespace has."""
-    _mounting.refresh()
+    _mount_operations.refresh()
     return True
 
 
@@ -105,23 +105,25 @@ def mounts() -> list[MountInfo]:
     infos = []
     for entry in _pod.mounts():
         encryption = entry.get("encryption", {})
-        spelling = ":".join(filter(None, [encryption.get("type", "").lower(), encryption.get("kmsKey")]))
-        infos.append(MountInfo(dbfs_path(entry["mountPoint"]), "s3a" + entry["source"][2:].rstrip("/"), spelling))
+        encryption_type = ":".join(filter(None, [encryption.get("type", "").lower(), encryption.get("kmsKey")]))
+        infos.append(
+            MountInfo(dbfs_path(entry["mountPoint"]), "s3a" + entry["source"][2:].rstrip("/"), encryption_type)
+        )
     return infos
 
 
 @_file_call(dir="path")
 def ls(path: str) -> list[FileInfo]:
     """What a directory holds, by name, or the one file. A directory's name ends in a slash."""
-    place = Place.of(path)
-    if place.shown == "dbfs:/":
+    target = DbutilsPath.of(path)
+    if target.shown == "dbfs:/":
         return [FileInfo("dbfs:/mnt/", "mnt/", 0, 0)]
-    status = place.existing()
+    status = target.existing()
     if not stat.S_ISDIR(status.st_mode):
-        return [_describe(place, status)]
+        return [_describe(target, status)]
     infos = []
-    with os.scandir(place.local) as entries:
-        for child in (place.child(entry.name) for entry in entries):
+    with os.scandir(target.local) as entries:
+        for child in (target.child(entry.name) for entry in entries):
             # None if it was deleted meanwhile.
             found = child.stat()
             if found and child.local != f"{_pod.ROOT}/.s3mount":
@@ -129,23 +131,23 @@ def ls(path: str) -> list[FileInfo]:
     return sorted(infos)
 
 
-def _describe(place: Place, status: os.stat_result) -> FileInfo:
+def _describe(target: DbutilsPath, status: os.stat_result) -> FileInfo:
     modified = status.st_mtime_ns // 1_000_000
     if stat.S_ISDIR(status.st_mode):
-        return FileInfo(f"{place.shown}/", f"{place.name}/", 0, modified)
-    return FileInfo(place.shown, place.name, status.st_size, modified)
+        return FileInfo(f"{target.shown}/", f"{target.name}/", 0, modified)
+    return FileInfo(target.shown, target.name, status.st_size, modified)
 
 
 @_file_call(maxBytes="max_bytes")
 def head(file: str, max_bytes: int = 65536) -> str:
     """The start of a file, read as UTF-8."""
-    place = Place.of(file)
+    target = DbutilsPath.of(file)
     if max_bytes < 0:
         raise ValueError("the number of bytes to read cannot be negative")
-    status = place.existing()
+    status = target.existing()
     if stat.S_ISDIR(status.st_mode):
-        raise ValueError(f"Cannot head a directory: {place.shown}")
-    with open(place.local, "rb") as content:
+        raise ValueError(f"Cannot head a directory: {target.shown}")
+    with open(target.local, "rb") as content:
         # `read` sets aside as much as it is asked for.
         size = os.fstat(content.fileno()).st_size
         start = content.read(min(max_bytes, max(size, 65536)))
@@ -157,14 +159,14 @@ def head(file: str, max_bytes: int = 65536) -> str:
 @_file_call()
 def put(file: str, contents: str, overwrite: bool = False) -> bool:
     """Writes text as UTF-8, and returns when it is stored."""
-    place = Place.of(file)
-    if place.is_mount_point() or place.leads_to_mounts() or os.fspath(file).endswith("/"):
-        raise ValueError(f"put needs a file name, such as {place.child('NAME.txt').shown}: {file} is a directory.")
+    target = DbutilsPath.of(file)
+    if target.is_mount_point() or target.leads_to_mounts() or os.fspath(file).endswith("/"):
+        raise ValueError(f"put needs a file name, such as {target.child('NAME.txt').shown}: {file} is a directory.")
     if not isinstance(contents, str):
         raise TypeError(f"put writes text, not {type(contents).__name__}")
     data = contents.encode()
-    warn_of_encryption(place.writable())
-    _changes.write(place, io.BytesIO(data), overwrite)
+    warn_of_encryption(target.require_writable())
+    _file_operations.write(target, io.BytesIO(data), overwrite)
     print(f"Wrote {len(data)} bytes.")
     return True
 
@@ -172,26 +174,26 @@ def put(file: str, contents: str, overwrite: bool = False) -> bool:
 @_file_call()
 def mkdirs(dir: str) -> bool:
     """Makes a directory and its parents, unless they exist."""
-    place = Place.of(dir)
-    os.makedirs((place if place.stat() else place.writable()).local, exist_ok=True)
+    target = DbutilsPath.of(dir)
+    os.makedirs((target if target.stat() else target.require_writable()).local, exist_ok=True)
     return True
 
 
 @_file_call(from_="source", to="dest")
 def cp(source: str, dest: str, recurse: bool = False) -> bool:
     """Copies a file to `dest` or into it, or what a directory holds into `dest`. Files of those names are replaced."""
-    _changes.copy(Place.of(source), Place.of(dest), os.fspath(dest).endswith("/"), recurse)
+    _file_operations.copy(DbutilsPath.of(source), DbutilsPath.of(dest), os.fspath(dest).endswith("/"), recurse)
     return True
 
 
 @_file_call(from_="source", to="dest")
 def mv(source: str, dest: str, recurse: bool = False) -> bool:
     """As `cp`, and then removes the source. Nothing is removed until all is copied."""
-    _changes.move(Place.of(source), Place.of(dest), os.fspath(dest).endswith("/"), recurse)
+    _file_operations.move(DbutilsPath.of(source), DbutilsPath.of(dest), os.fspath(dest).endswith("/"), recurse)
     return True
 
 
 @_file_call()
 def rm(dir: str, recurse: bool = False) -> bool:
     """Removes a file or a directory. False if there was none."""
-    return _changes.remove(Place.of(dir), recurse)
+    return _file_operations.remove(DbutilsPath.of(dir), recurse)

@@ -7,7 +7,7 @@ import builtins
 import re
 from typing import NamedTuple
 
-from .. import _kube, _scopes
+from .. import _kube, _secret_references
 
 
 class SecretMetadata(NamedTuple):
@@ -24,7 +24,7 @@ def getBytes(scope: str, key: str) -> bytes:
     entries = _entries(scope, missing)
     if key not in entries:
         raise ValueError(f"{missing}. The scope has: {', '.join(sorted(entries)) or 'no keys'}")
-    _scopes.note_read(scope, key)
+    _secret_references.note_read(scope, key)
     return base64.b64decode(entries[key])
 
 
@@ -37,7 +37,7 @@ def _entries(scope: str, missing: str) -> dict[str, str]:
         raise ValueError(f'{missing}. A scope is a Secret, whose name has lower-case letters, digits, "-" and ".".')
     try:
         return dict(_kube.request("GET", "secrets", f"/{scope}").get("data") or {})
-    except _kube.Refusal as refusal:
-        if refusal.code == 404:
+    except _kube.ApiError as error:
+        if error.code == 404:
             raise ValueError(f"{missing}. The pod's namespace has no Secret of that name.") from None
         raise

@@ -1,9 +1,10 @@
 package dev.s3mount;
 
 import dev.s3mount.dbutils.ReplClassPath;
+import dev.s3mount.fs.FileContextDefaults;
+import dev.s3mount.hook.HookInstaller;
 import dev.s3mount.s3a.ClassInjector;
 import dev.s3mount.s3a.SparkProperties;
-import dev.s3mount.hook.HookInstaller;
 import java.lang.instrument.Instrumentation;
 
 /** Runs before main in every JVM of a labelled pod, whatever the program. It loads no class of Hadoop or Spark. */
@@ -19,7 +20,7 @@ public final class Agent {
       ReplClassPath.addJar();
       ClassInjector.setInstrumentation(instrumentation);
       instrumentation.addTransformer(new HookInstaller());
-      SparkProperties.inject();
+      SparkProperties.inject(FileContextDefaults.properties());
     } catch (RuntimeException | LinkageError ignored) {
       // An exception here would abort the JVM. A file that cannot be read is reported when a bucket is opened.
     }

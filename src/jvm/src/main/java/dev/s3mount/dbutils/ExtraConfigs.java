@@ -1,5 +1,6 @@
 package dev.s3mount.dbutils;
 
+import dev.s3mount.io.JsonObject;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HashSet;
@@ -9,21 +10,21 @@ import java.util.Locale;
 import java.util.Map;
 import java.util.function.UnaryOperator;
 
-/** Turns Hadoop properties into fields, as test/spellings.json lists them. What no field says is kept as it is. */
+/** Turns the Hadoop properties in extraConfigs into an S3Mount's fields. Those that have none are kept as they are. */
 final class ExtraConfigs {
   private static final String AWS_HOST = ".*\\.amazonaws\\.com(\\.cn)?/?";
-  // Those that say no more than the keys or the role beside them do.
+  // Providers that say no more than the credentials or the role beside them do.
   private static final String PLAIN_PROVIDER =
       ".*\\.(SimpleAWS|TemporaryAWS|AssumedRole|IAMInstance|InstanceProfile)Credentials?Provider";
-  // Not the archives, whose objects cannot be read.
+  // Any storage class but the archives, whose objects cannot be read.
   private static final String STORAGE_CLASS = "(?!(GLACIER|DEEP_ARCHIVE)$)[A-Z][A-Z0-9_]{0,63}";
 
-  private final Map<String, String> left = new LinkedHashMap<>();
+  private final Map<String, String> remaining = new LinkedHashMap<>();
 
   private ExtraConfigs() {}
 
   /** Takes a Map of Java or of Scala, or null. */
-  static Request translate(Object configs) {
+  static MountRequest translate(Object configs) {
     ExtraConfigs options = new ExtraConfigs();
     if (configs instanceof Map) ((Map<?, ?>) configs).forEach(options::add);
     else if (configs != null) options.addScalaMap(configs);
@@ -48,13 +49,14 @@ final class ExtraConfigs {
 
   private void add(Object name, Object value) {
     if (value == null) throw new IllegalArgumentException(name + " has no value");
-    left.put(Spellings.trim(name.toString()).replaceFirst("^spark\\.hadoop\\.", ""), Spellings.trim(value.toString()));
+    String property = MountArguments.trim(name.toString()).replaceFirst("^spark\\.hadoop\\.", "");
+    remaining.put(property, MountArguments.trim(value.toString()));
   }
 
-  private Request request() {
+  private MountRequest request() {
     take("fs.s3a.impl", "fs.s3.impl", "fs.s3n.impl");
-    List<String> keys = keys();
-    Fields spec = Fields.of("auth", auth())
+    List<String> credentials = credentials();
+    JsonObject spec = JsonObject.of("auth", auth())
         .with("encryption", encryption())
         .with("endpoint", endpoint())
         .with("region", take("fs.s3a.endpoint.region"))
@@ -62,18 +64,18 @@ final class ExtraConfigs {
         .with("requesterPays", takeFlag("fs.s3a.requester.pays.enabled", "fs.s3a.requester-pays.enabled"))
         .with("acl", takeKnown(ExtraConfigs::aclNamed, "fs.s3a.acl.default", "fs.s3a.canned.acl"))
         .with("storageClass", takeKnown(ExtraConfigs::storageClassNamed, "fs.s3a.create.storage.class"));
-    for (String name : left.keySet()) {
+    for (String name : remaining.keySet()) {
       if (!name.startsWith("fs.s3a.")) {
         throw new IllegalArgumentException(name + " is no option of S3: only fs.s3a.* can be used");
       }
     }
-    return new Request(spec.with("hadoopProperties", left.isEmpty() ? null : left), keys);
+    return new MountRequest(spec.with("hadoopProperties", remaining.isEmpty() ? null : remaining), credentials);
   }
 
   private String take(String... names) {
     Map<String, String> found = new LinkedHashMap<>();
     for (String name : names) {
-      String value = left.remove(name);
+      String value = remaining.remove(name);
       if (value != null && !value.isEmpty()) found.put(name, value);
     }
     if (new HashSet<>(found.values()).size() > 1) {
@@ -92,7 +94,7 @@ final class ExtraConfigs {
   /** A value that the field would refuse stays where it is, for s3a:// alone. */
   private String takeKnown(UnaryOperator<String> parse, String... names) {
     for (String name : names) {
-      String value = left.getOrDefault(name, "");
+      String value = remaining.getOrDefault(name, "");
       if (!value.isEmpty() && parse.apply(value) == null) return null;
     }
     String value = take(names);
@@ -118,7 +120,7 @@ final class ExtraConfigs {
     return (plain ? "http://" : "https://") + endpoint;
   }
 
-  private List<String> keys() {
+  private List<String> credentials() {
     String id = take("fs.s3a.access.key", "fs.s3n.awsAccessKeyId", "fs.s3a.awsAccessKeyId");
     String secret = take("fs.s3a.secret.key", "fs.s3n.awsSecretAccessKey", "fs.s3a.awsSecretAccessKey");
     String token = take("fs.s3a.session.token");
@@ -126,37 +128,37 @@ final class ExtraConfigs {
     if (id == null || secret == null) {
       throw new IllegalArgumentException("give fs.s3a.access.key and fs.s3a.secret.key together");
     }
-    List<String> keys = new ArrayList<>(Arrays.asList(id, secret));
-    if (token != null) keys.add(token);
-    return keys;
+    List<String> credentials = new ArrayList<>(Arrays.asList(id, secret));
+    if (token != null) credentials.add(token);
+    return credentials;
   }
 
-  private Fields auth() {
+  private JsonObject auth() {
     String provider = take("fs.s3a.aws.credentials.provider");
     String kind = take("fs.s3a.credentialsType");
     String role = take("fs.s3a.stsAssumeRole.arn", "fs.s3a.assumed.role.arn");
     String externalId = take("fs.s3a.assumed.role.external.id");
     boolean provided = provider != null;
     if (provided && provider.endsWith(".AnonymousAWSCredentialsProvider") && role == null) {
-      return Fields.of("type", "Anonymous");
+      return JsonObject.of("type", "Anonymous");
     }
     if ((provided && !provider.matches(PLAIN_PROVIDER)) || (kind != null && !kind.equalsIgnoreCase("AssumeRole"))) {
       throw new IllegalArgumentException("the credentials " + (provided ? provider : kind)
           + " cannot be used: give keys, a role to assume, or neither");
     }
-    if (role != null) return Fields.of("assumeRole", Fields.of("roleArn", role).with("externalId", externalId));
+    if (role != null) return JsonObject.of("assumeRole", JsonObject.of("roleArn", role).with("externalId", externalId));
     if (kind != null || externalId != null || (provided && provider.contains(".AssumedRole"))) {
       throw new IllegalArgumentException("name the role to assume in fs.s3a.stsAssumeRole.arn");
     }
     return null;
   }
 
-  private Fields encryption() {
+  private JsonObject encryption() {
     String algorithm = take("fs.s3a.encryption.algorithm", "fs.s3a.server-side-encryption-algorithm");
     String key = take("fs.s3a.encryption.key", "fs.s3a.server-side-encryption.key",
         "fs.s3a.server-side-encryption-kms-master-key-id");
     if (algorithm == null && key == null) return null;
-    Fields encryption = Spellings.parseEncryption(algorithm == null ? "sse-kms" : algorithm);
+    JsonObject encryption = MountArguments.parseEncryption(algorithm == null ? "sse-kms" : algorithm);
     if (key != null && encryption.text("type").equals("SSE-S3")) {
       throw new IllegalArgumentException("SSE-S3 takes no key: use SSE-KMS, or remove the key");
     }

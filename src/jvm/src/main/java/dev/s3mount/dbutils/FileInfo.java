@@ -4,7 +4,7 @@ import java.util.Arrays;
 import java.util.List;
 
 /** A file, or a directory, whose name and path end in a slash. The time is in milliseconds since 1970. */
-public final class FileInfo extends Row {
+public final class FileInfo extends ResultRow {
   private static final long serialVersionUID = 1;
 
   private final String path;

@@ -2,6 +2,9 @@ package dev.s3mount.dbutils;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import dev.s3mount.io.JsonObject;
+import dev.s3mount.io.Streams;
+import dev.s3mount.pod.MountTable;
 import java.io.ByteArrayInputStream;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
@@ -11,6 +14,7 @@ import java.nio.file.FileSystemException;
 import java.nio.file.Files;
 import java.nio.file.attribute.BasicFileAttributes;
 import java.util.ArrayList;
+import java.util.Collection;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Locale;
@@ -37,7 +41,7 @@ public final class Fs {
   /** Makes an S3Mount for the namespace, and returns when the path works. A failure leaves nothing behind. */
   public boolean mount(String source, String mountPoint, String encryptionType, String owner, Object extraConfigs)
       throws IOException {
-    Mounting.create(mountPoint, Request.of(source, encryptionType, extraConfigs));
+    MountOperations.create(mountPoint, request(source, encryptionType, extraConfigs));
     return true;
   }
 
@@ -65,7 +69,7 @@ public final class Fs {
   /** Gives an existing mount these settings in place of its own. A failure leaves it as it was. */
   public boolean updateMount(String source, String mountPoint, String encryptionType, String owner, Object extraConfigs)
       throws IOException {
-    Mounting.update(mountPoint, Request.of(source, encryptionType, extraConfigs));
+    MountOperations.update(mountPoint, request(source, encryptionType, extraConfigs));
     return true;
   }
 
@@ -90,72 +94,77 @@ public final class Fs {
     return updateMount(source, mountPoint, "", null, null);
   }
 
+  static MountRequest request(String source, String encryptionType, Object extraConfigs) {
+    MountRequest configured = ExtraConfigs.translate(extraConfigs);
+    return configured.merge(MountArguments.parseSource(source), MountArguments.parseEncryption(encryptionType));
+  }
+
   /** Deletes the S3Mount, for every pod, and returns when the path is gone here. No object is deleted. */
   public boolean unmount(String mountPoint) throws IOException {
-    Mounting.delete(S3Mount.at(mountPoint));
+    MountOperations.delete(S3Mount.at(mountPoint));
     System.out.println(mountPoint + " has been unmounted.");
     return true;
   }
 
   /** Returns when this pod has what the namespace has. */
   public boolean refreshMounts() throws IOException {
-    Mounting.refresh();
+    MountOperations.refresh();
     return true;
   }
 
   /** This pod's mounts. */
   public MountInfo[] mounts() throws IOException {
-    return Pod.mounts().stream().map(Fs::describeMount).toArray(MountInfo[]::new);
+    Collection<JsonObject> entries = MountTable.required().entries();
+    return entries.stream().map(Fs::describeMount).toArray(MountInfo[]::new);
   }
 
-  private static MountInfo describeMount(Fields mount) {
+  private static MountInfo describeMount(JsonObject mount) {
     String type = mount.at("encryption").text("type").toLowerCase(Locale.ROOT);
     String key = mount.at("encryption").text("kmsKey");
     String source = "s3a" + mount.text("source").substring(2).replaceFirst("/$", "");
-    return new MountInfo(Place.dbfsPath(mount), source, key.isEmpty() ? type : type + ":" + key);
+    return new MountInfo(DbutilsPath.dbfsPath(mount), source, key.isEmpty() ? type : type + ":" + key);
   }
 
   /** What a directory holds, by name, or the one file. */
   public FileInfo[] ls(String dir) throws IOException {
-    return explained(() -> list(Place.of(dir)));
+    return explained(() -> list(DbutilsPath.of(dir)));
   }
 
-  private static FileInfo[] list(Place place) throws IOException {
-    if (place.shown.equals("dbfs:/")) return new FileInfo[] {new FileInfo("dbfs:/mnt/", "mnt/", 0, 0)};
-    BasicFileAttributes status = place.existing();
-    if (!status.isDirectory()) return new FileInfo[] {describe(place, status)};
+  private static FileInfo[] list(DbutilsPath path) throws IOException {
+    if (path.shown.equals("dbfs:/")) return new FileInfo[] {new FileInfo("dbfs:/mnt/", "mnt/", 0, 0)};
+    BasicFileAttributes status = path.existing();
+    if (!status.isDirectory()) return new FileInfo[] {describe(path, status)};
     List<FileInfo> infos = new ArrayList<>();
-    for (Place child : place.children()) {
+    for (DbutilsPath child : path.children()) {
       // Null if it was deleted meanwhile.
       BasicFileAttributes found = child.stat();
-      if (found != null && !child.local.equals(Place.ROOT + "/.s3mount")) infos.add(describe(child, found));
+      if (found != null && !child.local.equals(MountTable.ROOT + "/.s3mount")) infos.add(describe(child, found));
     }
     infos.sort(Comparator.comparing(FileInfo::path));
     return infos.toArray(new FileInfo[0]);
   }
 
-  private static FileInfo describe(Place place, BasicFileAttributes status) {
+  private static FileInfo describe(DbutilsPath path, BasicFileAttributes status) {
     long modified = status.lastModifiedTime().toMillis();
-    if (status.isDirectory()) return new FileInfo(place.shown + "/", place.name() + "/", 0, modified);
-    return new FileInfo(place.shown, place.name(), status.size(), modified);
+    if (status.isDirectory()) return new FileInfo(path.shown + "/", path.name() + "/", 0, modified);
+    return new FileInfo(path.shown, path.name(), status.size(), modified);
   }
 
   /** The start of a file, read as UTF-8. */
   public String head(String file, int maxBytes) throws IOException {
-    return explained(() -> readStart(Place.of(file), maxBytes));
+    return explained(() -> readStart(DbutilsPath.of(file), maxBytes));
   }
 
-  private static String readStart(Place place, int maxBytes) throws IOException {
+  private static String readStart(DbutilsPath path, int maxBytes) throws IOException {
     if (maxBytes < 0) throw new IllegalArgumentException("the number of bytes to read cannot be negative");
-    if (place.existing().isDirectory()) throw new IllegalArgumentException("Cannot head a directory: " + place.shown);
-    ByteArrayOutputStream start = new ByteArrayOutputStream();
-    try (InputStream content = Files.newInputStream(place.file())) {
-      Changes.pour(content, start, maxBytes);
+    if (path.existing().isDirectory()) throw new IllegalArgumentException("Cannot head a directory: " + path.shown);
+    try (InputStream content = Files.newInputStream(path.file())) {
+      String start = new String(Streams.read(content, maxBytes), UTF_8);
       if (content.read() >= 0) System.out.println("[Truncated to first " + maxBytes + " bytes]");
+      return start;
     } catch (IOException e) {
-      throw e instanceof FileSystemException ? e : place.failure("read", e);
+      throw e instanceof FileSystemException ? e : path.failure("read", e);
     }
-    return new String(start.toByteArray(), UTF_8);
   }
 
   public String head(String file) throws IOException {
@@ -164,14 +173,14 @@ public final class Fs {
 
   /** Writes text as UTF-8, and returns when it is stored. */
   public boolean put(String file, String contents, boolean overwrite) throws IOException {
-    Place place = Place.of(file);
-    if (place.isMountPoint() || place.leadsToMounts() || file.endsWith("/")) {
+    DbutilsPath path = DbutilsPath.of(file);
+    if (path.isMountPoint() || path.leadsToMounts() || file.endsWith("/")) {
       throw new IllegalArgumentException(
-          "put needs a file name, such as " + place.child("NAME.txt").shown + ": " + file + " is a directory.");
+          "put needs a file name, such as " + path.child("NAME.txt").shown + ": " + file + " is a directory.");
     }
     byte[] data = contents.getBytes(UTF_8);
-    SparkSettings.warnOfEncryption(place.writable().mountPoint());
-    change(() -> Changes.write(place, new ByteArrayInputStream(data), overwrite));
+    SparkSettings.warnOfEncryption(path.requireWritable().mountPoint());
+    change(() -> FileOperations.write(path, new ByteArrayInputStream(data), overwrite));
     System.out.println("Wrote " + data.length + " bytes.");
     return true;
   }
@@ -182,13 +191,13 @@ public final class Fs {
 
   /** Makes a directory and its parents, unless they exist. */
   public boolean mkdirs(String dir) throws IOException {
-    Place place = Place.of(dir);
-    return place.isDirectory() || change(() -> Changes.makeDirectories(place.writable().file()));
+    DbutilsPath path = DbutilsPath.of(dir);
+    return path.isDirectory() || change(() -> FileOperations.makeDirectories(path.requireWritable().file()));
   }
 
   /** Copies a file to `to` or into it, or what a directory holds into `to`. Files of the same name are replaced. */
   public boolean cp(String from, String to, boolean recurse) throws IOException {
-    return change(() -> Changes.copy(Place.of(from), Place.of(to), to.endsWith("/"), recurse));
+    return change(() -> FileOperations.copy(DbutilsPath.of(from), DbutilsPath.of(to), to.endsWith("/"), recurse));
   }
 
   public boolean cp(String from, String to) throws IOException {
@@ -197,7 +206,7 @@ public final class Fs {
 
   /** As cp, and then removes the source. Nothing is removed until all is copied. */
   public boolean mv(String from, String to, boolean recurse) throws IOException {
-    return change(() -> Changes.move(Place.of(from), Place.of(to), to.endsWith("/"), recurse));
+    return change(() -> FileOperations.move(DbutilsPath.of(from), DbutilsPath.of(to), to.endsWith("/"), recurse));
   }
 
   public boolean mv(String from, String to) throws IOException {
@@ -206,7 +215,7 @@ public final class Fs {
 
   /** Removes a file or a directory. False if there was none. */
   public boolean rm(String dir, boolean recurse) throws IOException {
-    return explained(() -> Changes.remove(Place.of(dir), recurse));
+    return explained(() -> FileOperations.remove(DbutilsPath.of(dir), recurse));
   }
 
   public boolean rm(String dir) throws IOException {

@@ -2,7 +2,11 @@ package dev.s3mount.dbutils;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
-import dev.s3mount.Json;
+import dev.s3mount.io.Json;
+import dev.s3mount.io.JsonObject;
+import dev.s3mount.io.Streams;
+import dev.s3mount.io.Tls;
+import dev.s3mount.pod.MountTable;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
 import java.io.InputStream;
@@ -33,12 +37,12 @@ final class Kube {
   private static SSLSocketFactory sockets;
 
   /** The API server's answer to a request that failed. The code is 0 if there is none. */
-  static final class Refusal extends IOException {
+  static final class ApiException extends IOException {
     private static final long serialVersionUID = 1;
 
     final int code;
 
-    Refusal(String message, int code) {
+    ApiException(String message, int code) {
       super(message);
       this.code = code;
     }
@@ -46,38 +50,38 @@ final class Kube {
 
   private Kube() {}
 
-  static Fields request(String method, String resource, String rest, Fields body) throws IOException {
-    Fields pod = Pod.identity();
+  static JsonObject request(String method, String resource, String rest, JsonObject body) throws IOException {
+    JsonObject pod = MountTable.required().pod();
     String group = resource.equals("secrets") ? "/api/v1" : "/apis/s3mount.dev/v1";
     String path = group + "/namespaces/" + pod.text("namespace") + "/" + resource + rest;
     for (int tries = 1; ; tries++) {
       try {
         return send(method, path, body);
-      } catch (Refusal e) {
+      } catch (ApiException e) {
         // Quotas and admission answer 403 too, and no binding helps there.
-        if (e.code == 403 && lacksRight(method, resource, rest, pod)) throw denial(e.getMessage(), pod);
+        if (e.code == 403 && rbacDenies(method, resource, rest, pod)) throw denial(e.getMessage(), pod);
         if (e.code == 422) throw new IllegalArgumentException(e.getMessage());
-        boolean passing = e.code == 0 || e.code == 429 || e.code >= 500;
+        boolean isTransient = e.code == 0 || e.code == 429 || e.code >= 500;
         // A write is not repeated: it may have been carried out.
-        if (!passing || !method.equals("GET") || tries == READ_TRIES) throw e;
-        pause(tries * 1000L);
+        if (!isTransient || !method.equals("GET") || tries == READ_TRIES) throw e;
+        sleep(tries * 1000L);
       }
     }
   }
 
   /** Deletes this very object, and not a later one of its name. */
-  static void delete(String resource, Fields item) throws IOException {
-    Fields metadata = item.at("metadata");
-    Fields options = Fields.of("preconditions", Fields.of("uid", metadata.text("uid")));
+  static void delete(String resource, JsonObject item) throws IOException {
+    JsonObject metadata = item.at("metadata");
+    JsonObject options = JsonObject.of("preconditions", JsonObject.of("uid", metadata.text("uid")));
     try {
       request("DELETE", resource, "/" + metadata.text("name"), options);
-    } catch (Refusal e) {
+    } catch (ApiException e) {
       if (e.code != 404 && e.code != 409) throw e;
     }
   }
 
   /** Leaves the thread's interrupt cleared, so that a cancelled call can still take back what it made. */
-  static void pause(long milliseconds) throws InterruptedIOException {
+  static void sleep(long milliseconds) throws InterruptedIOException {
     try {
       Thread.sleep(milliseconds);
     } catch (InterruptedException e) {
@@ -85,37 +89,35 @@ final class Kube {
     }
   }
 
-  private static boolean lacksRight(String method, String resource, String rest, Fields pod) throws IOException {
+  private static boolean rbacDenies(String method, String resource, String rest, JsonObject pod) throws IOException {
     String name = rest.startsWith("/") ? rest.substring(1) : "";
-    String read = name.isEmpty() ? "list" : "get";
-    Fields verbs = Fields.of("GET", read).with("POST", "create").with("PUT", "update").with("DELETE", "delete");
-    Fields attributes = Fields.of("namespace", pod.text("namespace"))
+    JsonObject verbs = JsonObject.of("GET", name.isEmpty() ? "list" : "get").with("POST", "create").with("PUT", "update").with("DELETE", "delete");
+    JsonObject attributes = JsonObject.of("namespace", pod.text("namespace"))
         .with("verb", verbs.text(method))
         .with("group", resource.equals("secrets") ? "" : "s3mount.dev")
         .with("resource", resource)
         .with("name", name);
     try {
-      Fields review = send("POST", ACCESS_REVIEWS, Fields.of("spec", Fields.of("resourceAttributes", attributes)));
+      JsonObject review = send("POST", ACCESS_REVIEWS, JsonObject.of("spec", JsonObject.of("resourceAttributes", attributes)));
       return review.at("status").text("allowed").equals("false");
-    } catch (Refusal e) {
+    } catch (ApiException e) {
       return false;
     }
   }
 
-  private static IOException denial(String message, Fields pod) {
-    return new AccessDeniedException(String.format(
-        "%s. An administrator can allow it with:%n  kubectl create rolebinding s3mount-notebook-%3$s --namespace=%2$s"
-            + " --clusterrole=s3mount-notebook --serviceaccount=%2$s:%3$s",
-        message, pod.text("namespace"), pod.text("serviceAccount")));
+  private static IOException denial(String message, JsonObject pod) {
+    String remedy = ". An administrator can allow it with:%n  kubectl create rolebinding s3mount-notebook-%2$s"
+        + " --namespace=%1$s --clusterrole=s3mount-notebook --serviceaccount=%1$s:%2$s";
+    return new AccessDeniedException(message + String.format(remedy, pod.text("namespace"), pod.text("serviceAccount")));
   }
 
-  private static Fields send(String method, String path, Fields body) throws IOException {
+  private static JsonObject send(String method, String path, JsonObject body) throws IOException {
     HttpsURLConnection connection = open(method, path);
     int code;
     String text;
     try {
       if (body != null) {
-        byte[] bytes = Fields.json(body).getBytes(UTF_8);
+        byte[] bytes = Json.write(body).getBytes(UTF_8);
         connection.setDoOutput(true);
         // Otherwise Java sends a POST again when its answer is lost.
         connection.setFixedLengthStreamingMode(bytes.length);
@@ -124,13 +126,16 @@ final class Kube {
         }
       }
       code = connection.getResponseCode();
-      text = readAll(code < 400 ? connection.getInputStream() : connection.getErrorStream());
+      try (InputStream in = code < 400 ? connection.getInputStream() : connection.getErrorStream()) {
+        text = in == null ? "" : new String(Streams.read(in, Integer.MAX_VALUE), UTF_8);
+      }
     } catch (IOException e) {
-      throw new Refusal("the API server at " + connection.getURL().getHost() + " did not answer: " + e
-          + ". See what stands with `kubectl get s3mounts`.", 0);
+      String silence = "the API server at " + connection.getURL().getHost() + " did not answer: " + e;
+      throw new ApiException(silence + ". See what stands with `kubectl get s3mounts`.", 0);
     }
-    if (code / 100 == 2) return new Fields(Json.parse(text));
-    throw new Refusal(text.startsWith("{") ? new Fields(Json.parse(text)).text("message") : code + " " + text, code);
+    if (code / 100 == 2) return new JsonObject(Json.parse(text));
+    String message = text.startsWith("{") ? new JsonObject(Json.parse(text)).text("message") : code + " " + text;
+    throw new ApiException(message, code);
   }
 
   private static HttpsURLConnection open(String method, String path) throws IOException {
@@ -157,30 +162,11 @@ final class Kube {
 
   /** One for all requests: Java keeps a connection only for the factory that made it. */
   private static synchronized SSLSocketFactory sockets() throws IOException {
-    if (sockets != null) return sockets;
-    try (InputStream pem = Files.newInputStream(ACCOUNT.resolve("ca.crt"))) {
-      KeyStore store = KeyStore.getInstance(KeyStore.getDefaultType());
-      store.load(null, null);
-      for (Certificate authority : CertificateFactory.getInstance("X.509").generateCertificates(pem)) {
-        store.setCertificateEntry("ca" + store.size(), authority);
-      }
-      TrustManagerFactory trust = TrustManagerFactory.getInstance(TrustManagerFactory.getDefaultAlgorithm());
-      trust.init(store);
-      SSLContext context = SSLContext.getInstance("TLS");
-      context.init(null, trust.getTrustManagers(), null);
-      sockets = context.getSocketFactory();
+    try {
+      if (sockets == null) sockets = Tls.socketFactory(Tls.trustManager(ACCOUNT.resolve("ca.crt")));
       return sockets;
     } catch (GeneralSecurityException e) {
-      throw new IOException("cannot use the cluster's authority in " + ACCOUNT + ": " + e.getMessage(), e);
-    }
-  }
-
-  private static String readAll(InputStream stream) throws IOException {
-    if (stream == null) return "";
-    try (InputStream in = stream) {
-      ByteArrayOutputStream bytes = new ByteArrayOutputStream();
-      Changes.pour(in, bytes, Long.MAX_VALUE);
-      return new String(bytes.toByteArray(), UTF_8);
+      throw new IOException("cannot use the cluster's CA in " + ACCOUNT + ": " + e.getMessage(), e);
     }
   }
 }

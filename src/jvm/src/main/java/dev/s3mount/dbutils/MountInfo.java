@@ -4,7 +4,7 @@ import java.util.Arrays;
 import java.util.List;
 
 /** A mount of this pod. */
-public final class MountInfo extends Row {
+public final class MountInfo extends ResultRow {
   private static final long serialVersionUID = 1;
 
   private final String mountPoint;

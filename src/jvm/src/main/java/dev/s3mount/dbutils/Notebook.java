@@ -18,7 +18,7 @@ public final class Notebook {
 
   /** Prints a Spark Dataset, or the result of ls or mounts, as a table. Anything else is printed as it is. */
   public static void display(Object value) {
-    if (value instanceof Row[] && ((Row[]) value).length > 0) printTable((Row[]) value);
+    if (value instanceof ResultRow[] && ((ResultRow[]) value).length > 0) printTable((ResultRow[]) value);
     else if (value instanceof Object[]) System.out.println(Arrays.deepToString((Object[]) value));
     else if (value == null || !showDataset(value)) System.out.println(value);
   }
@@ -34,7 +34,7 @@ public final class Notebook {
     }
   }
 
-  private static void printTable(Row[] rows) {
+  private static void printTable(ResultRow[] rows) {
     List<List<?>> lines = new ArrayList<>();
     lines.add(rows[0].columns());
     Arrays.stream(rows).limit(ROW_LIMIT).forEach(row -> lines.add(row.cells()));

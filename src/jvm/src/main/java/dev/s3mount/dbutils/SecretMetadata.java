@@ -4,7 +4,7 @@ import java.util.Arrays;
 import java.util.List;
 
 /** An entry of a Secret. */
-public final class SecretMetadata extends Row {
+public final class SecretMetadata extends ResultRow {
   private static final long serialVersionUID = 1;
 
   private final String key;

@@ -2,6 +2,7 @@ package dev.s3mount.dbutils;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import dev.s3mount.io.JsonObject;
 import java.io.IOException;
 import java.util.Base64;
 import java.util.TreeSet;
@@ -17,9 +18,9 @@ public final class Secrets {
 
   public byte[] getBytes(String scope, String key) throws IOException {
     String missing = "Secret does not exist with scope: " + scope + " and key: " + key;
-    Fields entries = entries(scope, missing);
+    JsonObject entries = entries(scope, missing);
     if (entries.map.containsKey(key)) {
-      Scopes.noteRead(scope, key);
+      SecretReferences.noteRead(scope, key);
       return Base64.getDecoder().decode(entries.text(key));
     }
     String known = entries.map.isEmpty() ? "no keys" : String.join(", ", new TreeSet<>(entries.map.keySet()));
@@ -27,18 +28,18 @@ public final class Secrets {
   }
 
   public SecretMetadata[] list(String scope) throws IOException {
-    Fields entries = entries(scope, "Scope does not exist: " + scope);
+    JsonObject entries = entries(scope, "Scope does not exist: " + scope);
     return entries.map.keySet().stream().sorted().map(SecretMetadata::new).toArray(SecretMetadata[]::new);
   }
 
-  private static Fields entries(String scope, String missing) throws IOException {
+  private static JsonObject entries(String scope, String missing) throws IOException {
     if (!scope.matches("[a-z0-9]([a-z0-9.-]{0,251}[a-z0-9])?")) {
       throw new IllegalArgumentException(
           missing + ". A scope is a Secret, whose name has lower-case letters, digits, \"-\" and \".\".");
     }
     try {
       return Kube.request("GET", "secrets", "/" + scope, null).at("data");
-    } catch (Kube.Refusal e) {
+    } catch (Kube.ApiException e) {
       if (e.code != 404) throw e;
       throw new IllegalArgumentException(missing + ". The pod's namespace has no Secret of that name.");
     }

@@ -1,7 +1,7 @@
 package dev.s3mount.fs;
 
-import dev.s3mount.MountTable;
-import dev.s3mount.Warnings;
+import dev.s3mount.io.Warnings;
+import dev.s3mount.pod.MountTable;
 import java.io.IOException;
 import java.net.URI;
 import org.apache.hadoop.conf.Configuration;
@@ -27,21 +27,21 @@ public final class DbfsFileSystem extends MountFileSystem {
 
   @Override
   String localPath(String path) {
-    if (path.equals("/")) return MountTable.root();
-    return MountTable.root() + (MountTable.isWithin(path, MNT) ? path.substring(MNT.length()) : path);
+    if (path.equals("/")) return MountTable.ROOT;
+    return MountTable.ROOT + (MountTable.isWithin(path, MNT) ? path.substring(MNT.length()) : path);
   }
 
-  /** Spark has always written through the short spelling, so it only warns. */
+  /** Spark has always written through the path without /mnt, so it only warns. */
   @Override
   void beforeDestroying(Path path) throws IOException {
-    String spelled = normalized(makeQualified(path));
-    if (MountTable.isWithin(spelled, MNT) || Warnings.wasGiven(DBFS_ROOT) || !exists(path)) return;
-    Warnings.once(DBFS_ROOT, "this job deletes or overwrites dbfs:" + spelled + ", which here is " + MNT + spelled
-        + " in a mount. On Databricks that path is in the DBFS root. Write dbfs:" + MNT + spelled
+    String given = normalized(makeQualified(path));
+    if (MountTable.isWithin(given, MNT) || Warnings.wasGiven(DBFS_ROOT) || !exists(path)) return;
+    Warnings.once(DBFS_ROOT, "this job deletes or overwrites dbfs:" + given + ", which here is " + MNT + given
+        + " in a mount. On Databricks that path is in the DBFS root. Write dbfs:" + MNT + given
         + " if the mount is meant. This is said once.");
   }
 
-  /** The top shows only the long spelling, so that a walk meets each file once. */
+  /** The top shows only /mnt, so that a walk meets each file once. */
   @Override
   public FileStatus[] listStatus(Path path) throws IOException {
     return makeQualified(path).isRoot() ? new FileStatus[] {directoryStatus(new Path(MNT))} : super.listStatus(path);

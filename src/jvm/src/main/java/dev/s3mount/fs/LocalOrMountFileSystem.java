@@ -37,153 +37,149 @@ public final class LocalOrMountFileSystem extends LocalFileSystem {
     actsAsHive = HiveLocalFileSystem.wouldServe(LocalOrMountFileSystem.class.getClassLoader());
   }
 
-  private boolean isOurs(Path path) throws IOException {
-    return mounts.serves(path);
-  }
-
   @Override
   @SuppressWarnings("deprecation")
   public boolean rename(Path source, Path target) throws IOException {
-    if (isOurs(source) || isOurs(target)) return mounts.rename(source, target);
+    if (mounts.serves(source) || mounts.serves(target)) return mounts.rename(source, target);
     return !(actsAsHive && isFile(target)) && super.rename(source, target);
   }
 
   @Override
   protected void rename(Path source, Path target, Options.Rename... options) throws IOException {
-    if (isOurs(source) || isOurs(target)) mounts.rename(source, target, options);
+    if (mounts.serves(source) || mounts.serves(target)) mounts.rename(source, target, options);
     else super.rename(source, target, options);
   }
 
   @Override
   public FileStatus getFileStatus(Path path) throws IOException {
-    return isOurs(path) ? mounts.getFileStatus(path) : super.getFileStatus(path);
+    return mounts.serves(path) ? mounts.getFileStatus(path) : super.getFileStatus(path);
   }
 
   @Override
   public FileStatus getFileLinkStatus(Path path) throws IOException {
-    return isOurs(path) ? mounts.getFileLinkStatus(path) : super.getFileLinkStatus(path);
+    return mounts.serves(path) ? mounts.getFileLinkStatus(path) : super.getFileLinkStatus(path);
   }
 
   @Override
   public Path resolvePath(Path path) throws IOException {
-    return isOurs(path) ? mounts.resolvePath(path) : super.resolvePath(path);
+    return mounts.serves(path) ? mounts.resolvePath(path) : super.resolvePath(path);
   }
 
   @Override
   public void access(Path path, FsAction mode) throws IOException {
-    if (isOurs(path)) mounts.access(path, mode);
+    if (mounts.serves(path)) mounts.access(path, mode);
     else super.access(path, mode);
   }
 
   @Override
   public FileStatus[] listStatus(Path path) throws IOException {
-    return isOurs(path) ? mounts.listStatus(path) : super.listStatus(path);
+    return mounts.serves(path) ? mounts.listStatus(path) : super.listStatus(path);
   }
 
   @Override
   public RemoteIterator<FileStatus> listStatusIterator(Path path) throws IOException {
-    return isOurs(path) ? mounts.listStatusIterator(path) : super.listStatusIterator(path);
+    return mounts.serves(path) ? mounts.listStatusIterator(path) : super.listStatusIterator(path);
   }
 
   @Override
   public RemoteIterator<LocatedFileStatus> listLocatedStatus(Path path) throws IOException {
-    return isOurs(path) ? mounts.listLocatedStatus(path) : super.listLocatedStatus(path);
+    return mounts.serves(path) ? mounts.listLocatedStatus(path) : super.listLocatedStatus(path);
   }
 
   @Override
-  public FSDataInputStream open(Path path, int bufferSize) throws IOException {
-    return isOurs(path) ? mounts.open(path, bufferSize) : super.open(path, bufferSize);
+  public FSDataInputStream open(Path path, int buffer) throws IOException {
+    return mounts.serves(path) ? mounts.open(path, buffer) : super.open(path, buffer);
   }
 
   @Override
-  public FSDataOutputStream create(Path path, FsPermission permission, boolean overwrite, int bufferSize,
-      short replication, long blockSize, Progressable progress) throws IOException {
-    return isOurs(path)
-        ? mounts.create(path, permission, overwrite, bufferSize, replication, blockSize, progress)
-        : super.create(path, permission, overwrite, bufferSize, replication, blockSize, progress);
+  public FSDataOutputStream create(Path path, FsPermission mode, boolean overwrite, int buffer,
+      short copies, long block, Progressable progress) throws IOException {
+    return mounts.serves(path)
+        ? mounts.create(path, mode, overwrite, buffer, copies, block, progress)
+        : super.create(path, mode, overwrite, buffer, copies, block, progress);
   }
 
   @Override
-  public FSDataOutputStream create(Path path, FsPermission permission, EnumSet<CreateFlag> flags, int bufferSize,
-      short replication, long blockSize, Progressable progress, Options.ChecksumOpt checksum) throws IOException {
-    return isOurs(path)
-        ? mounts.create(path, permission, flags, bufferSize, replication, blockSize, progress, checksum)
-        : super.create(path, permission, flags, bufferSize, replication, blockSize, progress, checksum);
+  public FSDataOutputStream create(Path path, FsPermission mode, EnumSet<CreateFlag> flags, int buffer,
+      short copies, long block, Progressable progress, Options.ChecksumOpt checksum) throws IOException {
+    return mounts.serves(path)
+        ? mounts.create(path, mode, flags, buffer, copies, block, progress, checksum)
+        : super.create(path, mode, flags, buffer, copies, block, progress, checksum);
   }
 
   @Override
-  public FSDataOutputStream createNonRecursive(Path path, FsPermission permission, boolean overwrite, int bufferSize,
-      short replication, long blockSize, Progressable progress) throws IOException {
-    return isOurs(path)
-        ? mounts.createNonRecursive(path, permission, overwrite, bufferSize, replication, blockSize, progress)
-        : super.createNonRecursive(path, permission, overwrite, bufferSize, replication, blockSize, progress);
+  public FSDataOutputStream createNonRecursive(Path path, FsPermission mode, boolean overwrite, int buffer,
+      short copies, long block, Progressable progress) throws IOException {
+    return mounts.serves(path)
+        ? mounts.createNonRecursive(path, mode, overwrite, buffer, copies, block, progress)
+        : super.createNonRecursive(path, mode, overwrite, buffer, copies, block, progress);
   }
 
   @Override
-  public FSDataOutputStream createNonRecursive(Path path, FsPermission permission, EnumSet<CreateFlag> flags,
-      int bufferSize, short replication, long blockSize, Progressable progress) throws IOException {
-    return isOurs(path)
-        ? mounts.createNonRecursive(path, permission, flags, bufferSize, replication, blockSize, progress)
-        : super.createNonRecursive(path, permission, flags, bufferSize, replication, blockSize, progress);
+  public FSDataOutputStream createNonRecursive(Path path, FsPermission mode, EnumSet<CreateFlag> flags,
+      int buffer, short copies, long block, Progressable progress) throws IOException {
+    return mounts.serves(path)
+        ? mounts.createNonRecursive(path, mode, flags, buffer, copies, block, progress)
+        : super.createNonRecursive(path, mode, flags, buffer, copies, block, progress);
   }
 
   @Override
-  public FSDataOutputStream append(Path path, int bufferSize, Progressable progress) throws IOException {
-    return isOurs(path) ? mounts.append(path, bufferSize, progress) : super.append(path, bufferSize, progress);
+  public FSDataOutputStream append(Path path, int buffer, Progressable progress) throws IOException {
+    return mounts.serves(path) ? mounts.append(path, buffer, progress) : super.append(path, buffer, progress);
   }
 
   @Override
   public boolean truncate(Path path, long length) throws IOException {
-    return isOurs(path) ? mounts.truncate(path, length) : super.truncate(path, length);
+    return mounts.serves(path) ? mounts.truncate(path, length) : super.truncate(path, length);
   }
 
   @Override
   public boolean mkdirs(Path path) throws IOException {
-    return isOurs(path) ? mounts.mkdirs(path) : super.mkdirs(path);
+    return mounts.serves(path) ? mounts.mkdirs(path) : super.mkdirs(path);
   }
 
   @Override
-  public boolean mkdirs(Path path, FsPermission permission) throws IOException {
-    return isOurs(path) ? mounts.mkdirs(path, permission) : super.mkdirs(path, permission);
+  public boolean mkdirs(Path path, FsPermission mode) throws IOException {
+    return mounts.serves(path) ? mounts.mkdirs(path, mode) : super.mkdirs(path, mode);
   }
 
   @Override
   public boolean delete(Path path, boolean recursive) throws IOException {
-    return isOurs(path) ? mounts.delete(path, recursive) : super.delete(path, recursive);
+    return mounts.serves(path) ? mounts.delete(path, recursive) : super.delete(path, recursive);
   }
 
   @Override
-  public void setPermission(Path path, FsPermission permission) throws IOException {
-    if (isOurs(path)) mounts.setPermission(path, permission);
-    else super.setPermission(path, permission);
+  public void setPermission(Path path, FsPermission mode) throws IOException {
+    if (mounts.serves(path)) mounts.setPermission(path, mode);
+    else super.setPermission(path, mode);
   }
 
   @Override
   public void setOwner(Path path, String user, String group) throws IOException {
-    if (isOurs(path)) mounts.setOwner(path, user, group);
+    if (mounts.serves(path)) mounts.setOwner(path, user, group);
     else super.setOwner(path, user, group);
   }
 
   @Override
   public void setTimes(Path path, long modified, long accessed) throws IOException {
-    if (isOurs(path)) mounts.setTimes(path, modified, accessed);
+    if (mounts.serves(path)) mounts.setTimes(path, modified, accessed);
     else super.setTimes(path, modified, accessed);
   }
 
   @Override
-  public boolean setReplication(Path path, short replication) throws IOException {
-    return isOurs(path) ? mounts.setReplication(path, replication) : super.setReplication(path, replication);
+  public boolean setReplication(Path path, short copies) throws IOException {
+    return mounts.serves(path) ? mounts.setReplication(path, copies) : super.setReplication(path, copies);
   }
 
   @Override
   public void copyFromLocalFile(boolean move, boolean overwrite, Path source, Path path) throws IOException {
-    if (isOurs(path)) mounts.copyFromLocalFile(move, overwrite, source, path);
+    if (mounts.serves(path)) mounts.copyFromLocalFile(move, overwrite, source, path);
     else super.copyFromLocalFile(move, overwrite, source, path);
   }
 
   @Override
   public void copyFromLocalFile(boolean move, boolean overwrite, Path[] sources, Path path) throws IOException {
-    if (isOurs(path)) mounts.copyFromLocalFile(move, overwrite, sources, path);
+    if (mounts.serves(path)) mounts.copyFromLocalFile(move, overwrite, sources, path);
     else super.copyFromLocalFile(move, overwrite, sources, path);
   }
 }

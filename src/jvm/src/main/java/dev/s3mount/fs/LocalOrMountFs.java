@@ -24,7 +24,7 @@ import org.apache.hadoop.fs.permission.FsAction;
 import org.apache.hadoop.fs.permission.FsPermission;
 import org.apache.hadoop.util.Progressable;
 
-/** What LocalOrMountFileSystem is to FileSystem, for FileContext. */
+/** `file:` for FileContext, Hadoop's second API. Paths in mounts go to MountFs, and all others to Hadoop's LocalFs. */
 public final class LocalOrMountFs extends FilterFs {
   private static final String DEFAULTS = "core-default.xml";
   private static final String WRAPPED = "s3mount, for the file system that it wraps";
@@ -57,121 +57,112 @@ public final class LocalOrMountFs extends FilterFs {
     return sources != null && Arrays.asList(sources).contains(source);
   }
 
-  private boolean isOurs(Path path) throws IOException {
-    return mounts.files.serves(path);
+  private AbstractFileSystem route(Path... paths) throws IOException {
+    for (Path path : paths) if (mounts.files.serves(path)) return mounts;
+    return getMyFs();
   }
 
   @Override
   public void renameInternal(Path source, Path target) throws IOException {
-    if (isOurs(source) || isOurs(target)) mounts.renameInternal(source, target);
+    if (route(source, target) == mounts) mounts.renameInternal(source, target);
     else super.renameInternal(source, target);
   }
 
   @Override
   public void renameInternal(Path source, Path target, boolean overwrite) throws IOException {
-    if (isOurs(source) || isOurs(target)) mounts.renameInternal(source, target, overwrite);
-    else super.renameInternal(source, target, overwrite);
+    route(source, target).renameInternal(source, target, overwrite);
   }
 
   @Override
   public FileStatus getFileStatus(Path path) throws IOException {
-    return isOurs(path) ? mounts.getFileStatus(path) : super.getFileStatus(path);
+    return route(path).getFileStatus(path);
   }
 
   @Override
   public FileStatus getFileLinkStatus(Path path) throws IOException {
-    return isOurs(path) ? mounts.getFileLinkStatus(path) : super.getFileLinkStatus(path);
+    return route(path).getFileLinkStatus(path);
   }
 
   @Override
   public Path resolvePath(Path path) throws IOException {
-    return isOurs(path) ? mounts.resolvePath(path) : super.resolvePath(path);
+    return route(path).resolvePath(path);
   }
 
   @Override
   public void access(Path path, FsAction mode) throws IOException {
-    if (isOurs(path)) mounts.access(path, mode);
-    else super.access(path, mode);
+    route(path).access(path, mode);
   }
 
   @Override
   public FileStatus[] listStatus(Path path) throws IOException {
-    return isOurs(path) ? mounts.listStatus(path) : super.listStatus(path);
+    return route(path).listStatus(path);
   }
 
   @Override
   public RemoteIterator<LocatedFileStatus> listLocatedStatus(Path path) throws IOException {
-    return isOurs(path) ? mounts.listLocatedStatus(path) : super.listLocatedStatus(path);
+    return route(path).listLocatedStatus(path);
   }
 
   @Override
   public BlockLocation[] getFileBlockLocations(Path path, long start, long length) throws IOException {
-    return isOurs(path)
-        ? mounts.getFileBlockLocations(path, start, length)
-        : super.getFileBlockLocations(path, start, length);
+    return route(path).getFileBlockLocations(path, start, length);
   }
 
   @Override
   public FSDataInputStream open(Path path) throws IOException {
-    return isOurs(path) ? mounts.open(path) : super.open(path);
+    return route(path).open(path);
   }
 
   @Override
-  public FSDataInputStream open(Path path, int bufferSize) throws IOException {
-    return isOurs(path) ? mounts.open(path, bufferSize) : super.open(path, bufferSize);
+  public FSDataInputStream open(Path path, int buffer) throws IOException {
+    return route(path).open(path, buffer);
   }
 
   @Override
   public CompletableFuture<FSDataInputStream> openFileWithOptions(Path path,
       OpenFileParameters parameters) throws IOException {
-    return isOurs(path) ? mounts.openFileWithOptions(path, parameters) : super.openFileWithOptions(path, parameters);
+    return route(path).openFileWithOptions(path, parameters);
   }
 
   @Override
-  public FSDataOutputStream createInternal(Path path, EnumSet<CreateFlag> flags, FsPermission permission, int buffer,
+  public FSDataOutputStream createInternal(Path path, EnumSet<CreateFlag> flags, FsPermission mode, int buffer,
       short copies, long block, Progressable progress, Options.ChecksumOpt checksum,
       boolean parents) throws IOException {
-    return isOurs(path)
-        ? mounts.createInternal(path, flags, permission, buffer, copies, block, progress, checksum, parents)
-        : super.createInternal(path, flags, permission, buffer, copies, block, progress, checksum, parents);
+    return route(path).createInternal(path, flags, mode, buffer, copies, block, progress, checksum, parents);
   }
 
   @Override
   public boolean truncate(Path path, long length) throws IOException {
-    return isOurs(path) ? mounts.truncate(path, length) : super.truncate(path, length);
+    return route(path).truncate(path, length);
   }
 
   @Override
-  public void mkdir(Path path, FsPermission permission, boolean parents) throws IOException {
-    if (isOurs(path)) mounts.mkdir(path, permission, parents);
-    else super.mkdir(path, permission, parents);
+  public void mkdir(Path path, FsPermission mode, boolean parents) throws IOException {
+    route(path).mkdir(path, mode, parents);
   }
 
   @Override
   public boolean delete(Path path, boolean recursive) throws IOException {
-    return isOurs(path) ? mounts.delete(path, recursive) : super.delete(path, recursive);
+    return route(path).delete(path, recursive);
   }
 
   @Override
-  public void setPermission(Path path, FsPermission permission) throws IOException {
-    if (isOurs(path)) mounts.setPermission(path, permission);
-    else super.setPermission(path, permission);
+  public void setPermission(Path path, FsPermission mode) throws IOException {
+    route(path).setPermission(path, mode);
   }
 
   @Override
   public void setOwner(Path path, String user, String group) throws IOException {
-    if (isOurs(path)) mounts.setOwner(path, user, group);
-    else super.setOwner(path, user, group);
+    route(path).setOwner(path, user, group);
   }
 
   @Override
   public void setTimes(Path path, long modified, long accessed) throws IOException {
-    if (isOurs(path)) mounts.setTimes(path, modified, accessed);
-    else super.setTimes(path, modified, accessed);
+    route(path).setTimes(path, modified, accessed);
   }
 
   @Override
-  public boolean setReplication(Path path, short replication) throws IOException {
-    return isOurs(path) ? mounts.setReplication(path, replication) : super.setReplication(path, replication);
+  public boolean setReplication(Path path, short copies) throws IOException {
+    return route(path).setReplication(path, copies);
   }
 }

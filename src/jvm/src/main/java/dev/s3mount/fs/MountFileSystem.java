@@ -7,8 +7,10 @@ import static java.nio.file.StandardOpenOption.CREATE_NEW;
 import static java.nio.file.StandardOpenOption.TRUNCATE_EXISTING;
 import static java.nio.file.StandardOpenOption.WRITE;
 
-import dev.s3mount.MountTable;
-import dev.s3mount.Warnings;
+import dev.s3mount.io.FileErrors;
+import dev.s3mount.io.NativePaths;
+import dev.s3mount.io.Warnings;
+import dev.s3mount.pod.MountTable;
 import dev.s3mount.s3a.IgnoredEncryption;
 import java.io.FileNotFoundException;
 import java.io.IOException;
@@ -67,10 +69,10 @@ class MountFileSystem extends FileSystem {
   /** Called before a delete, or a write that would replace what may be at the path. */
   void beforeDestroying(Path path) throws IOException {}
 
-  private void warnOfEncryption(Place place) {
+  private void warnOfEncryption(MountPath located) {
     // Hadoop's cache keeps the first Configuration, and drops that of a later session or write.
     for (Configuration conf : new Configuration[] {getConf(), LastConfiguration.ofThisThread()}) {
-      String warning = conf == null ? null : IgnoredEncryption.warning(conf, place.mountPoint);
+      String warning = conf == null ? null : IgnoredEncryption.warning(conf, located.mountPoint);
       if (warning != null) Warnings.once(warning, warning);
     }
   }
@@ -107,15 +109,15 @@ class MountFileSystem extends FileSystem {
     workingDirectory = makeQualified(directory);
   }
 
-  private Place place(Path path) throws IOException {
+  private MountPath locate(Path path) throws IOException {
     Path qualified = makeQualified(path);
-    return new Place(qualified, localPath(normalized(qualified)));
+    return new MountPath(qualified, localPath(normalized(qualified)));
   }
 
   /** For `file:`. Most paths are far from the root, and must not depend on the table. */
   final boolean serves(Path path) throws IOException {
     Path absolute = path.isUriPathAbsolute() ? path : new Path(getWorkingDirectory(), path);
-    return MountTable.isWithin(normalized(absolute), MountTable.root()) && !place(absolute).isOrdinary();
+    return MountTable.isWithin(normalized(absolute), MountTable.ROOT) && !locate(absolute).isOrdinary();
   }
 
   /** A Path made from a URI keeps its trailing slash. */
@@ -126,16 +128,16 @@ class MountFileSystem extends FileSystem {
 
   @Override
   public FileStatus getFileStatus(Path path) throws IOException {
-    Place place = place(path);
-    if (place.leadsToMounts()) return directoryStatus(path);
-    return status(makeQualified(path), attributes(place.requireMount(), "find"));
+    MountPath located = locate(path);
+    if (located.leadsToMounts()) return directoryStatus(path);
+    return status(makeQualified(path), attributes(located.requireMount(), "find"));
   }
 
-  private static BasicFileAttributes attributes(Place place, String action) throws IOException {
+  private static BasicFileAttributes attributes(MountPath located, String action) throws IOException {
     try {
-      return Files.readAttributes(place.file(), BasicFileAttributes.class);
+      return Files.readAttributes(located.file(), BasicFileAttributes.class);
     } catch (IOException e) {
-      throw place.explain(action, e);
+      throw located.explain(action, e);
     }
   }
 
@@ -156,29 +158,29 @@ class MountFileSystem extends FileSystem {
   @Override
   public FileStatus[] listStatus(Path path) throws IOException {
     Path directory = makeQualified(path);
-    Place place = place(directory);
-    if (place.leadsToMounts()) return listAboveMounts(directory, place);
-    BasicFileAttributes found = attributes(place.requireMount(), "list");
+    MountPath located = locate(directory);
+    if (located.leadsToMounts()) return listAboveMounts(directory, located);
+    BasicFileAttributes found = attributes(located.requireMount(), "list");
     if (!found.isDirectory()) return new FileStatus[] {status(directory, found)};
     List<FileStatus> statuses = new ArrayList<>();
     try {
-      forEachEntry(place.file(), (entry, attributes) -> {
+      forEachEntry(located.file(), (entry, attributes) -> {
         statuses.add(status(child(directory, NativePaths.name(entry)), attributes));
       });
     } catch (IOException e) {
-      throw place.explain("list", e);
+      throw located.explain("list", e);
     }
-    place.requireMounted();
+    located.requireMounted();
     return statuses.toArray(new FileStatus[0]);
   }
 
   /** Asks no mount, so that a broken one does not hide the others. */
-  private FileStatus[] listAboveMounts(Path directory, Place place) throws IOException {
-    SortedSet<String> ours = place.namesTowardMounts();
+  private FileStatus[] listAboveMounts(Path directory, MountPath located) throws IOException {
+    SortedSet<String> ours = located.namesTowardMounts();
     List<FileStatus> statuses = new ArrayList<>();
     for (String name : ours) statuses.add(directoryStatus(child(directory, name)));
     if (getScheme().equals("file")) {
-      try (DirectoryStream<java.nio.file.Path> entries = Files.newDirectoryStream(place.file())) {
+      try (DirectoryStream<java.nio.file.Path> entries = Files.newDirectoryStream(located.file())) {
         for (java.nio.file.Path entry : entries) {
           if (ours.contains(NativePaths.name(entry))) continue;
           BasicFileAttributes attributes = Files.readAttributes(entry, BasicFileAttributes.class);
@@ -209,95 +211,95 @@ class MountFileSystem extends FileSystem {
   }
 
   @Override
-  public FSDataInputStream open(Path path, int bufferSize) throws IOException {
-    Place place = place(path).requireMount();
-    if (attributes(place, "open").isDirectory()) throw new FileNotFoundException(place + " is a directory");
+  public FSDataInputStream open(Path path, int buffer) throws IOException {
+    MountPath located = locate(path).requireMount();
+    if (attributes(located, "open").isDirectory()) throw new FileNotFoundException(located + " is a directory");
     try {
-      return new FSDataInputStream(new BufferedFSInputStream(new MountInput(place, statistics), READ_BUFFER));
+      return new FSDataInputStream(new BufferedFSInputStream(new MountInput(located, statistics), READ_BUFFER));
     } catch (IOException e) {
-      throw place.explain("open", e);
+      throw located.explain("open", e);
     }
   }
 
   @Override
-  public FSDataOutputStream create(Path path, FsPermission permission, boolean overwrite, int bufferSize,
-      short replication, long blockSize, Progressable progress) throws IOException {
+  public FSDataOutputStream create(Path path, FsPermission mode, boolean overwrite, int buffer,
+      short copies, long block, Progressable progress) throws IOException {
     return create(path, overwrite ? EnumSet.of(CreateFlag.OVERWRITE) : EnumSet.of(CreateFlag.CREATE), true);
   }
 
   @Override
-  public FSDataOutputStream create(Path path, FsPermission permission, EnumSet<CreateFlag> flags, int bufferSize,
-      short replication, long blockSize, Progressable progress, Options.ChecksumOpt checksum) throws IOException {
+  public FSDataOutputStream create(Path path, FsPermission mode, EnumSet<CreateFlag> flags, int buffer,
+      short copies, long block, Progressable progress, Options.ChecksumOpt checksum) throws IOException {
     return create(path, flags, true);
   }
 
   @Override
-  public FSDataOutputStream createNonRecursive(Path path, FsPermission permission, EnumSet<CreateFlag> flags,
-      int bufferSize, short replication, long blockSize, Progressable progress) throws IOException {
+  public FSDataOutputStream createNonRecursive(Path path, FsPermission mode, EnumSet<CreateFlag> flags,
+      int buffer, short copies, long block, Progressable progress) throws IOException {
     return create(path, flags, false);
   }
 
   final FSDataOutputStream create(Path path, EnumSet<CreateFlag> flags, boolean withParents) throws IOException {
-    Place place = place(path).requireMount();
+    MountPath located = locate(path).requireMount();
     if (flags.contains(CreateFlag.OVERWRITE)) beforeDestroying(path);
-    if (!withParents || place.isMountPoint()) return write(place, flags);
-    return despiteStaleDirectories(() -> {
+    if (!withParents || located.isMountPoint()) return write(located, flags);
+    return retryIfStale(() -> {
       mkdirs(makeQualified(path).getParent());
-      return write(place, flags);
+      return write(located, flags);
     });
   }
 
-  private FSDataOutputStream write(Place place, EnumSet<CreateFlag> flags) throws IOException {
-    if (flags.contains(CreateFlag.OVERWRITE)) return write(place, CREATE, WRITE, TRUNCATE_EXISTING);
-    if (!flags.contains(CreateFlag.APPEND)) return write(place, CREATE_NEW, WRITE);
-    return flags.contains(CreateFlag.CREATE) ? write(place, CREATE, APPEND) : write(place, APPEND);
+  private FSDataOutputStream write(MountPath located, EnumSet<CreateFlag> flags) throws IOException {
+    if (flags.contains(CreateFlag.OVERWRITE)) return write(located, CREATE, WRITE, TRUNCATE_EXISTING);
+    if (!flags.contains(CreateFlag.APPEND)) return write(located, CREATE_NEW, WRITE);
+    return flags.contains(CreateFlag.CREATE) ? write(located, CREATE, APPEND) : write(located, APPEND);
   }
 
   @Override
-  public FSDataOutputStream append(Path path, int bufferSize, Progressable progress) throws IOException {
-    return write(place(path).requireMount(), APPEND);
+  public FSDataOutputStream append(Path path, int buffer, Progressable progress) throws IOException {
+    return write(locate(path).requireMount(), APPEND);
   }
 
-  private FSDataOutputStream write(Place place, OpenOption... options) throws IOException {
-    warnOfEncryption(place);
+  private FSDataOutputStream write(MountPath located, OpenOption... options) throws IOException {
+    warnOfEncryption(located);
     try {
-      FileChannel channel = FileChannel.open(place.file(), options);
-      return new FSDataOutputStream(new MountOutput(place, channel), statistics, channel.position());
+      FileChannel channel = FileChannel.open(located.file(), options);
+      return new FSDataOutputStream(new MountOutput(located, channel), statistics, channel.position());
     } catch (IOException e) {
-      if (Failures.isUnnamed(e) && Files.isDirectory(place.file())) {
-        throw new FileAlreadyExistsException(place + " is a directory");
+      if (FileErrors.isUnnamed(e) && Files.isDirectory(located.file())) {
+        throw new FileAlreadyExistsException(located + " is a directory");
       }
-      throw place.explain("write", e);
+      throw located.explain("write", e);
     }
   }
 
   @Override
   public boolean truncate(Path path, long length) throws IOException {
-    Place place = place(path).requireMount();
+    MountPath located = locate(path).requireMount();
     beforeDestroying(path);
-    warnOfEncryption(place);
-    try (FileChannel channel = FileChannel.open(place.file(), WRITE)) {
-      if (length > channel.size()) throw new IllegalArgumentException(place + " is shorter than " + length + " bytes");
+    warnOfEncryption(located);
+    try (FileChannel channel = FileChannel.open(located.file(), WRITE)) {
+      if (length > channel.size()) throw new IllegalArgumentException(located + " is shorter than " + length + " bytes");
       channel.truncate(length).force(false);
       return true;
     } catch (IOException e) {
-      throw place.explain("truncate", e);
+      throw located.explain("truncate", e);
     }
   }
 
   @Override
-  public boolean mkdirs(Path path, FsPermission permission) throws IOException {
-    Place place = place(path);
-    if (place.leadsToMounts()) return true;
+  public boolean mkdirs(Path path, FsPermission mode) throws IOException {
+    MountPath located = locate(path);
+    if (located.leadsToMounts()) return true;
     try {
-      Place directory = place.requireMount();
-      return despiteStaleDirectories(() -> makeDirectories(directory));
+      MountPath directory = located.requireMount();
+      return retryIfStale(() -> makeDirectories(directory));
     } catch (IOException e) {
-      throw place.explain("make the directory", e);
+      throw located.explain("make the directory", e);
     }
   }
 
-  private interface Step<T> {
+  private interface Operation<T> {
     T run() throws IOException;
   }
 
@@ -305,10 +307,10 @@ class MountFileSystem extends FileSystem {
    * A directory that another pod has removed is still cached for a while. So it may be found, and be gone at the next
    * call. Spark does this to `_temporary` between any two jobs on one table.
    */
-  private static <T> T despiteStaleDirectories(Step<T> step) throws IOException {
+  private static <T> T retryIfStale(Operation<T> operation) throws IOException {
     for (int tried = 1; ; tried++) {
       try {
-        return step.run();
+        return operation.run();
       } catch (NoSuchFileException | FileNotFoundException e) {
         if (tried == TRIES) throw e;
       }
@@ -316,11 +318,11 @@ class MountFileSystem extends FileSystem {
   }
 
   /** From the top down, since stat(2) of a known directory is free, and below a new one nothing need be asked. */
-  private static boolean makeDirectories(Place place) throws IOException {
-    place.requireMounted();
-    java.nio.file.Path target = place.file();
+  private static boolean makeDirectories(MountPath located) throws IOException {
+    located.requireMounted();
+    java.nio.file.Path target = located.file();
     boolean missing = false;
-    for (int depth = NativePaths.of(place.mountPoint).getNameCount(); depth < target.getNameCount(); depth++) {
+    for (int depth = NativePaths.of(located.mountPoint).getNameCount(); depth < target.getNameCount(); depth++) {
       java.nio.file.Path directory = target.getRoot().resolve(target.subpath(0, depth + 1));
       missing = missing || !isDirectory(directory);
       try {
@@ -343,25 +345,25 @@ class MountFileSystem extends FileSystem {
   /** A mount point is emptied, so that a job can overwrite a table that fills its mount. */
   @Override
   public boolean delete(Path path, boolean recursive) throws IOException {
-    Place place = place(path).requireMount();
+    MountPath located = locate(path).requireMount();
     try {
-      BasicFileAttributes found = Files.readAttributes(place.file(), BasicFileAttributes.class);
+      BasicFileAttributes found = Files.readAttributes(located.file(), BasicFileAttributes.class);
       if (found.isDirectory() && !recursive && listStatus(path).length > 0) {
-        throw new PathIsNotEmptyDirectoryException(place.toString());
+        throw new PathIsNotEmptyDirectoryException(located.toString());
       }
       beforeDestroying(path);
-      if (place.isMountPoint()) {
-        place.requireMounted();
-        if (recursive) forEachEntry(place.file(), MountFileSystem::removeTree);
+      if (located.isMountPoint()) {
+        located.requireMounted();
+        if (recursive) forEachEntry(located.file(), MountFileSystem::removeTree);
       } else if (recursive) {
-        removeTree(place.file(), found);
+        removeTree(located.file(), found);
       } else {
-        Files.delete(place.file());
+        Files.delete(located.file());
       }
       return true;
     } catch (IOException e) {
-      if (place.isAbsence(e)) return false;
-      throw place.explain("delete", e);
+      if (located.isAbsence(e)) return false;
+      throw located.explain("delete", e);
     }
   }
 
@@ -371,7 +373,7 @@ class MountFileSystem extends FileSystem {
         Files.move(path, NativePaths.removal(path), ATOMIC_MOVE);
         return;
       } catch (IOException e) {
-        if (!Failures.isUnnamed(e)) throw e;
+        if (!FileErrors.isUnnamed(e)) throw e;
       }
       // A file in it is open. Any other cause shows again here.
       forEachEntry(path, MountFileSystem::removeTree);
@@ -382,7 +384,7 @@ class MountFileSystem extends FileSystem {
   /** As on S3A: false if the target is a file or a directory in use, but a file moves into a directory. */
   @Override
   public boolean rename(Path source, Path target) throws IOException {
-    if (place(source).local.equals(place(target).local)) return getFileStatus(source).isFile();
+    if (locate(source).local.equals(locate(target).local)) return getFileStatus(source).isFile();
     if (move(source, target, false)) return true;
     return getFileStatus(source).isFile()
         && getFileStatus(target).isDirectory()
@@ -405,8 +407,8 @@ class MountFileSystem extends FileSystem {
 
   /** False if the target is taken. */
   private boolean move(Path source, Path target, boolean overwrite) throws IOException {
-    Place from = place(source);
-    Place to = place(target);
+    MountPath from = locate(source);
+    MountPath to = locate(target);
     if (from.mountPoint == null && !from.isOrdinary()) from.requireMount();
     if (to.mountPoint == null && !to.isOrdinary()) to.requireMount();
     if (from.mountPoint == null || !from.mountPoint.equals(to.mountPoint)) {
@@ -417,13 +419,13 @@ class MountFileSystem extends FileSystem {
     boolean isDirectory = attributes(from, "rename").isDirectory();
     if (overwrite) beforeDestroying(target);
     warnOfEncryption(to);
-    return despiteStaleDirectories(() -> {
+    return retryIfStale(() -> {
       mkdirs(makeQualified(target).getParent());
       return move(from, to, isDirectory, overwrite);
     });
   }
 
-  private static boolean move(Place from, Place to, boolean isDirectory, boolean overwrite) throws IOException {
+  private static boolean move(MountPath from, MountPath to, boolean isDirectory, boolean overwrite) throws IOException {
     // What a failed rename has left at the target must not pass for the cause of the failure.
     boolean wasTaken = isDirectory && Files.exists(to.file());
     try {
@@ -433,7 +435,7 @@ class MountFileSystem extends FileSystem {
     } catch (java.nio.file.FileAlreadyExistsException e) {
       return false;
     } catch (IOException e) {
-      if (wasTaken && Failures.isUnnamed(e) && !isEmptyDirectory(to.file())) return false;
+      if (wasTaken && FileErrors.isUnnamed(e) && !isEmptyDirectory(to.file())) return false;
       throw from.explain("rename", e);
     }
   }

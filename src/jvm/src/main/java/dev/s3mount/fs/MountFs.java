@@ -28,7 +28,7 @@ public final class MountFs extends DelegateToFileSystem {
   }
 
   @Override
-  public FSDataOutputStream createInternal(Path path, EnumSet<CreateFlag> flags, FsPermission permission, int buffer,
+  public FSDataOutputStream createInternal(Path path, EnumSet<CreateFlag> flags, FsPermission mode, int buffer,
       short copies, long block, Progressable progress, Options.ChecksumOpt checksum, boolean parents)
       throws IOException {
     return files.create(path, flags, parents);
@@ -44,7 +44,7 @@ public final class MountFs extends DelegateToFileSystem {
     files.rename(source, target, overwrite);
   }
 
-  /** Keys may hold colons, as local names may. */
+  /** Object keys may hold colons, as local names may. */
   @Override
   public boolean isValidName(String path) {
     return true;

@@ -13,16 +13,16 @@ final class MountInput extends FSInputStream {
   /** The most that the kernel passes in one call. Java keeps a native buffer as large as a thread's largest call. */
   static final int LARGEST_CALL = 1 << 20;
 
-  private final Place place;
+  private final MountPath path;
   private final FileChannel channel;
   private final long length;
   private final FileSystem.Statistics statistics;
   private long position;
 
-  MountInput(Place place, FileSystem.Statistics statistics) throws IOException {
-    this.place = place;
+  MountInput(MountPath path, FileSystem.Statistics statistics) throws IOException {
+    this.path = path;
     this.statistics = statistics;
-    channel = FileChannel.open(place.file());
+    channel = FileChannel.open(path.file());
     try {
       length = channel.size();
     } catch (IOException e) {
@@ -41,7 +41,7 @@ final class MountInput extends FSInputStream {
       return read;
     } catch (IOException e) {
       // Subclasses tell of an interrupt or a closed stream, and Spark knows them by their class.
-      throw e.getClass() == IOException.class ? new IOException("Cannot read " + place + ": " + e.getMessage(), e) : e;
+      throw e.getClass() == IOException.class ? new IOException("Cannot read " + path + ": " + e.getMessage(), e) : e;
     }
   }
 

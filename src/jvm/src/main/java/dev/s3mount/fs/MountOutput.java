@@ -13,13 +13,13 @@ final class MountOutput extends OutputStream implements Syncable, StreamCapabili
   /** Each call to the engine costs two context switches, but a task may have hundreds of files open. */
   private static final int BUFFER = 256 << 10;
 
-  private final Place place;
+  private final MountPath path;
   private final FileChannel channel;
   private final OutputStream buffered;
   private boolean closed;
 
-  MountOutput(Place place, FileChannel channel) {
-    this.place = place;
+  MountOutput(MountPath path, FileChannel channel) {
+    this.path = path;
     this.channel = channel;
     buffered = new BufferedOutputStream(Channels.newOutputStream(channel), BUFFER);
   }
@@ -31,7 +31,7 @@ final class MountOutput extends OutputStream implements Syncable, StreamCapabili
 
   @Override
   public void write(byte[] bytes, int offset, int count) throws IOException {
-    if (closed) throw new IOException("Cannot write " + place + ": the stream is closed");
+    if (closed) throw new IOException("Cannot write " + path + ": the stream is closed");
     try {
       for (int done = 0; done < count; done += MountInput.LARGEST_CALL) {
         buffered.write(bytes, offset + done, Math.min(count - done, MountInput.LARGEST_CALL));
@@ -87,6 +87,6 @@ final class MountOutput extends OutputStream implements Syncable, StreamCapabili
   /** Subclasses tell of an interrupt or a closed stream, and Spark knows them by their class. */
   private IOException named(IOException e) {
     if (e.getClass() != IOException.class) return e;
-    return new IOException("Cannot store " + place + ": " + e.getMessage() + ". See the pod's Events.", e);
+    return new IOException("Cannot store " + path + ": " + e.getMessage() + ". See the pod's Events.", e);
   }
 }

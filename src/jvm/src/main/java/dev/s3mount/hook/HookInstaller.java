@@ -1,7 +1,8 @@
 package dev.s3mount.hook;
 
-import dev.s3mount.fs.Defaults;
+import dev.s3mount.fs.FileContextDefaults;
 import java.lang.instrument.ClassFileTransformer;
+import java.net.URI;
 import java.security.ProtectionDomain;
 import java.util.Arrays;
 import java.util.List;
@@ -97,7 +98,7 @@ public final class HookInstaller implements ClassFileTransformer {
 
   private static void warn(String name, String cause) {
     String effect = name.equals(CONTEXT)
-        ? "A rename through FileContext may replace a file in a mount. Set " + Defaults.properties() + "."
+        ? "A rename through FileContext may replace a file in a mount. Set " + FileContextDefaults.properties() + "."
         : "s3a:// may lack the pod's credentials, CAs and encryption. Set them in the job, or use the mount.";
     System.err.println(
         "s3mount: WARNING: cannot set up " + name.substring(name.lastIndexOf('/') + 1) + ": " + cause + ". " + effect);

@@ -1,12 +1,13 @@
 package dev.s3mount.hook;
 
-import dev.s3mount.fs.Defaults;
+import dev.s3mount.fs.FileContextDefaults;
 import dev.s3mount.fs.LastConfiguration;
 import dev.s3mount.fs.LocalOrMountFs;
-import dev.s3mount.s3a.Authorities;
+import dev.s3mount.io.Tls;
 import dev.s3mount.s3a.BucketSetup;
+import dev.s3mount.s3a.CaTrustManager;
 import dev.s3mount.s3a.CacheKeys;
-import dev.s3mount.s3a.UriKeys;
+import dev.s3mount.s3a.UriCredentials;
 import java.io.IOException;
 import java.lang.invoke.MethodHandleProxies;
 import java.lang.invoke.MethodHandles;
@@ -18,8 +19,8 @@ import java.util.Locale;
 import javax.net.ssl.SSLContext;
 import javax.net.ssl.SSLSocketFactory;
 import javax.net.ssl.TrustManager;
-import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.conf.Configuration.DeprecationDelta;
+import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.fs.UnsupportedFileSystemException;
 import org.apache.hadoop.security.ssl.DelegatingSSLSocketFactory;
@@ -34,10 +35,10 @@ public final class Hooks {
 
   private Hooks() {}
 
-  /** Keys in a URI are refused this early because Hadoop logs the URI of a file system that fails to start. */
+  /** Credentials in a URI are refused this early, since Hadoop logs the URI of a file system that fails to start. */
   public static Class<? extends FileSystem> fileSystemClass(String given, Configuration conf, URI uri) throws IOException {
     String scheme = isLeftToS3a(given, conf) ? "s3a" : given;
-    if ("s3a".equals(scheme)) UriKeys.of(uri);
+    if ("s3a".equals(scheme)) UriCredentials.of(uri);
     return FileSystem.getFileSystemClass(scheme, conf);
   }
 
@@ -53,7 +54,7 @@ public final class Hooks {
 
   /** FileContext has no list of services, so the mounts take the place of Hadoop's defaults here. */
   public static Class<?> contextClass(Configuration conf, String property, Class<?> otherwise) {
-    String ours = Defaults.properties().get(property);
+    String ours = FileContextDefaults.properties().get(property);
     if (ours == null || !LocalOrMountFs.isLeftToDefault(conf, property)) return conf.getClass(property, otherwise);
     try {
       return Class.forName(ours);
@@ -101,10 +102,10 @@ public final class Hooks {
   }
 
   public static URI fileSystemUri(URI uri) {
-    return UriKeys.fileSystemUri(uri);
+    return UriCredentials.fileSystemUri(uri);
   }
 
-  /** Keys that are not allowed have been refused by now. */
+  /** Credentials that are not allowed have been refused by now. */
   public static boolean rejectsLogin(Object login) {
     return false;
   }
@@ -119,24 +120,22 @@ public final class Hooks {
         .toArray(DeprecationDelta[]::new));
   }
 
-  public static SSLSocketFactory socketFactory() throws GeneralSecurityException {
-    TrustManager[] trust = Authorities.trustManagers();
-    if (trust == null) return DelegatingSSLSocketFactory.getDefaultFactory();
-    SSLContext context = SSLContext.getInstance("TLS");
-    context.init(null, trust, null);
-    return context.getSocketFactory();
+  public static SSLSocketFactory socketFactory() throws IOException, GeneralSecurityException {
+    TrustManager[] trust = CaTrustManager.trustManagers();
+    return trust == null ? DelegatingSSLSocketFactory.getDefaultFactory() : Tls.socketFactory(trust);
   }
 
   /** Version 2 of the SDK has a second HTTP client, with its own TLS, for large copies and some reads. */
   public static Object asyncHttp(Object client, Object http)
-      throws GeneralSecurityException, ReflectiveOperationException {
+      throws IOException, GeneralSecurityException, ReflectiveOperationException {
     ClassLoader loader = client.getClass().getClassLoader();
-    TrustManager[] trust = Authorities.trustManagers();
+    TrustManager[] trust = CaTrustManager.trustManagers();
     if (trust != null) {
       Class<?> provider = loader.loadClass("software.amazon.awssdk.http.TlsTrustManagersProvider");
+      Object provided = MethodHandleProxies.asInterfaceInstance(provider, MethodHandles.constant(Object.class, trust));
       loader.loadClass("software.amazon.awssdk.http.nio.netty.NettyNioAsyncHttpClient$Builder")
           .getMethod("tlsTrustManagersProvider", provider)
-          .invoke(http, MethodHandleProxies.asInterfaceInstance(provider, MethodHandles.constant(Object.class, trust)));
+          .invoke(http, provided);
     }
     Class<?> httpType = loader.loadClass("software.amazon.awssdk.http.async.SdkAsyncHttpClient$Builder");
     return loader.loadClass("software.amazon.awssdk.core.client.builder.SdkAsyncClientBuilder")

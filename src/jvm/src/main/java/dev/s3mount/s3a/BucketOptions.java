@@ -15,16 +15,19 @@ import org.apache.hadoop.security.ProviderUtils;
  */
 final class BucketOptions {
   static final String GLOBAL = "fs.s3a.";
+  static final String REQUESTER_PAYS = "requester.pays.enabled";
+  static final String DATABRICKS_REQUESTER_PAYS = "requester-pays.enabled";
 
   private static final String STORES = "hadoop.security.credential.provider.path";
 
   final String bucket;
   final Configuration conf;
-  final Origins origins;
+  final PropertySources sources;
+  /** What jvm.json has for this bucket, by option. */
+  final Map<String, String> injected = new HashMap<>();
 
   private final String prefix;
   private final Set<String> own = new HashSet<>();
-  private final Map<String, String> injected = new HashMap<>();
   private final Configuration stores;
 
   /** With null for `s3a`, no credential store is opened. */
@@ -33,14 +36,14 @@ final class BucketOptions {
     this.bucket = bucket;
     prefix = prefix(bucket);
     conf = new Configuration(original);
-    origins = new Origins(original, pod);
+    sources = new PropertySources(original, pod);
 
     Set<String> removed = new HashSet<>();
     for (Map.Entry<String, String> entry : original) {
       String name = entry.getKey();
-      if (!name.startsWith(GLOBAL) || origins.isDefault(name, entry.getValue())) continue;
+      if (!name.startsWith(GLOBAL) || sources.isDefault(name, entry.getValue())) continue;
       // With no jvm.json to put in their place, the driver's settings are better than none.
-      boolean replace = !pod.isAbsent() && origins.isInjected(name, entry.getValue());
+      boolean replace = !pod.isAbsent() && sources.isInjected(name, entry.getValue());
       (replace ? removed : own).add(name);
     }
     remove(removed, pod);
@@ -70,18 +73,13 @@ final class BucketOptions {
     return ownProperty(GLOBAL + option);
   }
 
-  /** What jvm.json has for this bucket, by option. */
-  Map<String, String> injected() {
-    return injected;
-  }
-
   static String prefix(String bucket) {
     return GLOBAL + "bucket." + bucket + ".";
   }
 
   void set(String option, String value) {
     unset(option);
-    conf.set(prefix + option, value, Origins.HOOK);
+    conf.set(prefix + option, value, PropertySources.HOOK);
   }
 
   void unset(String option) {
@@ -105,13 +103,13 @@ final class BucketOptions {
   private void remove(Set<String> names, PodSettings pod) {
     if (names.isEmpty()) return;
     Configuration site = new Configuration();
-    Origins siteOrigins = new Origins(site, pod);
+    PropertySources siteSources = new PropertySources(site, pod);
     for (String name : names) {
       conf.unset(name);
       String hidden = site.getRaw(name);
-      if (hidden == null || siteOrigins.isInjected(name, hidden)) continue;
-      conf.set(name, hidden, siteOrigins.source(name));
-      if (!siteOrigins.isDefault(name, hidden)) own.add(name);
+      if (hidden == null || siteSources.isInjected(name, hidden)) continue;
+      conf.set(name, hidden, siteSources.source(name));
+      if (!siteSources.isDefault(name, hidden)) own.add(name);
     }
   }
 

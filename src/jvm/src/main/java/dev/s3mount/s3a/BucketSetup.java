@@ -1,5 +1,8 @@
 package dev.s3mount.s3a;
 
+import static dev.s3mount.s3a.BucketOptions.DATABRICKS_REQUESTER_PAYS;
+import static dev.s3mount.s3a.BucketOptions.REQUESTER_PAYS;
+
 import java.io.IOException;
 import java.net.URI;
 import java.util.Map;
@@ -8,9 +11,6 @@ import org.apache.hadoop.fs.FileSystem;
 
 /** Makes the Configuration that S3A opens a bucket with: the job's own settings, then the current jvm.json. */
 public final class BucketSetup {
-  static final String REQUESTER_PAYS = "requester.pays.enabled";
-  static final String DATABRICKS_REQUESTER_PAYS = "requester-pays.enabled";
-
   private static final String CLIENT_FACTORY = "s3.client.factory.impl";
 
   private BucketSetup() {}
@@ -22,14 +22,14 @@ public final class BucketSetup {
     Sdk sdk = new Sdk(s3a.getClassLoader());
     BucketOptions options = new BucketOptions(job, uri.getHost(), pod, s3a);
 
-    for (Map.Entry<String, String> entry : options.injected().entrySet()) {
+    for (Map.Entry<String, String> entry : options.injected.entrySet()) {
       String option = entry.getKey();
-      boolean chosenBelow = Encryption.covers(option) || option.equals(Identity.PROVIDER);
+      boolean chosenBelow = BucketEncryption.covers(option) || option.equals(BucketCredentials.PROVIDER);
       if (!chosenBelow && options.own(option) == null) options.set(option, entry.getValue());
     }
     endpointOptions(options, pod);
-    Encryption.apply(options, pod);
-    Identity.apply(options, uri, pod, sdk);
+    BucketEncryption.apply(options, pod);
+    BucketCredentials.apply(options, uri, pod, sdk);
     requesterPays(options, sdk);
     return options.conf;
   }
@@ -38,8 +38,8 @@ public final class BucketSetup {
   private static void endpointOptions(BucketOptions options, PodSettings pod) throws IOException {
     if (options.own("endpoint") != null || options.own("accesspoint.arn") != null) return;
     for (Map.Entry<String, String> entry : pod.endpointOptions().entrySet()) {
-      String option = entry.getKey();
-      if (options.own(option) == null && !options.injected().containsKey(option)) options.set(option, entry.getValue());
+      boolean isSet = options.own(entry.getKey()) != null || options.injected.containsKey(entry.getKey());
+      if (!isSet) options.set(entry.getKey(), entry.getValue());
     }
   }
 
@@ -47,7 +47,7 @@ public final class BucketSetup {
     String[] bestFirst = {
       options.ownForBucket(REQUESTER_PAYS), options.ownForBucket(DATABRICKS_REQUESTER_PAYS),
       options.ownGlobal(REQUESTER_PAYS), options.ownGlobal(DATABRICKS_REQUESTER_PAYS),
-      options.injected().get(REQUESTER_PAYS), options.injected().get(DATABRICKS_REQUESTER_PAYS)
+      options.injected.get(REQUESTER_PAYS), options.injected.get(DATABRICKS_REQUESTER_PAYS)
     };
     for (String value : bestFirst) {
       if (value == null) continue;

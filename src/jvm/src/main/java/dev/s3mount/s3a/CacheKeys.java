@@ -10,13 +10,13 @@ import java.util.Set;
 import org.apache.hadoop.conf.Configuration;
 
 /**
- * Hadoop keeps one file system for a bucket and ignores later settings, so a job that reads and then names its key
- * would write under another. Settings that the open file system lacks get one of their own. A Configuration that only
- * says less still shares it, since libraries count on that.
+ * Extends the keys of Hadoop's cache of file systems. Hadoop keeps one for a bucket and ignores later settings, so a
+ * job that reads and then names its KMS key would write with another. Settings that the open file system lacks get one
+ * of their own. A Configuration that only says less still shares it, since libraries count on that.
  */
 public final class CacheKeys {
   private static final List<String> OPTIONS =
-      Arrays.asList("access.key", BucketSetup.REQUESTER_PAYS, BucketSetup.DATABRICKS_REQUESTER_PAYS);
+      Arrays.asList("access.key", BucketOptions.REQUESTER_PAYS, BucketOptions.DATABRICKS_REQUESTER_PAYS);
 
   /** By bucket, settings that its shared file system is sure to have. */
   private static final Map<String, Set<String>> SHARED = new HashMap<>();
@@ -44,8 +44,8 @@ public final class CacheKeys {
 
   private static Set<String> settings(String bucket, Configuration conf) {
     Set<String> settings = new HashSet<>();
-    note(settings, conf, Identity.S3N_ACCESS_KEY);
-    for (String name : Encryption.properties(bucket)) note(settings, conf, name);
+    note(settings, conf, BucketCredentials.S3N_ACCESS_KEY);
+    for (String name : BucketEncryption.properties(bucket)) note(settings, conf, name);
     for (String option : OPTIONS) {
       note(settings, conf, BucketOptions.GLOBAL + option);
       note(settings, conf, BucketOptions.prefix(bucket) + option);

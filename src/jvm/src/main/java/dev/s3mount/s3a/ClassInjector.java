@@ -1,5 +1,6 @@
 package dev.s3mount.s3a;
 
+import dev.s3mount.io.Streams;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
 import java.io.InputStream;
@@ -26,8 +27,8 @@ public final class ClassInjector {
   static synchronized void define(String name, ClassLoader loader) throws IOException {
     Set<String> defined = DEFINED.computeIfAbsent(loader, unused -> new HashSet<>());
     if (loader == ClassInjector.class.getClassLoader() || defined.contains(name)) return;
-    byte[] bytes = read(name);
-    try {
+    try (InputStream classFile = ClassInjector.class.getResourceAsStream("/" + name.replace('.', '/') + ".class")) {
+      byte[] bytes = Streams.read(classFile, Integer.MAX_VALUE);
       defineClass().invoke(loader, name, bytes, 0, bytes.length);
     } catch (ReflectiveOperationException e) {
       throw new IOException("s3mount cannot load " + name + " beside S3A. Put hadoop-aws on the class path.", e);
@@ -53,13 +54,5 @@ public final class ClassInjector {
     Instrumentation.class
         .getMethod("redefineModule", module, Set.class, Map.class, Map.class, Set.class, Map.class)
         .invoke(instrumentation, getModule.invoke(Object.class), none, nothing, opens, none, nothing);
-  }
-
-  private static byte[] read(String name) throws IOException {
-    try (InputStream in = ClassInjector.class.getResourceAsStream("/" + name.replace('.', '/') + ".class")) {
-      ByteArrayOutputStream bytes = new ByteArrayOutputStream();
-      for (int next = in.read(); next >= 0; next = in.read()) bytes.write(next);
-      return bytes.toByteArray();
-    }
   }
 }

@@ -1,6 +1,7 @@
 package dev.s3mount.s3a;
 
-import dev.s3mount.MountTable;
+import dev.s3mount.io.JsonObject;
+import dev.s3mount.pod.MountTable;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -17,18 +18,18 @@ public final class IgnoredEncryption {
 
   private IgnoredEncryption() {}
 
-  /** Null if the job asks for none, or for what the mount does. It never holds the job's key, which may be SSE-C's. */
+  /** Null if the job asks for none, or for what the mount does. It never holds an SSE-C key. */
   public static String warning(Configuration job, String mountPoint) {
-    Map<?, ?> mount = MountTable.current().entry(mountPoint);
-    if (mount == null || Boolean.TRUE.equals(mount.get("readOnly"))) return null;
-    String bucket = bucketOf(String.valueOf(mount.get("source")));
+    JsonObject mount = MountTable.current().entryOf(mountPoint);
+    if (mount == null || mount.isTrue("readOnly")) return null;
+    String bucket = bucketOf(mount.text("source"));
     List<Object> inputs = new ArrayList<>();
-    for (String name : Encryption.properties(bucket)) {
+    for (String name : BucketEncryption.properties(bucket)) {
       String value = job.get(name);
       if (value != null) inputs.add(name + "=" + value + Arrays.toString(job.getPropertySources(name)));
     }
     if (inputs.isEmpty()) return null;
-    inputs.add(mount);
+    inputs.add(mount.map);
     String warning = KNOWN.computeIfAbsent(inputs, unused -> compare(job, bucket, mount));
     return warning.isEmpty() ? null : warning;
   }
@@ -39,10 +40,9 @@ public final class IgnoredEncryption {
     return parts[0].startsWith("arn:") && parts.length > 1 ? parts[1] : parts[0];
   }
 
-  private static String compare(Configuration job, String bucket, Map<?, ?> mount) {
-    Map<String, String> given = PodSettings.strings(mount.get("encryption"));
-    String type = given.getOrDefault("type", "");
-    String key = given.getOrDefault("kmsKey", "");
+  private static String compare(Configuration job, String bucket, JsonObject mount) {
+    String type = mount.at("encryption").text("type");
+    String key = mount.at("encryption").text("kmsKey");
     String wanted;
     try {
       wanted = unmet(new BucketOptions(job, bucket, PodSettings.current(), null), type, key);
@@ -51,16 +51,17 @@ public final class IgnoredEncryption {
     }
     if (wanted == null) return "";
     String used = type.isEmpty() ? "only the bucket's default encryption, if any" : type;
-    return "the job's Hadoop properties ask for " + wanted + " in bucket " + bucket + ", but they act only on s3a://"
-        + " paths. Files written to " + mount.get("mountPoint") + " get " + used + (key.isEmpty() ? "" : " with " + key)
-        + ". Set spec.encryption in S3Mount " + mount.get("name") + " (encryption_type, in dbutils.fs.updateMount), or"
-        + " use a ClusterEncryptionPolicy.";
+    if (!key.isEmpty()) used += " with " + key;
+    String message = "the job's Hadoop properties ask for %s in bucket %s, but they act only on s3a:// paths."
+        + " Files written to %s get %s. Set spec.encryption in S3Mount %s (encryption_type, in"
+        + " dbutils.fs.updateMount), or use a ClusterEncryptionPolicy.";
+    return String.format(message, wanted, bucket, mount.text("mountPoint"), used, mount.text("name"));
   }
 
   /** What the job asks for, in words. Null if that type and key give it. */
   private static String unmet(BucketOptions options, String type, String key) throws IOException {
-    String algorithm = Encryption.ownAlgorithm(options);
-    String ownKey = Encryption.ownKey(options);
+    String algorithm = BucketEncryption.ownAlgorithm(options);
+    String ownKey = BucketEncryption.ownKey(options);
     boolean namesKey = ownKey != null && !ownKey.isEmpty();
     if (algorithm == null && namesKey) algorithm = type.equals("DSSE-KMS") ? type : "SSE-KMS";
     if (algorithm == null || algorithm.isEmpty()) return null;

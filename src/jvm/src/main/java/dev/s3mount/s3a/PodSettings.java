@@ -1,79 +1,50 @@
 package dev.s3mount.s3a;
 
-import dev.s3mount.PodFile;
-import java.util.Collections;
-import java.util.LinkedHashMap;
+import dev.s3mount.io.JsonObject;
+import dev.s3mount.pod.PodFile;
 import java.util.List;
 import java.util.Map;
-import java.util.regex.Pattern;
 
-/** One version of jvm.json. */
+/** One version of jvm.json: the settings that the node's agent gives the pod's JVMs. */
 final class PodSettings {
   private static final PodFile FILE = new PodFile("jvm.json");
 
-  private final Map<String, Object> json;
+  private final JsonObject json = FILE.read();
 
-  private PodSettings(Map<String, Object> json) {
-    this.json = json;
-  }
+  private PodSettings() {}
 
   static PodSettings current() {
-    return new PodSettings(FILE.read());
+    return new PodSettings();
   }
 
   boolean isAbsent() {
-    return json.isEmpty();
+    return json.map.isEmpty();
   }
 
   Map<String, String> spark() {
-    return strings(json.get("spark"));
+    return json.at("spark").textFields();
   }
 
   Map<String, String> hadoop() {
-    return strings(json.get("hadoop"));
+    return json.at("hadoop").textFields();
   }
 
   /** The options that go with the cluster's own endpoint, for buckets that have no mount. */
   Map<String, String> endpointOptions() {
-    return strings(json.get("endpointOptions"));
+    return json.at("endpointOptions").textFields();
   }
 
-  /** By bucket. */
-  Map<String, String> keyFiles() {
-    return strings(json.get("keyFiles"));
+  /** The name of each bucket's credentials file. */
+  Map<String, String> credentialsFiles() {
+    return json.at("keyFiles").textFields();
   }
 
-  boolean allowsKeysInUri() {
-    return Boolean.TRUE.equals(json.get("keysInUri"));
+  boolean allowsCredentialsInUri() {
+    return json.isTrue("keysInUri");
   }
 
-  /** The "algorithm" and "key" of the best policy that names this bucket. Empty if there is none. */
-  Map<String, String> policy(String bucket) {
-    for (Object policy : list(json.get("policies"))) {
-      for (Object glob : list(map(policy).get("buckets"))) {
-        if (matches(String.valueOf(glob), bucket)) return strings(policy);
-      }
-    }
-    return Collections.emptyMap();
-  }
-
-  private static boolean matches(String glob, String bucket) {
-    return bucket.matches(Pattern.quote(glob).replace("*", "\\E.*\\Q").replace("?", "\\E.\\Q"));
-  }
-
-  private static List<?> list(Object value) {
-    return value instanceof List ? (List<?>) value : Collections.emptyList();
-  }
-
-  private static Map<?, ?> map(Object value) {
-    return value instanceof Map ? (Map<?, ?>) value : Collections.emptyMap();
-  }
-
-  static Map<String, String> strings(Object value) {
-    Map<String, String> strings = new LinkedHashMap<>();
-    for (Map.Entry<?, ?> entry : map(value).entrySet()) {
-      if (entry.getValue() instanceof String) strings.put((String) entry.getKey(), (String) entry.getValue());
-    }
-    return strings;
+  /** The policies that name buckets, best first. Each has "buckets", "algorithm" and "key". */
+  List<JsonObject> policies() {
+    return json.list("policies");
   }
 }

@@ -15,7 +15,7 @@ final class Sdk {
     isV2 = loader.getResource("org/apache/hadoop/fs/s3a/impl/AWSClientConfig.class") != null;
   }
 
-  String keyFileProvider() throws IOException {
+  String credentialsFileProvider() throws IOException {
     return ours(isV2 ? "KeyFileProviderV2" : "KeyFileProviderV1");
   }
 

@@ -1,6 +1,5 @@
 package dev.s3mount.s3a;
 
-import dev.s3mount.fs.Defaults;
 import java.util.Collections;
 import java.util.Map;
 import java.util.StringJoiner;
@@ -11,24 +10,25 @@ public final class SparkProperties {
    * Starts the name of a Hadoop property that lists the fingerprints of the injected ones. It travels with them, so
    * that an executor too can tell them from the job's own.
    */
-  static final String RECEIPT = "s3mount.injected.";
+  static final String INJECTED_LIST = "s3mount.injected.";
 
   private static final String HADOOP = "spark.hadoop.";
 
-  private static volatile Map<String, String> hadoopAtStart = Collections.emptyMap();
+  static volatile Map<String, String> hadoopAtStart = Collections.emptyMap();
 
   private SparkProperties() {}
 
-  public static void inject() {
+  /** The given Hadoop properties are set too, whatever jvm.json says. */
+  public static void inject(Map<String, String> hadoopDefaults) {
     PodSettings pod = PodSettings.current();
     hadoopAtStart = pod.hadoop();
-    KeyFile.remember(pod);
+    CredentialsFile.remember(pod);
 
     SubmitCommand command = new SubmitCommand();
     // Spark would copy this pod's settings into the driver's properties file, where they outrank the driver pod's.
     if (command.isClusterMode()) return;
     for (Map.Entry<String, String> entry : pod.spark().entrySet()) offer(command, entry.getKey(), entry.getValue());
-    for (Map.Entry<String, String> entry : Defaults.properties().entrySet()) {
+    for (Map.Entry<String, String> entry : hadoopDefaults.entrySet()) {
       offer(command, HADOOP + entry.getKey(), entry.getValue());
     }
     StringJoiner injected = new StringJoiner(",");
@@ -37,12 +37,8 @@ public final class SparkProperties {
         injected.add(fingerprint(entry.getKey(), entry.getValue()));
       }
     }
-    String receipt = injected.toString();
-    if (!receipt.isEmpty()) System.setProperty(HADOOP + RECEIPT + fingerprint("", receipt), receipt);
-  }
-
-  static Map<String, String> hadoopAtStart() {
-    return hadoopAtStart;
+    String list = injected.toString();
+    if (!list.isEmpty()) System.setProperty(HADOOP + INJECTED_LIST + fingerprint("", list), list);
   }
 
   static String fingerprint(String name, String value) {

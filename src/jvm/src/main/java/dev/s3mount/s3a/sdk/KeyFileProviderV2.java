@@ -1,6 +1,6 @@
 package dev.s3mount.s3a.sdk;
 
-import dev.s3mount.s3a.KeyFile;
+import dev.s3mount.s3a.CredentialsFile;
 import java.io.IOException;
 import java.net.URI;
 import org.apache.hadoop.conf.Configuration;
@@ -10,7 +10,7 @@ import software.amazon.awssdk.auth.credentials.AwsCredentials;
 import software.amazon.awssdk.auth.credentials.AwsCredentialsProvider;
 import software.amazon.awssdk.auth.credentials.AwsSessionCredentials;
 
-/** Gives a bucket's key file to version 2 of the AWS SDK. */
+/** Gives a bucket's credentials file to version 2 of the AWS SDK. Users' settings may name this class. */
 public final class KeyFileProviderV2 implements AwsCredentialsProvider {
   private final String bucket;
 
@@ -21,10 +21,10 @@ public final class KeyFileProviderV2 implements AwsCredentialsProvider {
   @Override
   public AwsCredentials resolveCredentials() {
     try {
-      KeyFile keys = KeyFile.read(bucket);
-      return keys.sessionToken == null
-          ? AwsBasicCredentials.create(keys.accessKeyId, keys.secretAccessKey)
-          : AwsSessionCredentials.create(keys.accessKeyId, keys.secretAccessKey, keys.sessionToken);
+      CredentialsFile file = CredentialsFile.read(bucket);
+      return file.sessionToken.isEmpty()
+          ? AwsBasicCredentials.create(file.accessKeyId, file.secretAccessKey)
+          : AwsSessionCredentials.create(file.accessKeyId, file.secretAccessKey, file.sessionToken);
     } catch (IOException e) {
       // S3A does not retry this one.
       throw new CredentialInitializationException(e.getMessage());

@@ -1,4 +1,4 @@
-"""Databricks' spellings, as test/spellings.json lists them. No error holds a key."""
+"""Parses the arguments of `mount`, in each form that Databricks takes. No error holds credentials."""
 
 from __future__ import annotations
 
@@ -6,21 +6,21 @@ import hashlib
 import re
 from typing import Any, Callable, Dict, Mapping, Optional, Tuple
 
-Fields = Dict[str, Any]
-# The key's id, its secret, and perhaps a session token.
-Keys = Optional[Tuple[str, ...]]
+JsonObject = Dict[str, Any]
+# The access key ID, the secret access key, and perhaps a session token.
+Credentials = Optional[Tuple[str, ...]]
 
 _MOUNT_POINT = re.compile(r"(?:dbfs:|/dbfs)?/mnt/(\w[\w.-]*(?:/\w[\w.-]*)*)/?", re.ASCII)
 _DNS_LABEL = re.compile(r"[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?")
 _AWS_HOST = re.compile(r"\.amazonaws\.com(\.cn)?/?$")
-# Those that say no more than the keys or the role beside them do.
+# Providers that say no more than the credentials or the role beside them do.
 _PLAIN_PROVIDER = re.compile(r"\.(SimpleAWS|TemporaryAWS|AssumedRole|IAMInstance|InstanceProfile)Credentials?Provider$")
 _HADOOP_ACLS = {
     "Private": "private",
     "BucketOwnerRead": "bucket-owner-read",
     "BucketOwnerFullControl": "bucket-owner-full-control",
 }
-# Not the archives, whose objects cannot be read.
+# Any storage class but the archives, whose objects cannot be read.
 _STORAGE_CLASS = re.compile(r"(?!(GLACIER|DEEP_ARCHIVE)$)[A-Z][A-Z0-9_]{0,63}")
 
 
@@ -28,8 +28,8 @@ def _trim(text: str) -> str:
     return text.lstrip("\ufeff").strip()
 
 
-def split_source(text: str) -> tuple[str, Keys]:
-    """Takes the keys out of a URI. The API server judges the rest."""
+def parse_source(text: str) -> tuple[str, Credentials]:
+    """Takes the credentials out of a URI. The API server judges the rest."""
     uri = re.fullmatch(r"(s3[an]?://)(.*)", _trim(text), re.IGNORECASE | re.DOTALL)
     if not uri:
         raise ValueError("the source must start with s3://, s3a:// or s3n://")
@@ -48,7 +48,7 @@ def _unescape(text: str) -> str:
     return re.sub(r"%([0-7][0-9a-fA-F])", lambda escape: chr(int(escape[1], 16)), text)
 
 
-def parse_encryption(text: str) -> Fields | None:
+def parse_encryption(text: str) -> JsonObject | None:
     word = _trim(text)
     if not word:
         return None
@@ -58,7 +58,7 @@ def parse_encryption(text: str) -> Fields | None:
     kms = re.fullmatch(r"(d?sse-kms)(?::(.+))?", word, re.IGNORECASE)
     if not kms:
         raise ValueError("write the encryption as sse-s3, sse-kms, sse-kms:KEY or dsse-kms:KEY")
-    return _given(type=kms[1].upper(), kmsKey=kms[2])
+    return _without_none(type=kms[1].upper(), kmsKey=kms[2])
 
 
 def parse_mount_point(text: str) -> tuple[str, str]:
@@ -74,12 +74,12 @@ def parse_mount_point(text: str) -> tuple[str, str]:
     return path, "-".join([*words, hashlib.sha256(path.encode()).hexdigest()[:6]])
 
 
-def translate_configs(configs: Mapping[str, object]) -> tuple[Fields, Keys]:
+def translate_configs(configs: Mapping[str, object]) -> tuple[JsonObject, Credentials]:
     """Turns Hadoop properties into fields. What no field says goes to `hadoopProperties`."""
-    options = _Options(configs)
+    options = _ExtraConfigs(configs)
     options.take("fs.s3a.impl", "fs.s3.impl", "fs.s3n.impl")
-    keys = _keys_in(options)
-    spec = _given(
+    credentials = _credentials_in(options)
+    spec = _without_none(
         auth=_auth_in(options),
         encryption=_encryption_in(options),
         endpoint=_endpoint_in(options),
@@ -89,42 +89,42 @@ def translate_configs(configs: Mapping[str, object]) -> tuple[Fields, Keys]:
         acl=options.take_known(_acl_named, "fs.s3a.acl.default", "fs.s3a.canned.acl"),
         storageClass=options.take_known(_storage_class_named, "fs.s3a.create.storage.class"),
     )
-    for name in options.left:
+    for name in options.remaining:
         if not name.startswith("fs.s3a."):
             raise ValueError(f"{name} is no option of S3: only fs.s3a.* can be used")
-    return _given(**spec, hadoopProperties=options.left or None), keys
+    return _without_none(**spec, hadoopProperties=options.remaining or None), credentials
 
 
-def translate_call(source: str, encryption_type: str, configs: Mapping[str, object]) -> tuple[Fields, Keys]:
-    """All that a call of `mount` says of its S3Mount, but for the path and the Secret."""
-    spec, configured_keys = translate_configs(configs)
-    spec["source"], keys = split_source(source)
-    if keys and configured_keys and keys != configured_keys[:2]:
+def translate_call(source: str, encryption_type: str, configs: Mapping[str, object]) -> tuple[JsonObject, Credentials]:
+    """The spec and the credentials that a call of `mount` or `updateMount` asks for."""
+    spec, configured = translate_configs(configs)
+    spec["source"], credentials = parse_source(source)
+    if credentials and configured and credentials != configured[:2]:
         raise ValueError("the keys in the source and those in the extra configs differ")
-    keys = configured_keys or keys
-    if keys and spec.get("auth", {}).get("type") == "Anonymous":
+    credentials = configured or credentials
+    if credentials and spec.get("auth", {}).get("type") == "Anonymous":
         raise ValueError("an anonymous mount takes no keys")
     for field, value in (parse_encryption(encryption_type) or {}).items():
         if spec.setdefault("encryption", {}).setdefault(field, value) != value:
             raise ValueError("the encryption type and the encryption in the extra configs differ")
-    return spec, keys
+    return spec, credentials
 
 
-def _given(**fields: object) -> Fields:
+def _without_none(**fields: object) -> JsonObject:
     return {name: value for name, value in fields.items() if value is not None}
 
 
-class _Options:
+class _ExtraConfigs:
     def __init__(self, configs: Mapping[str, object]) -> None:
-        self.left: dict[str, str] = {}
+        self.remaining: dict[str, str] = {}
         for name, value in configs.items():
             if value is None:
                 raise ValueError(f"{name} has no value")
             text = str(value).lower() if isinstance(value, bool) else _trim(str(value))
-            self.left[re.sub(r"^spark\.hadoop\.", "", _trim(name))] = text
+            self.remaining[re.sub(r"^spark\.hadoop\.", "", _trim(name))] = text
 
     def take(self, *names: str) -> str | None:
-        found = {name: self.left.pop(name) for name in names if name in self.left}
+        found = {name: self.remaining.pop(name) for name in names if name in self.remaining}
         found = {name: value for name, value in found.items() if value}
         if len(set(found.values())) > 1:
             raise ValueError(f"{' and '.join(found)} differ")
@@ -140,7 +140,7 @@ class _Options:
 
     def take_known(self, parse: Callable[[str], str | None], *names: str) -> str | None:
         """A value that the field would refuse stays where it is, for `s3a://` alone."""
-        fits = all(parse(self.left[name]) for name in names if self.left.get(name))
+        fits = all(parse(self.remaining[name]) for name in names if self.remaining.get(name))
         return parse(self.take(*names) or "") if fits else None
 
 
@@ -152,7 +152,7 @@ def _storage_class_named(name: str) -> str | None:
     return name.upper() if _STORAGE_CLASS.fullmatch(name.upper()) else None
 
 
-def _endpoint_in(options: _Options) -> str | None:
+def _endpoint_in(options: _ExtraConfigs) -> str | None:
     endpoint = options.take("fs.s3a.endpoint")
     if not endpoint or "://" in endpoint:
         return endpoint
@@ -161,7 +161,7 @@ def _endpoint_in(options: _Options) -> str | None:
     return f"{'http' if plain else 'https'}://{endpoint}"
 
 
-def _keys_in(options: _Options) -> Keys:
+def _credentials_in(options: _ExtraConfigs) -> Credentials:
     key_id = options.take("fs.s3a.access.key", "fs.s3n.awsAccessKeyId", "fs.s3a.awsAccessKeyId")
     secret = options.take("fs.s3a.secret.key", "fs.s3n.awsSecretAccessKey", "fs.s3a.awsSecretAccessKey")
     token = options.take("fs.s3a.session.token")
@@ -172,7 +172,7 @@ def _keys_in(options: _Options) -> Keys:
     return None
 
 
-def _auth_in(options: _Options) -> Fields | None:
+def _auth_in(options: _ExtraConfigs) -> JsonObject | None:
     provider = options.take("fs.s3a.aws.credentials.provider") or ""
     kind = options.take("fs.s3a.credentialsType")
     role = options.take("fs.s3a.stsAssumeRole.arn", "fs.s3a.assumed.role.arn")
@@ -182,13 +182,13 @@ def _auth_in(options: _Options) -> Fields | None:
     if (provider and not _PLAIN_PROVIDER.search(provider)) or (kind and kind.lower() != "assumerole"):
         raise ValueError(f"the credentials {provider or kind} cannot be used: give keys, a role to assume, or neither")
     if role:
-        return {"assumeRole": _given(roleArn=role, externalId=external_id)}
+        return {"assumeRole": _without_none(roleArn=role, externalId=external_id)}
     if kind or external_id or ".AssumedRole" in provider:
         raise ValueError("name the role to assume in fs.s3a.stsAssumeRole.arn")
     return None
 
 
-def _encryption_in(options: _Options) -> Fields | None:
+def _encryption_in(options: _ExtraConfigs) -> JsonObject | None:
     algorithm = options.take("fs.s3a.encryption.algorithm", "fs.s3a.server-side-encryption-algorithm")
     key = options.take(
         "fs.s3a.encryption.key", "fs.s3a.server-side-encryption.key", "fs.s3a.server-side-encryption-kms-master-key-id"

@@ -1,6 +1,9 @@
 package dev.s3mount.fs;
 
-import dev.s3mount.MountTable;
+import dev.s3mount.io.FileErrors;
+import dev.s3mount.io.JsonObject;
+import dev.s3mount.io.NativePaths;
+import dev.s3mount.pod.MountTable;
 import java.io.FileNotFoundException;
 import java.io.IOException;
 import java.io.UncheckedIOException;
@@ -13,25 +16,26 @@ import java.util.SortedSet;
 import java.util.TreeSet;
 import org.apache.hadoop.fs.FileAlreadyExistsException;
 
-/** Where a user's path is among the pod's mounts, and what a failure there means. */
-final class Place {
+/** A Hadoop path, looked up in the mount table. It turns failures there into the exceptions that Hadoop expects. */
+final class MountPath {
   /** The path in the pod. */
   final String local;
   /** Null outside the mounts. */
   final String mountPoint;
 
-  private final Object spelling;
+  private final Object shown;
   private final MountTable table;
 
-  Place(Object spelling, String local) throws IOException {
+  MountPath(Object shown, String local) throws IOException {
     try {
       table = MountTable.current();
     } catch (UncheckedIOException e) {
       throw new IOException(e.getMessage(), e.getCause());
     }
-    this.spelling = spelling;
+    this.shown = shown;
     this.local = local;
-    mountPoint = table.mountPointOf(local);
+    JsonObject entry = table.entryOf(local);
+    mountPoint = entry == null ? null : entry.text("mountPoint");
   }
 
   Path file() {
@@ -46,7 +50,7 @@ final class Place {
     return table.leadsToMounts(local);
   }
 
-  /** For a place that leads to mounts: the next name on the way to each. */
+  /** For a path that leads to mounts: the next name on the way to each. */
   SortedSet<String> namesTowardMounts() {
     SortedSet<String> names = new TreeSet<>();
     for (String point : table.mountPoints()) {
@@ -55,45 +59,39 @@ final class Place {
     return names;
   }
 
-  /** Whether the place is none of ours: it is outside the root, or in a volume of the pod's own below it. */
+  /** Whether Hadoop's own code serves the path: it is outside the root, or in a volume of the pod's own below it. */
   boolean isOrdinary() {
-    if (!table.isPresent() || !MountTable.isWithin(local, MountTable.root())) return true;
-    if (mountPoint != null || leadsToMounts()) return false;
-    int end = MountTable.root().length();
-    do {
-      end = (local + "/").indexOf('/', end + 1);
-    } while (table.leadsToMounts(local.substring(0, end)));
-    return Files.exists(NativePaths.of(local.substring(0, end)));
+    return !table.isPresent() || !MountTable.isWithin(local, MountTable.ROOT) || table.isInOwnVolume(local);
   }
 
   /** The error is no FileNotFoundException, which Spark would replace with its own or, if told to, ignore. */
-  Place requireMount() throws IOException {
+  MountPath requireMount() throws IOException {
     if (mountPoint != null) return this;
     String known = table.mountPoints().isEmpty() ? "none" : String.join(", ", table.mountPoints());
-    throw new IOException(spelling + " is not in a mount. This pod's mounts: " + known
+    throw new IOException(shown + " is not in a mount. This pod's mounts: " + known
         + ". To see why one is missing, run `kubectl get s3mounts` in the pod's namespace.");
   }
 
   /** Whether a failure says that nothing is here. The table lags behind an unmount, which must not pass for that. */
   boolean isAbsence(IOException failure) throws IOException {
-    if (!Failures.isAbsence(file(), failure)) return false;
+    if (!FileErrors.isAbsence(file(), failure)) return false;
     requireMounted();
     return true;
   }
 
   void requireMounted() throws IOException {
     try {
-      if (!device(mountPoint).equals(device(MountTable.root()))) return;
+      if (!device(mountPoint).equals(device(MountTable.ROOT))) return;
     } catch (NoSuchFileException e) {
       // The mount point goes with the mount.
     }
-    throw new IOException(spelling + " cannot be reached: " + mountPoint + " is no longer mounted in this pod.");
+    throw new IOException(shown + " cannot be reached: " + mountPoint + " is no longer mounted in this pod.");
   }
 
   /** The exception that Hadoop's callers expect for a failure of `action`. */
   IOException explain(String action, IOException failure) throws IOException {
     if (!(failure instanceof FileSystemException)) return failure;
-    String start = "Cannot " + action + " " + spelling + ": ";
+    String start = "Cannot " + action + " " + shown + ": ";
     IOException explained;
     if (isAbsence(failure)) {
       explained = new FileNotFoundException(start + "No such file or directory");
@@ -114,6 +112,6 @@ final class Place {
 
   @Override
   public String toString() {
-    return spelling.toString();
+    return shown.toString();
   }
 }

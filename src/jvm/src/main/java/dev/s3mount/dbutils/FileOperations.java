@@ -4,8 +4,10 @@ import static java.nio.file.LinkOption.NOFOLLOW_LINKS;
 import static java.nio.file.StandardCopyOption.ATOMIC_MOVE;
 import static java.nio.file.StandardOpenOption.CREATE_NEW;
 
-import dev.s3mount.fs.Failures;
-import dev.s3mount.fs.NativePaths;
+import dev.s3mount.io.FileErrors;
+import dev.s3mount.io.NativePaths;
+import dev.s3mount.io.Streams;
+import dev.s3mount.pod.MountTable;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.OutputStream;
@@ -20,35 +22,24 @@ import java.util.List;
 import java.util.UUID;
 
 /** Writes, copies, moves and removes files, so that a failure costs neither the source nor what the target held. */
-final class Changes {
-  private static final int BLOCK_BYTES = 128 * 1024;
-
+final class FileOperations {
+  /** One file or directory of a copy. */
   private static final class Step {
-    final Place from;
-    final Place to;
+    final DbutilsPath from;
+    final DbutilsPath to;
     final boolean isDirectory;
 
-    Step(Place from, Place to, boolean isDirectory) {
+    Step(DbutilsPath from, DbutilsPath to, boolean isDirectory) {
       this.from = from;
       this.to = to;
       this.isDirectory = isDirectory;
     }
   }
 
-  private Changes() {}
+  private FileOperations() {}
 
-  static void pour(InputStream in, OutputStream out, long limit) throws IOException {
-    byte[] block = new byte[BLOCK_BYTES];
-    for (long left = limit; left > 0; ) {
-      int count = in.read(block, 0, (int) Math.min(block.length, left));
-      if (count < 0) return;
-      out.write(block, 0, count);
-      left -= count;
-    }
-  }
-
-  static void write(Place place, InputStream content, boolean overwrite) throws IOException {
-    Place target = place.resolved();
+  static void write(DbutilsPath path, InputStream content, boolean overwrite) throws IOException {
+    DbutilsPath target = path.resolved();
     BasicFileAttributes old = target.stat();
     if (old != null && !old.isRegularFile()) {
       throw new IOException("Cannot write " + target.shown + ": it is a directory or a device. Add a file name.");
@@ -58,34 +49,34 @@ final class Changes {
     }
     makeDirectories(target.file().getParent());
     // Closing a file stores it, however little was written. So an old one is replaced only by a finished one.
-    Path draft = old == null ? target.file() : target.file().resolveSibling(".s3mount-" + UUID.randomUUID());
+    Path temporary = old == null ? target.file() : target.file().resolveSibling(".s3mount-" + UUID.randomUUID());
     OutputStream file;
     try {
-      file = Files.newOutputStream(draft, CREATE_NEW);
+      file = Files.newOutputStream(temporary, CREATE_NEW);
     } catch (FileAlreadyExistsException e) {
       if (!overwrite || target.stat() == null) throw e;
       // Another writer came first.
       write(target, content, true);
       return;
     }
-    try (Undo undo = new Undo()) {
-      undo.add(() -> Files.deleteIfExists(draft));
-      try (Undo closing = new Undo()) {
+    try (Rollback rollback = new Rollback()) {
+      rollback.add(() -> Files.deleteIfExists(temporary));
+      try (Rollback closing = new Rollback()) {
         closing.add(() -> {
           try {
             file.close();
           } catch (IOException e) {
-            if (old == null && target.mount != null && !isEmpty(draft)) undo.forget();
+            if (old == null && target.mount != null && !isEmpty(temporary)) rollback.commit();
             throw e;
           }
         });
-        if (old != null) Files.setPosixFilePermissions(draft, Files.getPosixFilePermissions(target.file()));
-        pour(content, file, Long.MAX_VALUE);
+        if (old != null) Files.setPosixFilePermissions(temporary, Files.getPosixFilePermissions(target.file()));
+        Streams.copy(content, file, Long.MAX_VALUE);
       } catch (IOException e) {
         throw target.failure("write", e);
       }
-      if (old != null) Files.move(draft, target.file(), ATOMIC_MOVE);
-      undo.forget();
+      if (old != null) Files.move(temporary, target.file(), ATOMIC_MOVE);
+      rollback.commit();
     }
   }
 
@@ -105,15 +96,15 @@ final class Changes {
     if (!Files.isDirectory(directory)) Files.createDirectories(directory);
   }
 
-  static void copy(Place source, Place target, boolean into, boolean recurse) throws IOException {
-    Place destination = destination("copy", source, target, into, recurse);
+  static void copy(DbutilsPath source, DbutilsPath target, boolean into, boolean recurse) throws IOException {
+    DbutilsPath destination = destination("copy", source, target, into, recurse);
     SparkSettings.warnOfEncryption(destination.mountPoint());
     copyAll(source.resolved(), destination);
   }
 
-  static void move(Place source, Place wanted, boolean into, boolean recurse) throws IOException {
+  static void move(DbutilsPath source, DbutilsPath wanted, boolean into, boolean recurse) throws IOException {
     requireRemovable("move", source);
-    Place target = destination("move", source, wanted, into, recurse);
+    DbutilsPath target = destination("move", source, wanted, into, recurse);
     SparkSettings.warnOfEncryption(target.mountPoint());
     if (source.mountPoint().equals(target.mountPoint()) && !target.isDirectory() && rename(source, target)) return;
     // Only what was copied is removed, so a file that arrives meanwhile stays.
@@ -121,39 +112,39 @@ final class Changes {
     for (int i = steps.size() - 1; i >= 0; i--) Files.delete(steps.get(i).from.file());
   }
 
-  static boolean remove(Place place, boolean recurse) throws IOException {
-    requireRemovable("remove", place);
-    BasicFileAttributes status = place.stat(NOFOLLOW_LINKS);
+  static boolean remove(DbutilsPath path, boolean recurse) throws IOException {
+    requireRemovable("remove", path);
+    BasicFileAttributes status = path.stat(NOFOLLOW_LINKS);
     if (status == null) return false;
     if (status.isDirectory()) {
-      if (recurse && removeInBatches(place)) return true;
-      for (Place child : place.children()) {
+      if (recurse && removeInBatches(path)) return true;
+      for (DbutilsPath child : path.children()) {
         if (!recurse) {
           throw new IOException(
-              "Cannot remove " + place.shown + ": the directory is not empty. Set recurse to remove it all.");
+              "Cannot remove " + path.shown + ": the directory is not empty. Set recurse to remove it all.");
         }
         remove(child, true);
       }
     }
-    Files.delete(place.file());
+    Files.delete(path.file());
     return true;
   }
 
   /** Asks the engine, which declines if a file in the tree is open. */
-  private static boolean removeInBatches(Place place) throws IOException {
-    Object rootDevice = Files.getAttribute(NativePaths.of(Place.ROOT), "unix:dev");
-    if (place.mount == null || Files.getAttribute(place.file(), "unix:dev").equals(rootDevice)) return false;
+  private static boolean removeInBatches(DbutilsPath path) throws IOException {
+    Object rootDevice = Files.getAttribute(NativePaths.of(MountTable.ROOT), "unix:dev");
+    if (path.mount == null || Files.getAttribute(path.file(), "unix:dev").equals(rootDevice)) return false;
     try {
-      Files.move(place.file(), NativePaths.removal(place.file()), ATOMIC_MOVE);
+      Files.move(path.file(), NativePaths.removal(path.file()), ATOMIC_MOVE);
       return true;
     } catch (FileSystemException e) {
       // Any cause but that one shows again when the files are removed one by one.
-      if (Failures.isUnnamed(e)) return false;
+      if (FileErrors.isUnnamed(e)) return false;
       throw e;
     }
   }
 
-  private static boolean rename(Place source, Place target) throws IOException {
+  private static boolean rename(DbutilsPath source, DbutilsPath target) throws IOException {
     makeDirectories(target.file().getParent());
     try {
       Files.move(source.file(), target.file(), ATOMIC_MOVE);
@@ -163,41 +154,41 @@ final class Changes {
     }
   }
 
-  private static void requireRemovable(String action, Place place) throws IOException {
-    String start = "Cannot " + action + " " + place.shown;
-    if (place.leadsToMounts()) {
+  private static void requireRemovable(String action, DbutilsPath path) throws IOException {
+    String start = "Cannot " + action + " " + path.shown;
+    if (path.leadsToMounts()) {
       throw new IllegalArgumentException(start + ": it holds the mounts. Name a path inside one of them.");
     }
-    if (place.isMountPoint()) {
+    if (path.isMountPoint()) {
       throw new IllegalArgumentException(start + ": it is a mount point. Use unmount, or name a path inside it.");
     }
-    place.writable();
+    path.requireWritable();
   }
 
-  private static Place destination(String action, Place source, Place wanted, boolean into, boolean recurse)
+  private static DbutilsPath destination(String action, DbutilsPath source, DbutilsPath wanted, boolean into, boolean recurse)
       throws IOException {
     boolean isDirectory = source.existing().isDirectory();
     if (isDirectory && !recurse) {
       throw new IllegalArgumentException(
           "Cannot " + action + " " + source.shown + ": it is a directory. Set recurse to " + action + " it all.");
     }
-    Place target = !isDirectory && (into || wanted.isDirectory()) ? wanted.child(source.name()) : wanted;
-    requireApart(source, target);
-    return target.resolved().writable();
+    DbutilsPath target = !isDirectory && (into || wanted.isDirectory()) ? wanted.child(source.name()) : wanted;
+    requireOutsideSource(source, target);
+    return target.resolved().requireWritable();
   }
 
-  private static void requireApart(Place source, Place target) {
-    if (Place.isWithin(target.address(), source.address())) {
+  private static void requireOutsideSource(DbutilsPath source, DbutilsPath target) {
+    if (MountTable.isWithin(target.address(), source.address())) {
       throw new IllegalArgumentException(
           "Cannot write " + target.shown + ": it is the source, " + source.shown + ", or lies inside it.");
     }
   }
 
   /** Returns what was copied, parents first. */
-  private static List<Step> copyAll(Place source, Place target) throws IOException {
+  private static List<Step> copyAll(DbutilsPath source, DbutilsPath target) throws IOException {
     List<Step> steps = new ArrayList<>();
     walk(source, target, steps);
-    for (Step step : steps) requireApart(source, step.to);
+    for (Step step : steps) requireOutsideSource(source, step.to);
     for (Step step : steps) {
       if (step.isDirectory) {
         makeDirectories(step.to.file());
@@ -210,12 +201,12 @@ final class Changes {
     return steps;
   }
 
-  private static void walk(Place source, Place target, List<Step> steps) throws IOException {
+  private static void walk(DbutilsPath source, DbutilsPath target, List<Step> steps) throws IOException {
     boolean isDirectory = source.existing(NOFOLLOW_LINKS).isDirectory();
     if (!isDirectory && !source.existing().isRegularFile()) {
       throw new IllegalArgumentException("Cannot copy " + source.shown + ": it is a link to a directory, or a device.");
     }
     steps.add(new Step(source, target, isDirectory));
-    if (isDirectory) for (Place child : source.children()) walk(child, target.child(child.name()), steps);
+    if (isDirectory) for (DbutilsPath child : source.children()) walk(child, target.child(child.name()), steps);
   }
 }

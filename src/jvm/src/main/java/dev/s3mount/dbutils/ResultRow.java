@@ -4,11 +4,11 @@ import java.io.Serializable;
 import java.util.List;
 import java.util.stream.Collectors;
 
-/** A result that compares and prints as a Scala case class does, and that Spark can send to executors. */
-public abstract class Row implements Serializable {
+/** One row of a result of dbutils. It compares and prints as a Scala case class does, and can go to executors. */
+public abstract class ResultRow implements Serializable {
   private static final long serialVersionUID = 1;
 
-  Row() {}
+  ResultRow() {}
 
   abstract List<String> columns();
 
@@ -16,7 +16,7 @@ public abstract class Row implements Serializable {
 
   @Override
   public final boolean equals(Object other) {
-    return getClass().isInstance(other) && cells().equals(((Row) other).cells());
+    return getClass().isInstance(other) && cells().equals(((ResultRow) other).cells());
   }
 
   @Override

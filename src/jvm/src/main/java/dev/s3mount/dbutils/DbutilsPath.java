@@ -1,12 +1,15 @@
 package dev.s3mount.dbutils;
 
-import static java.nio.file.LinkOption.NOFOLLOW_LINKS;
+import static dev.s3mount.pod.MountTable.ROOT;
+import static dev.s3mount.pod.MountTable.isWithin;
 
-import dev.s3mount.MountTable;
-import dev.s3mount.fs.Failures;
-import dev.s3mount.fs.NativePaths;
+import dev.s3mount.io.FileErrors;
+import dev.s3mount.io.JsonObject;
+import dev.s3mount.io.NativePaths;
+import dev.s3mount.pod.MountTable;
 import java.io.FileNotFoundException;
 import java.io.IOException;
+import java.net.URI;
 import java.nio.file.AccessDeniedException;
 import java.nio.file.DirectoryIteratorException;
 import java.nio.file.DirectoryStream;
@@ -21,38 +24,39 @@ import java.util.Comparator;
 import java.util.Deque;
 import java.util.List;
 import java.util.Locale;
+import java.util.StringJoiner;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import java.util.stream.Collectors;
 
-/** Where a user's path is among the pod's mounts. Unlike its namesake for Hadoop, it needs no class of Hadoop. */
-final class Place {
-  static final String ROOT = MountTable.root();
-
+/** A path that was given to dbutils.fs, looked up in the mount table. It needs no class of Hadoop. */
+final class DbutilsPath {
   private static final Pattern URI = Pattern.compile("([A-Za-z][A-Za-z0-9+.-]*):(?=/)");
 
+  /** The path as results and errors show it, with its scheme. */
   final String shown;
+  /** The path in the pod. */
   final String local;
-  /** Null outside the mounts. */
-  final Fields mount;
+  /** The entry in the mount table. Null outside the mounts. */
+  final JsonObject mount;
 
-  private final List<Fields> mounts;
+  private final MountTable table;
 
-  private Place(String shown, String local, List<Fields> mounts) {
+  private DbutilsPath(String shown, String local, MountTable table) {
     this.shown = shown;
     this.local = local;
-    this.mounts = mounts;
-    mount = mounts.stream().filter(entry -> isWithin(local, entry.text("mountPoint"))).findAny().orElse(null);
+    this.table = table;
+    mount = table.entryOf(local);
   }
 
   /** As on Databricks, a path with no scheme is a dbfs: path. */
-  static Place of(String text) throws IOException {
+  static DbutilsPath of(String text) throws IOException {
     Matcher uri = URI.matcher(text);
     boolean hasScheme = uri.lookingAt();
     String scheme = hasScheme ? uri.group(1).toLowerCase(Locale.ROOT) : "dbfs";
     String rest = hasScheme ? text.substring(uri.end()) : text;
     if (!scheme.equals("dbfs") && !scheme.equals("file")) {
-      // The rest may hold keys.
+      // The rest may hold credentials.
       throw new IllegalArgumentException(
           "dbutils.fs takes dbfs: and file: paths, not " + scheme + ":. Mount the bucket, and use /mnt.");
     }
@@ -67,17 +71,13 @@ final class Place {
       // A link on the way must not hide that the path is in a mount, or above one.
       int slash = path.lastIndexOf('/');
       String local = normalise(realPath(path.substring(0, slash)) + path.substring(slash));
-      return new Place("file:" + path, local, Pod.mounts());
+      return new DbutilsPath("file:" + path, local, MountTable.required());
     }
     String start = isWithin(path, ROOT) ? ROOT : isWithin(path, "/mnt") ? "/mnt" : "";
-    return new Place("dbfs:" + path, normalise(ROOT + path.substring(start.length())), Pod.mounts());
+    return new DbutilsPath("dbfs:" + path, normalise(ROOT + path.substring(start.length())), MountTable.required());
   }
 
-  static boolean isWithin(String path, String directory) {
-    return directory.equals("/") ? path.startsWith("/") : MountTable.isWithin(path, directory);
-  }
-
-  static String dbfsPath(Fields mount) {
+  static String dbfsPath(JsonObject mount) {
     return "/mnt" + mount.text("mountPoint").substring(ROOT.length());
   }
 
@@ -109,12 +109,12 @@ final class Place {
     return shown.substring(shown.lastIndexOf('/') + 1);
   }
 
-  Place child(String name) {
-    return new Place(shown + (shown.endsWith("/") ? "" : "/") + name, normalise(local + "/" + name), mounts);
+  DbutilsPath child(String name) {
+    return new DbutilsPath(shown + (shown.endsWith("/") ? "" : "/") + name, normalise(local + "/" + name), table);
   }
 
-  List<Place> children() throws IOException {
-    List<Place> children = new ArrayList<>();
+  List<DbutilsPath> children() throws IOException {
+    List<DbutilsPath> children = new ArrayList<>();
     try (DirectoryStream<Path> entries = Files.newDirectoryStream(file())) {
       for (Path entry : entries) children.add(child(NativePaths.name(entry)));
     } catch (DirectoryIteratorException e) {
@@ -125,16 +125,16 @@ final class Place {
   }
 
   /** Mounts hold no links. */
-  Place resolved() {
-    return mount != null ? this : new Place(shown, realPath(local), mounts);
+  DbutilsPath resolved() {
+    return mount != null ? this : new DbutilsPath(shown, realPath(local), table);
   }
 
   /** The same for every path to one object, also through two mounts of a bucket. */
   String address() {
-    Place place = resolved();
-    if (place.mount == null) return place.local;
-    String below = place.local.substring(place.mount.text("mountPoint").length());
-    return place.mount.text("source").replaceFirst("/$", "") + below;
+    DbutilsPath path = resolved();
+    if (path.mount == null) return path.local;
+    String below = path.local.substring(path.mount.text("mountPoint").length());
+    return path.mount.text("source").replaceFirst("/$", "") + below;
   }
 
   /** Empty outside the mounts. */
@@ -146,45 +146,38 @@ final class Place {
     return local.equals(mountPoint());
   }
 
-  /** Whether it is spelled without /mnt, as /x or dbfs:/x. */
+  /** Whether it is written without /mnt, as /x or dbfs:/x. */
   private boolean isInDbfsRoot() {
     return shown.startsWith("dbfs:") && !isWithin(shown, "dbfs:/mnt") && !isWithin(shown, "dbfs:" + ROOT);
   }
 
   boolean leadsToMounts() {
-    if (mount != null) return false;
-    return isWithin(ROOT, local) || mounts.stream().anyMatch(entry -> isWithin(entry.text("mountPoint"), local));
+    return table.leadsToMounts(local);
   }
 
-  /** Whether the place is below the root, and in something that is there without being a mount. */
-  boolean isOwnVolume() {
-    if (mount != null || leadsToMounts() || !isWithin(local, ROOT)) return false;
-    Place step = new Place("", ROOT, mounts);
-    for (String name : local.substring(ROOT.length() + 1).split("/")) {
-      step = step.child(name);
-      if (!step.leadsToMounts()) break;
-    }
-    return Files.exists(step.file(), NOFOLLOW_LINKS);
+  boolean isInOwnVolume() {
+    return table.isInOwnVolume(local);
   }
 
-  Place reachable() throws IOException {
-    if (mount != null || leadsToMounts() || !isWithin(local, ROOT) || isOwnVolume()) return this;
+  DbutilsPath requireReachable() throws IOException {
+    if (mount != null || leadsToMounts() || !isWithin(local, ROOT) || isInOwnVolume()) return this;
     if (isWithin(shown, "dbfs:/databricks/init")) {
       throw new IllegalArgumentException(shown + ": no init script runs here. Set encryption for all pods with a"
           + " ClusterEncryptionPolicy, which `kubectl s3mount import SCRIPT` writes from the script.");
     }
-    String known = mounts.isEmpty() ? "none" : mounts.stream().map(Place::dbfsPath).collect(Collectors.joining(", "));
+    StringJoiner known = new StringJoiner(", ").setEmptyValue("none");
+    for (JsonObject entry : table.entries()) known.add(dbfsPath(entry));
     throw new FileNotFoundException(
         shown + " is not in a mount. This pod's mounts: " + known + ". For its own disk, write file:/");
   }
 
-  Place writable() throws IOException {
-    if (reachable().mount != null && mount.text("readOnly").equals("true")) {
+  DbutilsPath requireWritable() throws IOException {
+    if (requireReachable().mount != null && mount.isTrue("readOnly")) {
       throw new AccessDeniedException(shown, null, "S3Mount " + mount.text("name") + " is read-only.");
     }
     if (isInDbfsRoot()) {
-      throw new IllegalArgumentException("Cannot change " + shown + ": on Databricks that path is in the DBFS root, and"
-          + " not in a mount. To change the mount, write /mnt" + local.substring(ROOT.length()));
+      throw new IllegalArgumentException("Cannot change " + shown + ": on Databricks that path is in the DBFS"
+          + " root, and not in a mount. To change the mount, write /mnt" + local.substring(ROOT.length()));
     }
     return this;
   }
@@ -200,13 +193,13 @@ final class Place {
     try {
       return Files.readAttributes(file(), BasicFileAttributes.class, options);
     } catch (FileSystemException e) {
-      if (Failures.isAbsence(file(), e)) return null;
+      if (FileErrors.isAbsence(file(), e)) return null;
       throw e;
     }
   }
 
   BasicFileAttributes existing(LinkOption... options) throws IOException {
-    BasicFileAttributes status = reachable().stat(options);
+    BasicFileAttributes status = requireReachable().stat(options);
     if (status == null) throw new FileNotFoundException("No such file or directory: " + shown);
     return status;
   }

@@ -1,13 +1,15 @@
-package dev.s3mount;
+package dev.s3mount.io;
 
 import java.math.BigDecimal;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.StringJoiner;
+import java.util.stream.Collectors;
 
 /**
- * Reads JSON. Every JVM of a pod reads jvm.json before main, so a shaded library would slow the start of each, and its
+ * Reads and writes JSON. Every JVM of a pod reads jvm.json before main, so a shaded library would slow the start of each, and its
  * errors would quote text that may hold credentials.
  */
 public final class Json {
@@ -22,13 +24,32 @@ public final class Json {
     this.at = text.startsWith("\uFEFF") ? 1 : 0;
   }
 
-  /** Gives a Map, List, String, Boolean, Number or null. An error never quotes the text, which may hold keys. */
+  /** Gives a Map, List, String, Boolean, Number or null. An error never quotes the text. */
   public static Object parse(String text) {
     Json json = new Json(text);
     Object value = json.value();
     json.skipSpace();
     if (json.at < text.length()) throw json.expected("the end");
     return value;
+  }
+
+  public static String write(Object value) {
+    if (value instanceof JsonObject) return write(((JsonObject) value).map);
+    if (value instanceof List) {
+      return ((List<?>) value).stream().map(Json::write).collect(Collectors.joining(",", "[", "]"));
+    }
+    if (value instanceof Map) {
+      StringJoiner fields = new StringJoiner(",", "{", "}");
+      ((Map<?, ?>) value).forEach((name, field) -> fields.add(write(name) + ":" + write(field)));
+      return fields.toString();
+    }
+    if (!(value instanceof String)) return String.valueOf(value);
+    StringBuilder text = new StringBuilder("\"");
+    for (char c : ((String) value).toCharArray()) {
+      if (c < ' ' || c > '~' || c == '"' || c == '\\') text.append(String.format("\\u%04x", (int) c));
+      else text.append(c);
+    }
+    return text.append('"').toString();
   }
 
   private Object value() {

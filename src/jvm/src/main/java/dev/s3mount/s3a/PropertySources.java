@@ -7,7 +7,7 @@ import java.util.Map;
 import org.apache.hadoop.conf.Configuration;
 
 /** Tells who set a property of a Configuration: s3mount, Hadoop and Spark by default, or else the job. */
-final class Origins {
+final class PropertySources {
   /** The source of what a hook sets. A job may open its next bucket with a file system's own Configuration. */
   static final String HOOK = "s3mount's jvm.json";
 
@@ -16,18 +16,19 @@ final class Origins {
 
   private final Configuration conf;
   private final Map<String, String> current;
-  /** The source of the receipt, by each fingerprint on it. */
-  private final Map<String, String> receipts = new HashMap<>();
+  /** The source of the list of injected properties, by each fingerprint on it. */
+  private final Map<String, String> listSources = new HashMap<>();
   /** Set only if the Configuration was copied entry by entry, as Hive does, which loses the sources. */
   private final Configuration defaults;
 
-  Origins(Configuration conf, PodSettings pod) {
+  PropertySources(Configuration conf, PodSettings pod) {
     this.conf = conf;
     current = pod.hadoop();
-    conf.getPropsWithPrefix(SparkProperties.RECEIPT).forEach((id, fingerprints) -> {
-      for (String each : fingerprints.split(",")) receipts.put(each, source(SparkProperties.RECEIPT + id));
+    conf.getPropsWithPrefix(SparkProperties.INJECTED_LIST).forEach((id, fingerprints) -> {
+      for (String each : fingerprints.split(",")) listSources.put(each, source(SparkProperties.INJECTED_LIST + id));
     });
-    defaults = source("hadoop.common.configuration.version").equals(HADOOP_DEFAULTS) ? null : new Configuration(false);
+    boolean hasSources = source("hadoop.common.configuration.version").equals(HADOOP_DEFAULTS);
+    defaults = hasSources ? null : new Configuration(false);
     if (defaults != null) {
       defaults.addResource(HADOOP_DEFAULTS);
       defaults.set("fs.s3a.endpoint", "s3.amazonaws.com");
@@ -36,9 +37,10 @@ final class Origins {
 
   boolean isInjected(String name, String value) {
     String source = source(name);
-    if (source.contains(HOOK) || source.equals(receipts.get(SparkProperties.fingerprint(name, value)))) return true;
-    // Our core-site.xml has no receipt, and under XInclude it has no name of its own.
-    List<String> ours = Arrays.asList(current.get(name), SparkProperties.hadoopAtStart().get(name));
+    String listSource = listSources.get(SparkProperties.fingerprint(name, value));
+    if (source.contains(HOOK) || source.equals(listSource)) return true;
+    // Our core-site.xml has no such list, and under XInclude it has no name of its own.
+    List<String> ours = Arrays.asList(current.get(name), SparkProperties.hadoopAtStart.get(name));
     return source.endsWith(".xml") && ours.contains(value.trim());
   }
 

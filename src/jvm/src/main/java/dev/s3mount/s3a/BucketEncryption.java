@@ -1,14 +1,16 @@
 package dev.s3mount.s3a;
 
+import dev.s3mount.io.JsonObject;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
+import org.apache.hadoop.fs.GlobPattern;
 
-/** Chooses a bucket's algorithm and key as a pair. S3A would look each up by itself, and mix two parties' choices. */
-final class Encryption {
+/** Chooses a bucket's algorithm and KMS key together. S3A would look up each alone, and mix two choices. */
+final class BucketEncryption {
   private static final String ALGORITHM = "encryption.algorithm";
   private static final String KEY = "encryption.key";
   private static final String DATABRICKS_KEY = "server-side-encryption-kms-master-key-id";
@@ -17,7 +19,7 @@ final class Encryption {
   static final List<String> ALGORITHM_NAMES = Arrays.asList(ALGORITHM, "server-side-encryption-algorithm");
   static final List<String> KEY_NAMES = Arrays.asList(KEY, "server-side-encryption.key", DATABRICKS_KEY);
 
-  private Encryption() {}
+  private BucketEncryption() {}
 
   static boolean covers(String option) {
     return ALGORITHM_NAMES.contains(option) || KEY_NAMES.contains(option);
@@ -39,7 +41,7 @@ final class Encryption {
   static String ownAlgorithm(BucketOptions options) throws IOException {
     String algorithm = own(options, ALGORITHM_NAMES);
     String ofS3n = options.conf.getTrimmed(S3N_ALGORITHM, "");
-    return algorithm != null || ofS3n.isEmpty() ? algorithm : modern(ofS3n);
+    return algorithm != null || ofS3n.isEmpty() ? algorithm : s3aName(ofS3n);
   }
 
   static String ownKey(BucketOptions options) throws IOException {
@@ -50,10 +52,9 @@ final class Encryption {
     String algorithm = ownAlgorithm(options);
     String key = ownKey(options);
 
-    Map<String, String> policy = pod.policy(options.bucket);
-    boolean byPolicy = !policy.isEmpty() && !pod.hadoop().containsKey(BucketOptions.prefix(options.bucket) + ALGORITHM);
-    String ourAlgorithm = byPolicy ? policy.get("algorithm") : options.injected().get(ALGORITHM);
-    String ourKey = byPolicy ? policy.get("key") : options.injected().get(KEY);
+    Map<String, String> policy = policyFor(options.bucket, pod);
+    String ourAlgorithm = policy != null ? policy.get("algorithm") : options.injected.get(ALGORITHM);
+    String ourKey = policy != null ? policy.get("key") : options.injected.get(KEY);
 
     if (algorithm == null) {
       boolean namesKmsKey = key != null && !key.isEmpty() && (ourAlgorithm != null || isDatabricks(options));
@@ -66,6 +67,16 @@ final class Encryption {
     for (String name : KEY_NAMES) options.unset(name);
     options.set(ALGORITHM, algorithm);
     options.set(KEY, key == null ? "" : key);
+  }
+
+  /** The best policy that names the bucket. Null if there is none, or if a mount has chosen the encryption. */
+  private static Map<String, String> policyFor(String bucket, PodSettings pod) {
+    if (pod.hadoop().containsKey(BucketOptions.prefix(bucket) + ALGORITHM)) return null;
+    for (JsonObject policy : pod.policies()) {
+      // Hadoop matches a glob in linear time. With java.util.regex, the time would grow with each star.
+      for (String glob : policy.texts("buckets")) if (new GlobPattern(glob).matches(bucket)) return policy.textFields();
+    }
+    return null;
   }
 
   private static boolean isDatabricks(BucketOptions options) throws IOException {
@@ -88,13 +99,12 @@ final class Encryption {
     String chosen = null;
     String chosenName = null;
     for (int i = 0; i < names.size(); i++) {
-      String value = values.get(i) == null ? null : modern(values.get(i));
+      String value = values.get(i) == null ? null : s3aName(values.get(i));
       if (value == null || (value.isEmpty() && chosen != null)) continue;
       if (chosen != null && !chosen.isEmpty() && !chosen.equals(value)) {
-        throw new IOException(String.format(
-            "s3mount: for bucket %s, the job gives fs.s3a.%s and fs.s3a.%s different values. They are names for one"
-                + " setting: keep only fs.s3a.%s.",
-            bucket, chosenName, names.get(i), names.get(0)));
+        String message = "s3mount: for bucket %s, the job gives fs.s3a.%s and fs.s3a.%s different values."
+            + " They are names for one setting: keep only fs.s3a.%s.";
+        throw new IOException(String.format(message, bucket, chosenName, names.get(i), names.get(0)));
       }
       chosen = value;
       chosenName = names.get(i);
@@ -103,7 +113,7 @@ final class Encryption {
   }
 
   /** Databricks took S3's own names for the algorithms. */
-  private static String modern(String value) {
+  private static String s3aName(String value) {
     switch (value.toLowerCase(Locale.ROOT)) {
       case "aws:kms":
       case "sse-kms":

@@ -1,4 +1,4 @@
-package dev.s3mount.fs;
+package dev.s3mount.io;
 
 import java.io.IOException;
 import java.nio.file.FileSystemException;
@@ -8,11 +8,11 @@ import java.nio.file.Path;
 import java.nio.file.attribute.BasicFileAttributes;
 
 /**
- * Java has classes for a few errno values, and gives the others only as text in the user's language. So what such a
- * failure means is told from the state of the files, and never from its text.
+ * Tells what a failed call on a path means. Java has classes for a few errno values, and gives the others only as text
+ * in the user's language. So their meaning is told from the state of the files, and never from that text.
  */
-public final class Failures {
-  private Failures() {}
+public final class FileErrors {
+  private FileErrors() {}
 
   /** Whether it is a failure of a call on a path that has no class of its own, as ENOTDIR, EBUSY and EIO have none. */
   public static boolean isUnnamed(IOException failure) {
@@ -25,9 +25,9 @@ public final class Failures {
     if (!isUnnamed(failure)) return false;
     // From the top down, since known directories cost no request, and a store that is away is then asked only once.
     for (int depth = 1; depth < path.getNameCount(); depth++) {
+      Path parent = path.getRoot().resolve(path.subpath(0, depth));
       try {
-        if (!Files.readAttributes(path.getRoot().resolve(path.subpath(0, depth)), BasicFileAttributes.class)
-            .isDirectory()) return true;
+        if (!Files.readAttributes(parent, BasicFileAttributes.class).isDirectory()) return true;
       } catch (IOException e) {
         return false;
       }

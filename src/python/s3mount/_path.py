@@ -1,4 +1,4 @@
-"""Where a user's path is among the pod's mounts."""
+"""Paths that are given to dbutils.fs, looked up in the pod's mounts."""
 
 from __future__ import annotations
 
@@ -22,7 +22,9 @@ def _normalise(path: str) -> str:
     return os.path.normpath("/" + path.lstrip("/"))
 
 
-class Place:
+class DbutilsPath:
+    """`shown` is the path as results and errors show it, with its scheme, and `local` is the path in the pod."""
+
     def __init__(self, shown: str, local: str, mounts: list[dict[str, Any]]) -> None:
         self.shown = shown
         self.local = local
@@ -30,13 +32,13 @@ class Place:
         self.mount = next((mount for mount in mounts if is_within(local, mount["mountPoint"])), None)
 
     @staticmethod
-    def of(text: str) -> Place:
+    def of(text: str) -> DbutilsPath:
         """As on Databricks, a path with no scheme is a dbfs: path."""
         text = os.fspath(text)
         uri = re.match(r"([A-Za-z][A-Za-z0-9+.-]*):(?=/)", text)
         scheme, rest = (uri[1].lower(), text[uri.end() :]) if uri else ("dbfs", text)
         if scheme not in ("dbfs", "file"):
-            # The rest may hold keys.
+            # The rest may hold credentials.
             raise ValueError(f"dbutils.fs takes dbfs: and file: paths, not {scheme}:. Mount the bucket, and use /mnt.")
         if uri and re.match("//[^/]", rest):
             raise ValueError(f"A {scheme}: path names no host. Write it with one slash after the colon.")
@@ -46,33 +48,33 @@ class Place:
         if scheme == "file":
             # A link on the way must not hide that the path is in a mount, or above one.
             parent, name = os.path.split(path)
-            return Place(f"file:{path}", _normalise(f"{os.path.realpath(parent)}/{name}"), _pod.mounts())
+            return DbutilsPath(f"file:{path}", _normalise(f"{os.path.realpath(parent)}/{name}"), _pod.mounts())
         start = next((start for start in (ROOT, "/mnt") if is_within(path, start)), "")
-        return Place(f"dbfs:{path}", _normalise(ROOT + path[len(start) :]), _pod.mounts())
+        return DbutilsPath(f"dbfs:{path}", _normalise(ROOT + path[len(start) :]), _pod.mounts())
 
     @property
     def name(self) -> str:
         return os.path.basename(self.shown.partition(":")[2])
 
-    def child(self, name: str) -> Place:
-        return Place(f"{self.shown.rstrip('/')}/{name}", os.path.join(self.local, name), self.mounts)
+    def child(self, name: str) -> DbutilsPath:
+        return DbutilsPath(f"{self.shown.rstrip('/')}/{name}", os.path.join(self.local, name), self.mounts)
 
-    def resolved(self) -> Place:
+    def resolved(self) -> DbutilsPath:
         """Mounts hold no links."""
-        return self if self.mount else Place(self.shown, os.path.realpath(self.local), self.mounts)
+        return self if self.mount else DbutilsPath(self.shown, os.path.realpath(self.local), self.mounts)
 
     def address(self) -> str:
         """The same for every path to one object, also through two mounts of a bucket."""
-        place = self.resolved()
-        if not place.mount:
-            return place.local
-        return str(place.mount["source"]).rstrip("/") + place.local[len(place.mount["mountPoint"]) :]
+        resolved = self.resolved()
+        if not resolved.mount:
+            return resolved.local
+        return str(resolved.mount["source"]).rstrip("/") + resolved.local[len(resolved.mount["mountPoint"]) :]
 
     def is_mount_point(self) -> bool:
         return self.mount is not None and self.mount["mountPoint"] == self.local
 
     def is_in_dbfs_root(self) -> bool:
-        """Whether it is spelled without /mnt, as /x or dbfs:/x."""
+        """Whether it is written without /mnt, as /x or dbfs:/x."""
         scheme, _, path = self.shown.partition(":")
         return scheme == "dbfs" and not is_within(path, "/mnt") and not is_within(path, ROOT)
 
@@ -80,19 +82,19 @@ class Place:
         points = [ROOT, *(mount["mountPoint"] for mount in self.mounts)]
         return not self.mount and any(is_within(point, self.local) for point in points)
 
-    def is_own_volume(self) -> bool:
-        """Whether the place is below the root, and in something that is there without being a mount."""
+    def is_in_own_volume(self) -> bool:
+        """Whether the path is below the root, and in something that is there without being a mount."""
         if self.mount or self.leads_to_mounts() or not is_within(self.local, ROOT):
             return False
-        step = Place("", ROOT, self.mounts)
+        step = DbutilsPath("", ROOT, self.mounts)
         for name in self.local[len(ROOT) + 1 :].split("/"):
             step = step.child(name)
             if not step.leads_to_mounts():
                 break
         return os.path.lexists(step.local)
 
-    def reachable(self) -> Place:
-        if self.mount or self.leads_to_mounts() or not is_within(self.local, ROOT) or self.is_own_volume():
+    def require_reachable(self) -> DbutilsPath:
+        if self.mount or self.leads_to_mounts() or not is_within(self.local, ROOT) or self.is_in_own_volume():
             return self
         if is_within(self.shown, "dbfs:/databricks/init"):
             raise ValueError(
@@ -102,8 +104,8 @@ class Place:
         known = ", ".join(dbfs_path(mount["mountPoint"]) for mount in self.mounts) or "none"
         raise not_found(f"{self.shown} is not in a mount. This pod's mounts: {known}. For its own disk, write file:/")
 
-    def writable(self) -> Place:
-        if self.reachable().mount and self.mount and self.mount["readOnly"]:
+    def require_writable(self) -> DbutilsPath:
+        if self.require_reachable().mount and self.mount and self.mount["readOnly"]:
             raise PermissionError(f"Cannot change {self.shown}: S3Mount {self.mount['name']} is read-only.")
         if self.is_in_dbfs_root():
             raise ValueError(
@@ -120,7 +122,7 @@ class Place:
             return None
 
     def existing(self, follow: bool = True) -> os.stat_result:
-        status = self.reachable().stat(follow)
+        status = self.require_reachable().stat(follow)
         if status is None:
             raise not_found(f"No such file or directory: {self.shown}")
         return status

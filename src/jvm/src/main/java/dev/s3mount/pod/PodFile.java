@@ -1,5 +1,7 @@
-package dev.s3mount;
+package dev.s3mount.pod;
 
+import dev.s3mount.io.Json;
+import dev.s3mount.io.JsonObject;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.net.URISyntaxException;
@@ -16,27 +18,23 @@ import java.util.Map;
 
 /** A JSON file beside the jar, which the node's agent replaces by rename while the JVM runs. */
 public final class PodFile {
-  private static final Path DIRECTORY = besideJar();
+  /** The pod's .s3mount folder. */
+  public static final Path DIRECTORY = besideJar();
 
   private final Path path;
   private List<Object> version;
-  private Map<String, Object> content;
+  private JsonObject content;
 
   public PodFile(String name) {
     path = DIRECTORY.resolve(name);
   }
 
-  /** The pod's .s3mount folder. */
-  public static Path directory() {
-    return DIRECTORY;
-  }
-
   /**
-   * The file's object: the same instance until the file changes, and empty if there is no file.
+   * The file's object, which is empty if there is no file. Callers share it, and must not change it.
    *
    * @throws UncheckedIOException if the file is there and cannot be read or parsed
    */
-  public synchronized Map<String, Object> read() {
+  public synchronized JsonObject read() {
     try {
       // Attributes come first: if the file is replaced in between, the next call reads it again.
       BasicFileAttributes now = Files.readAttributes(path, BasicFileAttributes.class);
@@ -47,17 +45,16 @@ public final class PodFile {
       }
       return content;
     } catch (NoSuchFileException e) {
-      return Collections.emptyMap();
+      return new JsonObject();
     } catch (IOException e) {
       throw new UncheckedIOException("s3mount cannot read " + path + ": " + e.getMessage(), e);
     }
   }
 
-  @SuppressWarnings("unchecked")
-  private static Map<String, Object> parse(String text) throws IOException {
+  private static JsonObject parse(String text) throws IOException {
     try {
       Object value = Json.parse(text);
-      if (value instanceof Map) return Collections.unmodifiableMap((Map<String, Object>) value);
+      if (value instanceof Map) return new JsonObject(value);
       throw new IOException("it is not a JSON object");
     } catch (IllegalArgumentException e) {
       throw new IOException("it is not JSON: " + e.getMessage(), e);

@@ -1,4 +1,4 @@
-package dev.s3mount;
+package dev.s3mount.io;
 
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;

@@ -10,14 +10,14 @@ import stat
 import uuid
 from typing import BinaryIO, Iterator
 
-from ._place import Place, is_within
+from ._path import DbutilsPath, is_within
 from ._pod import ROOT
 from ._spark import warn_of_encryption
 
 _BLOCK_BYTES = 1024 * 1024
 
 
-def write(target: Place, content: BinaryIO, overwrite: bool) -> None:
+def write(target: DbutilsPath, content: BinaryIO, overwrite: bool) -> None:
     target = target.resolved()
     old = target.stat()
     if old and not stat.S_ISREG(old.st_mode):
@@ -29,9 +29,9 @@ def write(target: Place, content: BinaryIO, overwrite: bool) -> None:
     parent = os.path.dirname(target.local)
     os.makedirs(parent, exist_ok=True)
     # Closing a file stores it, however little was written. So an old one is replaced only by a finished one.
-    draft = f"{parent}/.s3mount-{uuid.uuid4().hex}" if old else target.local
+    temporary = f"{parent}/.s3mount-{uuid.uuid4().hex}" if old else target.local
     try:
-        file = open(draft, "xb")
+        file = open(temporary, "xb")
     except FileExistsError:
         # Another writer came first.
         if overwrite and target.stat():
@@ -42,7 +42,7 @@ def write(target: Place, content: BinaryIO, overwrite: bool) -> None:
         with file:
             try:
                 if old:
-                    os.chmod(draft, stat.S_IMODE(old.st_mode))
+                    os.chmod(temporary, stat.S_IMODE(old.st_mode))
                 shutil.copyfileobj(content, file, _BLOCK_BYTES)
                 file.flush()
             finally:
@@ -53,21 +53,21 @@ def write(target: Place, content: BinaryIO, overwrite: bool) -> None:
                     ours = bool(old) or error.errno != errno.ESTALE
                     raise
         if old:
-            os.rename(draft, target.local)
+            os.rename(temporary, target.local)
     except BaseException:
         if ours:
             with contextlib.suppress(OSError):
-                os.unlink(draft)
+                os.unlink(temporary)
         raise
 
 
-def copy(source: Place, target: Place, into: bool, recurse: bool) -> None:
+def copy(source: DbutilsPath, target: DbutilsPath, into: bool, recurse: bool) -> None:
     target = _destination("copy", source, target, into, recurse)
     warn_of_encryption(target)
     _copy_all(source.resolved(), target)
 
 
-def move(source: Place, target: Place, into: bool, recurse: bool) -> None:
+def move(source: DbutilsPath, target: DbutilsPath, into: bool, recurse: bool) -> None:
     _require_removable("move", source)
     target = _destination("move", source, target, into, recurse)
     warn_of_encryption(target)
@@ -79,27 +79,27 @@ def move(source: Place, target: Place, into: bool, recurse: bool) -> None:
             if error.errno != errno.EXDEV:
                 raise
     # Only what was copied is removed, so a file that arrives meanwhile stays.
-    for place, is_directory in reversed(_copy_all(source, target)):
+    for path, is_directory in reversed(_copy_all(source, target)):
         if is_directory:
-            os.rmdir(place.local)
+            os.rmdir(path.local)
         else:
-            os.unlink(place.local)
+            os.unlink(path.local)
 
 
-def remove(place: Place, recurse: bool) -> bool:
-    _require_removable("remove", place)
-    status = place.stat(follow=False)
+def remove(path: DbutilsPath, recurse: bool) -> bool:
+    _require_removable("remove", path)
+    status = path.stat(follow=False)
     if status is None:
         return False
     if not stat.S_ISDIR(status.st_mode):
-        os.unlink(place.local)
+        os.unlink(path.local)
     elif not recurse:
-        with os.scandir(place.local) as entries:
+        with os.scandir(path.local) as entries:
             if any(entries):
-                raise OSError(f"Cannot remove {place.shown}: the directory is not empty. Set recurse to remove it all.")
-        os.rmdir(place.local)
-    elif not (place.mount and status.st_dev != os.stat(ROOT).st_dev and _remove_in_batches(place.local)):
-        shutil.rmtree(place.local)
+                raise OSError(f"Cannot remove {path.shown}: the directory is not empty. Set recurse to remove it all.")
+        os.rmdir(path.local)
+    elif not (path.mount and status.st_dev != os.stat(ROOT).st_dev and _remove_in_batches(path.local)):
+        shutil.rmtree(path.local)
     return True
 
 
@@ -115,38 +115,38 @@ def _remove_in_batches(directory: str) -> bool:
     return True
 
 
-def _require_removable(action: str, place: Place) -> None:
-    if place.leads_to_mounts():
-        raise ValueError(f"Cannot {action} {place.shown}: it holds the mounts. Name a path inside one of them.")
-    if place.is_mount_point():
-        raise ValueError(f"Cannot {action} {place.shown}: it is a mount point. Use unmount, or name a path inside it.")
-    place.writable()
+def _require_removable(action: str, path: DbutilsPath) -> None:
+    if path.leads_to_mounts():
+        raise ValueError(f"Cannot {action} {path.shown}: it holds the mounts. Name a path inside one of them.")
+    if path.is_mount_point():
+        raise ValueError(f"Cannot {action} {path.shown}: it is a mount point. Use unmount, or name a path inside it.")
+    path.require_writable()
 
 
-def _is_directory(place: Place) -> bool:
-    status = place.stat()
+def _is_directory(path: DbutilsPath) -> bool:
+    status = path.stat()
     return status is not None and stat.S_ISDIR(status.st_mode)
 
 
-def _destination(action: str, source: Place, target: Place, into: bool, recurse: bool) -> Place:
+def _destination(action: str, source: DbutilsPath, target: DbutilsPath, into: bool, recurse: bool) -> DbutilsPath:
     if not stat.S_ISDIR(source.existing().st_mode):
         target = target.child(source.name) if into or _is_directory(target) else target
     elif not recurse:
         raise ValueError(f"Cannot {action} {source.shown}: it is a directory. Set recurse to {action} it all.")
-    _require_apart(source, target)
-    return target.resolved().writable()
+    _require_outside_source(source, target)
+    return target.resolved().require_writable()
 
 
-def _require_apart(source: Place, target: Place) -> None:
+def _require_outside_source(source: DbutilsPath, target: DbutilsPath) -> None:
     if is_within(target.address(), source.address()):
         raise ValueError(f"Cannot write {target.shown}: it is the source, {source.shown}, or lies inside it.")
 
 
-def _copy_all(source: Place, target: Place) -> list[tuple[Place, bool]]:
+def _copy_all(source: DbutilsPath, target: DbutilsPath) -> list[tuple[DbutilsPath, bool]]:
     """Returns what was copied, parents first, and whether each is a directory."""
     steps = list(_walk(source, target))
     for _, to, _ in steps:
-        _require_apart(source, to)
+        _require_outside_source(source, to)
     for origin, to, is_directory in steps:
         if is_directory:
             os.makedirs(to.local, exist_ok=True)
@@ -156,7 +156,7 @@ def _copy_all(source: Place, target: Place) -> list[tuple[Place, bool]]:
     return [(origin, is_directory) for origin, _, is_directory in steps]
 
 
-def _walk(source: Place, target: Place) -> Iterator[tuple[Place, Place, bool]]:
+def _walk(source: DbutilsPath, target: DbutilsPath) -> Iterator[tuple[DbutilsPath, DbutilsPath, bool]]:
     if stat.S_ISDIR(source.existing(follow=False).st_mode):
         yield source, target, True
         for name in sorted(os.listdir(source.local)):

@@ -4,8 +4,8 @@ import java.util.LinkedHashMap;
 import java.util.Map;
 
 /** The classes that give FileContext the mounts. They are named as text: JVMs with no Hadoop load this too. */
-public final class Defaults {
-  private Defaults() {}
+public final class FileContextDefaults {
+  private FileContextDefaults() {}
 
   public static Map<String, String> properties() {
     Map<String, String> properties = new LinkedHashMap<>();

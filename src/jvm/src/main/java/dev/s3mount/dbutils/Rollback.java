@@ -6,14 +6,15 @@ import java.util.ArrayDeque;
 import java.util.Deque;
 
 /** Takes back the steps of a call that did not reach its end, the last one first. */
-final class Undo implements Closeable {
+final class Rollback implements Closeable {
   private final Deque<Closeable> steps = new ArrayDeque<>();
 
   void add(Closeable step) {
     steps.push(step);
   }
 
-  void forget() {
+  /** Keeps the steps that were added so far. */
+  void commit() {
     steps.clear();
   }
 

@@ -1,4 +1,4 @@
-package dev.s3mount.fs;
+package dev.s3mount.io;
 
 import java.net.URI;
 import java.nio.charset.StandardCharsets;
@@ -7,8 +7,8 @@ import java.nio.file.Paths;
 import java.util.UUID;
 
 /**
- * Names on a mount are UTF-8, but Java encodes them by the locale, which is ASCII in many images. Only a URI carries
- * exact bytes.
+ * Converts between text and paths. Names on a mount are UTF-8, but Java encodes them by the locale, which is ASCII in
+ * many images. Only a URI carries exact bytes.
  */
 public final class NativePaths {
   private NativePaths() {}
@@ -18,7 +18,7 @@ public final class NativePaths {
   }
 
   /** The name by which the engine is asked for RENAME_NOREPLACE: see src/fs/vfs/rename_commands.go. */
-  static Path noReplace(String path) {
+  public static Path noReplace(String path) {
     return Paths.get(URI.create(uri(path) + "%FFnoreplace" + UUID.randomUUID()));
   }
 
