@@ -2,6 +2,7 @@ import { globSync } from 'node:fs'
 import { join } from 'node:path'
 import { capture, run } from '../host/command.ts'
 import { cacheRoot, checkout, goModule } from '../host/paths.ts'
+import { javaFormat } from '../spark/java-format.ts'
 import { staticcheckDir } from '../tools/catalog.ts'
 import { GO_ENV } from '../tools/go.ts'
 import { pythonLintersDir } from '../tools/python.ts'
@@ -36,6 +37,7 @@ export const LINTERS: Record<string, () => Promise<void>> = {
   'ruff format': () => ruff('format', '--diff'),
   'ruff check': () => ruff('check'),
   mypy,
+  'palantir-java-format': () => javaFormat('check'),
   gofmt,
   'go vet': () => run(['go', 'vet', '-trimpath', './...'], inGoModule),
   staticcheck: async () =>

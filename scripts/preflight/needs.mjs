@@ -64,7 +64,7 @@ const COMMANDS = {
   build: () => [BUILD],
   'cluster-up': (args) => [...CLUSTER, ...(args.includes('--spark') ? [SPARK] : [])],
   demo: () => CLUSTER,
-  format: () => [{ go: true, packages: [PACKAGES.python] }],
+  format: () => [{ go: true, packages: [PACKAGES.python, PACKAGES.java] }],
   soak: () => CLUSTER,
   test: (args) => [BUILD, STORE, MOUNTS, TEST_TOOLS, ...(args.length === 0 ? [GO_TESTS] : [])],
   // With no bucket it only refuses, and --remove only deletes.

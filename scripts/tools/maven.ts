@@ -5,7 +5,7 @@ import { capture } from '../host/command.ts'
 import { needPackages, PACKAGES } from '../host/debian.ts'
 import { cacheRoot } from '../host/paths.ts'
 
-const DEPENDENCY_PLUGIN = 'org.apache.maven.plugins:maven-dependency-plugin:3.8.1'
+export const DEPENDENCY_PLUGIN = 'org.apache.maven.plugins:maven-dependency-plugin:3.8.1'
 
 /** Maven's local repository. It gets a gigabyte of Spark's jars, so it goes when the cache does. */
 export const mavenRepository = join(cacheRoot, 'maven')

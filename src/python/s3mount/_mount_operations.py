@@ -13,7 +13,7 @@ from ._path import DbutilsPath
 from ._spark import warn_of_encryption
 
 _WAIT_SECONDS = 120
-_CREDENTIAL_ENTRIES = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
+_SECRET_ENTRIES = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
 # What a call can say, and `update` therefore replaces. The rest, such as readOnly, is the manifest's.
 _CALL_FIELDS = (
     "source",
@@ -203,7 +203,7 @@ def _store_credentials(
     if reference:
         spec["auth"] = {**spec.get("auth", {}), "type": "Secret", "secretRef": reference}
         return None
-    data = {entry: base64.b64encode(value.encode()).decode() for entry, value in zip(_CREDENTIAL_ENTRIES, credentials)}
+    data = {entry: base64.b64encode(value.encode()).decode() for entry, value in zip(_SECRET_ENTRIES, credentials)}
     secret: JsonObject = _kube.request(
         "POST", "secrets", body={"metadata": {"generateName": f"{name}-keys-"}, "data": data}
     )

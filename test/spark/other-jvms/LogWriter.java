@@ -9,17 +9,17 @@ import org.apache.hadoop.fs.Path;
 
 /** Commits its name to each path that it is sent, as Delta commits a version of a table, and says how that went. */
 class LogWriter {
-  public static void main(String[] name) throws Exception {
-    Configuration conf = new Configuration();
-    LogStore log = new HDFSLogStore(conf);
-    BufferedReader paths = new BufferedReader(new InputStreamReader(System.in));
-    for (String path; (path = paths.readLine()) != null; ) {
-      try {
-        log.write(new Path(path), List.of(name).iterator(), false, conf);
-        System.out.println("won");
-      } catch (FileAlreadyExistsException e) {
-        System.out.println("lost");
-      }
+    public static void main(String[] name) throws Exception {
+        Configuration conf = new Configuration();
+        LogStore log = new HDFSLogStore(conf);
+        BufferedReader paths = new BufferedReader(new InputStreamReader(System.in));
+        for (String path; (path = paths.readLine()) != null; ) {
+            try {
+                log.write(new Path(path), List.of(name).iterator(), false, conf);
+                System.out.println("won");
+            } catch (FileAlreadyExistsException e) {
+                System.out.println("lost");
+            }
+        }
     }
-  }
 }

@@ -6,27 +6,27 @@ import java.util.stream.Collectors;
 
 /** One row of a result of dbutils. It compares and prints as a Scala case class does, and can go to executors. */
 public abstract class ResultRow implements Serializable {
-  private static final long serialVersionUID = 1;
+    private static final long serialVersionUID = 1;
 
-  ResultRow() {}
+    ResultRow() {}
 
-  abstract List<String> columns();
+    abstract List<String> columns();
 
-  abstract List<?> cells();
+    abstract List<?> cells();
 
-  @Override
-  public final boolean equals(Object other) {
-    return getClass().isInstance(other) && cells().equals(((ResultRow) other).cells());
-  }
+    @Override
+    public final boolean equals(Object other) {
+        return getClass().isInstance(other) && cells().equals(((ResultRow) other).cells());
+    }
 
-  @Override
-  public final int hashCode() {
-    return cells().hashCode();
-  }
+    @Override
+    public final int hashCode() {
+        return cells().hashCode();
+    }
 
-  @Override
-  public final String toString() {
-    String cells = cells().stream().map(Object::toString).collect(Collectors.joining(","));
-    return getClass().getSimpleName() + "(" + cells + ")";
-  }
+    @Override
+    public final String toString() {
+        String cells = cells().stream().map(Object::toString).collect(Collectors.joining(","));
+        return getClass().getSimpleName() + "(" + cells + ")";
+    }
 }

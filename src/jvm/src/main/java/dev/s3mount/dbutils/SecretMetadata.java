@@ -5,25 +5,25 @@ import java.util.List;
 
 /** An entry of a Secret. */
 public final class SecretMetadata extends ResultRow {
-  private static final long serialVersionUID = 1;
+    private static final long serialVersionUID = 1;
 
-  private final String key;
+    private final String key;
 
-  SecretMetadata(String key) {
-    this.key = key;
-  }
+    SecretMetadata(String key) {
+        this.key = key;
+    }
 
-  public String key() {
-    return key;
-  }
+    public String key() {
+        return key;
+    }
 
-  @Override
-  List<String> columns() {
-    return Arrays.asList("key");
-  }
+    @Override
+    List<String> columns() {
+        return Arrays.asList("key");
+    }
 
-  @Override
-  List<?> cells() {
-    return Arrays.asList(key);
-  }
+    @Override
+    List<?> cells() {
+        return Arrays.asList(key);
+    }
 }

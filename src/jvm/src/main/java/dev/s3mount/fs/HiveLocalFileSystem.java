@@ -13,18 +13,19 @@ import org.apache.hadoop.fs.LocalFileSystem;
 
 /** Hive registers a `file:` of its own, which differs from Hadoop's in refusing a rename onto a file. */
 final class HiveLocalFileSystem {
-  private static final String NAME = "org.apache.hadoop.hive.ql.io.ProxyLocalFileSystem";
+    private static final String NAME = "org.apache.hadoop.hive.ql.io.ProxyLocalFileSystem";
 
-  private HiveLocalFileSystem() {}
+    private HiveLocalFileSystem() {}
 
-  /** Whether it would serve `file:` but for this jar: the later of the two on the class path does. */
-  static boolean wouldServe(ClassLoader loader) throws IOException {
-    List<String> providers = new ArrayList<>();
-    for (URL url : Collections.list(loader.getResources("META-INF/services/" + FileSystem.class.getName()))) {
-      try (BufferedReader list = new BufferedReader(new InputStreamReader(url.openStream(), StandardCharsets.UTF_8))) {
-        list.lines().map(String::trim).forEach(providers::add);
-      }
+    /** Whether it would serve `file:` but for this jar: the later of the two on the class path does. */
+    static boolean wouldServe(ClassLoader loader) throws IOException {
+        List<String> providers = new ArrayList<>();
+        for (URL url : Collections.list(loader.getResources("META-INF/services/" + FileSystem.class.getName()))) {
+            try (BufferedReader list =
+                    new BufferedReader(new InputStreamReader(url.openStream(), StandardCharsets.UTF_8))) {
+                list.lines().map(String::trim).forEach(providers::add);
+            }
+        }
+        return providers.indexOf(NAME) > providers.indexOf(LocalFileSystem.class.getName());
     }
-    return providers.indexOf(NAME) > providers.indexOf(LocalFileSystem.class.getName());
-  }
 }

@@ -12,18 +12,20 @@ import java.util.ServiceLoader;
  * jar's file systems, which cannot link to it, and then fail to open any file system at all.
  */
 public final class SeparateHadoop {
-  private SeparateHadoop() {}
+    private SeparateHadoop() {}
 
-  public static <S> ServiceLoader<S> services(Class<S> type) {
-    String ourJar = "jar:" + SeparateHadoop.class.getProtectionDomain().getCodeSource().getLocation() + "!/";
-    ClassLoader context = Thread.currentThread().getContextClassLoader();
-    return ServiceLoader.load(type, new ClassLoader(context != null ? context : ClassLoader.getSystemClassLoader()) {
-      @Override
-      public Enumeration<URL> getResources(String name) throws IOException {
-        List<URL> found = Collections.list(getParent().getResources(name));
-        found.removeIf(url -> url.toString().startsWith(ourJar));
-        return Collections.enumeration(found);
-      }
-    });
-  }
+    public static <S> ServiceLoader<S> services(Class<S> type) {
+        String ourJar = "jar:"
+                + SeparateHadoop.class.getProtectionDomain().getCodeSource().getLocation() + "!/";
+        ClassLoader context = Thread.currentThread().getContextClassLoader();
+        ClassLoader parent = context != null ? context : ClassLoader.getSystemClassLoader();
+        return ServiceLoader.load(type, new ClassLoader(parent) {
+            @Override
+            public Enumeration<URL> getResources(String name) throws IOException {
+                List<URL> found = Collections.list(getParent().getResources(name));
+                found.removeIf(url -> url.toString().startsWith(ourJar));
+                return Collections.enumeration(found);
+            }
+        });
+    }
 }

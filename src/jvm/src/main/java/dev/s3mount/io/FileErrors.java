@@ -12,26 +12,26 @@ import java.nio.file.attribute.BasicFileAttributes;
  * in the user's language. So their meaning is told from the state of the files, and never from that text.
  */
 public final class FileErrors {
-  private FileErrors() {}
+    private FileErrors() {}
 
-  /** Whether it is a failure of a call on a path that has no class of its own, as ENOTDIR, EBUSY and EIO have none. */
-  public static boolean isUnnamed(IOException failure) {
-    return failure.getClass() == FileSystemException.class;
-  }
-
-  /** Whether the failure says that nothing is at the path: ENOENT, or ENOTDIR for a file on the way to it. */
-  public static boolean isAbsence(Path path, IOException failure) {
-    if (failure instanceof NoSuchFileException) return true;
-    if (!isUnnamed(failure)) return false;
-    // From the top down, since known directories cost no request, and a store that is away is then asked only once.
-    for (int depth = 1; depth < path.getNameCount(); depth++) {
-      Path parent = path.getRoot().resolve(path.subpath(0, depth));
-      try {
-        if (!Files.readAttributes(parent, BasicFileAttributes.class).isDirectory()) return true;
-      } catch (IOException e) {
-        return false;
-      }
+    /** Whether the errno of a failed call on a path has no class of its own, as with ENOTDIR, EBUSY and EIO. */
+    public static boolean isUnnamed(IOException failure) {
+        return failure.getClass() == FileSystemException.class;
     }
-    return false;
-  }
+
+    /** Whether the failure says that nothing is at the path: ENOENT, or ENOTDIR for a file on the way to it. */
+    public static boolean isAbsence(Path path, IOException failure) {
+        if (failure instanceof NoSuchFileException) return true;
+        if (!isUnnamed(failure)) return false;
+        // From the top down, since known directories cost no request, and a store that is away is then asked only once.
+        for (int depth = 1; depth < path.getNameCount(); depth++) {
+            Path parent = path.getRoot().resolve(path.subpath(0, depth));
+            try {
+                if (!Files.readAttributes(parent, BasicFileAttributes.class).isDirectory()) return true;
+            } catch (IOException e) {
+                return false;
+            }
+        }
+        return false;
+    }
 }

@@ -16,29 +16,29 @@ import javax.net.ssl.X509TrustManager;
 
 /** Makes TLS clients that trust given CAs, and leaves the JVM's default alone. */
 public final class Tls {
-  private Tls() {}
+    private Tls() {}
 
-  /** Trusts the CAs in a PEM file, or with null those of the JVM. */
-  public static X509TrustManager trustManager(Path pem) throws IOException, GeneralSecurityException {
-    TrustManagerFactory factory = TrustManagerFactory.getInstance(TrustManagerFactory.getDefaultAlgorithm());
-    factory.init(pem == null ? null : read(pem));
-    return (X509TrustManager) factory.getTrustManagers()[0];
-  }
-
-  public static SSLSocketFactory socketFactory(TrustManager... trust) throws GeneralSecurityException {
-    SSLContext context = SSLContext.getInstance("TLS");
-    context.init(null, trust, null);
-    return context.getSocketFactory();
-  }
-
-  private static KeyStore read(Path pem) throws IOException, GeneralSecurityException {
-    KeyStore store = KeyStore.getInstance(KeyStore.getDefaultType());
-    store.load(null, null);
-    try (InputStream in = Files.newInputStream(pem)) {
-      for (Certificate ca : CertificateFactory.getInstance("X.509").generateCertificates(in)) {
-        store.setCertificateEntry(String.valueOf(store.size()), ca);
-      }
+    /** Trusts the CAs in a PEM file, or with null those of the JVM. */
+    public static X509TrustManager trustManager(Path pem) throws IOException, GeneralSecurityException {
+        TrustManagerFactory factory = TrustManagerFactory.getInstance(TrustManagerFactory.getDefaultAlgorithm());
+        factory.init(pem == null ? null : read(pem));
+        return (X509TrustManager) factory.getTrustManagers()[0];
     }
-    return store;
-  }
+
+    public static SSLSocketFactory socketFactory(TrustManager... trust) throws GeneralSecurityException {
+        SSLContext context = SSLContext.getInstance("TLS");
+        context.init(null, trust, null);
+        return context.getSocketFactory();
+    }
+
+    private static KeyStore read(Path pem) throws IOException, GeneralSecurityException {
+        KeyStore store = KeyStore.getInstance(KeyStore.getDefaultType());
+        store.load(null, null);
+        try (InputStream in = Files.newInputStream(pem)) {
+            for (Certificate ca : CertificateFactory.getInstance("X.509").generateCertificates(in)) {
+                store.setCertificateEntry(String.valueOf(store.size()), ca);
+            }
+        }
+        return store;
+    }
 }

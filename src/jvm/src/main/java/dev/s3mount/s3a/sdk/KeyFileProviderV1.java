@@ -12,25 +12,25 @@ import org.apache.hadoop.fs.s3a.CredentialInitializationException;
 
 /** Gives a bucket's credentials file to version 1 of the AWS SDK. Users' settings may name this class. */
 public final class KeyFileProviderV1 implements AWSCredentialsProvider {
-  private final String bucket;
+    private final String bucket;
 
-  public KeyFileProviderV1(URI uri, Configuration conf) {
-    bucket = uri.getHost();
-  }
-
-  @Override
-  public AWSCredentials getCredentials() {
-    try {
-      CredentialsFile file = CredentialsFile.read(bucket);
-      return file.sessionToken.isEmpty()
-          ? new BasicAWSCredentials(file.accessKeyId, file.secretAccessKey)
-          : new BasicSessionCredentials(file.accessKeyId, file.secretAccessKey, file.sessionToken);
-    } catch (IOException e) {
-      // S3A does not retry this one.
-      throw new CredentialInitializationException(e.getMessage());
+    public KeyFileProviderV1(URI uri, Configuration conf) {
+        bucket = uri.getHost();
     }
-  }
 
-  @Override
-  public void refresh() {}
+    @Override
+    public AWSCredentials getCredentials() {
+        try {
+            CredentialsFile file = CredentialsFile.read(bucket);
+            return file.sessionToken.isEmpty()
+                    ? new BasicAWSCredentials(file.accessKeyId, file.secretAccessKey)
+                    : new BasicSessionCredentials(file.accessKeyId, file.secretAccessKey, file.sessionToken);
+        } catch (IOException e) {
+            // S3A does not retry this one.
+            throw new CredentialInitializationException(e.getMessage());
+        }
+    }
+
+    @Override
+    public void refresh() {}
 }

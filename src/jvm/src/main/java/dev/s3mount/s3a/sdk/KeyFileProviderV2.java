@@ -12,22 +12,22 @@ import software.amazon.awssdk.auth.credentials.AwsSessionCredentials;
 
 /** Gives a bucket's credentials file to version 2 of the AWS SDK. Users' settings may name this class. */
 public final class KeyFileProviderV2 implements AwsCredentialsProvider {
-  private final String bucket;
+    private final String bucket;
 
-  public KeyFileProviderV2(URI uri, Configuration conf) {
-    bucket = uri.getHost();
-  }
-
-  @Override
-  public AwsCredentials resolveCredentials() {
-    try {
-      CredentialsFile file = CredentialsFile.read(bucket);
-      return file.sessionToken.isEmpty()
-          ? AwsBasicCredentials.create(file.accessKeyId, file.secretAccessKey)
-          : AwsSessionCredentials.create(file.accessKeyId, file.secretAccessKey, file.sessionToken);
-    } catch (IOException e) {
-      // S3A does not retry this one.
-      throw new CredentialInitializationException(e.getMessage());
+    public KeyFileProviderV2(URI uri, Configuration conf) {
+        bucket = uri.getHost();
     }
-  }
+
+    @Override
+    public AwsCredentials resolveCredentials() {
+        try {
+            CredentialsFile file = CredentialsFile.read(bucket);
+            return file.sessionToken.isEmpty()
+                    ? AwsBasicCredentials.create(file.accessKeyId, file.secretAccessKey)
+                    : AwsSessionCredentials.create(file.accessKeyId, file.secretAccessKey, file.sessionToken);
+        } catch (IOException e) {
+            // S3A does not retry this one.
+            throw new CredentialInitializationException(e.getMessage());
+        }
+    }
 }

@@ -7,8 +7,8 @@ import org.apache.hadoop.fs.s3a.DefaultS3ClientFactory;
 
 /** Hadoop has no setting for Requester Pays before 3.3.5. */
 public final class RequesterPaysClientFactory extends DefaultS3ClientFactory {
-  @Override
-  public AmazonS3 createS3Client(URI uri, S3ClientCreationParameters parameters) throws IOException {
-    return super.createS3Client(uri, parameters.withHeader("x-amz-request-payer", "requester"));
-  }
+    @Override
+    public AmazonS3 createS3Client(URI uri, S3ClientCreationParameters parameters) throws IOException {
+        return super.createS3Client(uri, parameters.withHeader("x-amz-request-payer", "requester"));
+    }
 }
