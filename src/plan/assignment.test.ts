@@ -5,10 +5,11 @@ import { assign } from './assignment.ts'
 import { MOUNTS_PER_POD } from './mount-decision.ts'
 import { overlap } from './mount-paths.ts'
 import { nodePlan } from './node-plan.ts'
-import { byAge, resolveMount } from './resolved-mount.ts'
+import { byFirstMounted } from './path-conflicts.ts'
+import { resolveMount } from './resolved-mount.ts'
 
 const assignTo = (pod, mounts, sources = grantSources) =>
-  assign(pod, { policies: [], resolvedMounts: mounts.map((mount) => resolveMount(mount, sources)).toSorted(byAge) })
+  assign(pod, { policies: [], resolvedMounts: mounts.map((mount) => resolveMount(mount, sources)).toSorted(byFirstMounted) })
 const mountsOf = (...args) => [...assignTo(...args).decisions.values()].flatMap(({ mount }) => mount ?? [])
 
 test('no two mounts of a pod overlap, and a newer claim never displaces one', async () => {

@@ -2,7 +2,8 @@ import * as fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { anAppliedMount, aPod, grantSources } from '../../../test/support/objects.ts'
 import { assign } from '../../plan/assignment.ts'
-import { byAge, resolveMount } from '../../plan/resolved-mount.ts'
+import { byFirstMounted } from '../../plan/path-conflicts.ts'
+import { resolveMount } from '../../plan/resolved-mount.ts'
 import { PodIndex } from './pod-index.ts'
 
 const labels = fc.dictionary(fc.constantFrom('team', 'tier'), fc.constantFrom('a', 'b'), { noNullPrototype: true })
@@ -35,7 +36,7 @@ test('after any changes, the index gives what working everything out anew does, 
         named = index.setMount(`uid-${change.mount}`, resolved)
       }
       for (const pod of pods.values()) {
-        const { plan, decisions } = assign(pod, { resolvedMounts: [...mounts.values()].toSorted(byAge), policies })
+        const { plan, decisions } = assign(pod, { resolvedMounts: [...mounts.values()].toSorted(byFirstMounted), policies })
         expect(index.assignment(pod, undefined, policies).plan).toEqual(plan)
         if (!named.includes(pod)) expect(plan).toEqual(plans.get(pod))
         for (const { uid } of mounts.values()) expect(index.podsOf(uid).includes(pod)).toBe(decisions.has(uid))

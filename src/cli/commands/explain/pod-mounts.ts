@@ -11,7 +11,8 @@ import { decideEncryption } from '../../../plan/encryption/decide.ts'
 import { mountEncryptionOf } from '../../../plan/encryption/key-checks.ts'
 import type { MountDecision } from '../../../plan/mount-decision.ts'
 import { summarisePod, type Pod } from '../../../plan/pod/summary.ts'
-import { byAge, resolveMount, type ResolvedMount } from '../../../plan/resolved-mount.ts'
+import { byFirstMounted } from '../../../plan/path-conflicts.ts'
+import { resolveMount, type ResolvedMount } from '../../../plan/resolved-mount.ts'
 import { formatProblem, inForce, isReadOnly, pathInPods, problemsOf } from '../../mount-status.ts'
 
 /** What a pod has of one S3Mount. */
@@ -48,7 +49,7 @@ function ofLive(
   mounts: readonly S3Mount[],
   policies: Policy[] | undefined,
 ): Explanation[] {
-  const resolvedMounts = mounts.map(resolveAsChecked).toSorted(byAge)
+  const resolvedMounts = mounts.map(resolveAsChecked).toSorted(byFirstMounted)
   const { decisions, plan } = assign(pod, { resolvedMounts, roleArn: undefined, policies: policies ?? [] })
   const explained = mounts.map((mount): Explanation => {
     const decision = decisions.get(mount.metadata.uid)
