@@ -79,7 +79,7 @@ aws:
   proxy:
     https: ''
     noProxy: ''
-  # More certificate authorities to trust, in PEM form.
+  # More CAs to trust, in PEM form.
   extraCAs: ''
 
 trust:
@@ -90,14 +90,14 @@ trust:
   allowedBuckets: null
   # Namespaces whose S3Mounts may act as the nodes' role. `*` stands for any text, as in team-*.
   instanceProfileNamespaces: []
-  # False forbids spec.directAccess, and takes the keys out of the pods that have them.
+  # False forbids spec.directAccess, and takes the credentials out of the pods that have them.
   directAccess: true
 
 # Kubelet's --root-dir. For example, k0s has /var/lib/k0s/kubelet.
 kubeletDir: /var/lib/kubelet
 # On each node's disk: engine binaries, and files while they are being written.
 dataDir: /var/lib/s3mount
-# On a tmpfs of each node: sockets, and the keys of running pods.
+# On a tmpfs of each node: sockets, and the credentials of running pods.
 runDir: /run/s3mount
 
 # debug, info, warn or error.

@@ -51,9 +51,9 @@ export const authSchema = z
       .enum(['InstanceProfile', 'Secret', 'ServiceAccount', 'Anonymous'])
       .default('InstanceProfile')
       .describe(
-        "`InstanceProfile`: the node's role. `Secret`: keys from `secretRef`. `ServiceAccount`: each pod's own role. `Anonymous`: unsigned requests.",
+        "`InstanceProfile`: the node's role. `Secret`: credentials from `secretRef`. `ServiceAccount`: each pod's own role. `Anonymous`: unsigned requests.",
       ),
-    secretRef: secretRefSchema.optional().describe('The Secret with the keys.'),
+    secretRef: secretRefSchema.optional().describe('The Secret with the credentials.'),
     assumeRole: assumeRoleSchema.optional().describe('A role to assume with that identity, and to act as.'),
   })
   .meta(
@@ -61,7 +61,7 @@ export const authSchema = z
       {
         rule: "self.type != 'Secret' || has(self.secretRef)",
         fieldPath: '.secretRef',
-        message: 'type Secret needs the Secret with the keys: add secretRef: {name: NAME}',
+        message: 'type Secret needs the Secret with the credentials: add secretRef: {name: NAME}',
       },
       {
         rule: "self.type == 'Secret' || !has(self.secretRef)",

@@ -67,7 +67,7 @@ const settingsShape = {
       key: secretKey.optional().describe('The entry with the certificates, in PEM form. Default: `ca.crt`.'),
     })
     .optional()
-    .describe('More certificate authorities to trust for the endpoint.'),
+    .describe('More CAs to trust for the endpoint.'),
   auth: authSchema.default({ type: 'InstanceProfile' }).describe('The identity that the mount acts as.'),
   encryption: encryptionSchema
     .optional()

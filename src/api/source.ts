@@ -15,7 +15,7 @@ export const sourceRules: Rule[] = [
     rule: `!${matches('self.source', WITH_KEYS)}`,
     fieldPath: '.source',
     message:
-      'keys do not belong in the URI: write s3://BUCKET/PREFIX, put the keys in a Secret, and set auth: {type: Secret, secretRef: {name: NAME}}',
+      'credentials do not belong in the URI: write s3://BUCKET/PREFIX, put the credentials in a Secret, and set auth: {type: Secret, secretRef: {name: NAME}}',
   },
   quoting(
     {

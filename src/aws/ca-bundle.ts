@@ -13,7 +13,7 @@ export function readCaBundle(ref: NonNullable<Settings['caSecretRef']>, entries:
   const fail = (fault: string): ProblemError => new ProblemError('InvalidSecret', `Secret ${ref.name} ${fault}`)
   const pem = entryText(entries, key)
   if (pem === undefined) throw fail(`has no entry ${key}; ${listEntries(entries)}. Add it, or set caSecretRef.key.`)
-  if (pem.length > BUNDLE_LIMIT) throw fail(`has over 256 KiB in ${key}. Keep only the authorities that are needed.`)
+  if (pem.length > BUNDLE_LIMIT) throw fail(`has over 256 KiB in ${key}. Keep only the CAs that are needed.`)
   const certificates = parseCertificates(pem)
   if (certificates) return certificates
   throw fail(`has no valid certificate in ${key}. Store PEM text, which starts with -----BEGIN CERTIFICATE-----.`)

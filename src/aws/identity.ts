@@ -101,13 +101,13 @@ async function baseSession(identity: Identity, services: IdentityServices): Prom
     case 'Anonymous':
       return { credentials: undefined }
     case 'Secret':
-      if (!identity.secretCredentials) throw new Error('a Secret identity came without its keys')
+      if (!identity.secretCredentials) throw new Error('a Secret identity came without its credentials')
       return { credentials: identity.secretCredentials }
     case 'InstanceProfile':
       // The SDK takes this endpoint only from AWS_EC2_METADATA_SERVICE_ENDPOINT, which bin/aws-setup.ts sets.
       return askLocally(
         fromInstanceMetadata({ ec2MetadataV1Disabled: true, timeout: LOCAL_TIMEOUT_MS }),
-        'the instance metadata service gave the node no keys. Give the node an instance profile, and either set the chart value agent.hostNetwork or give IMDSv2 a hop limit of 2, which EKS Auto Mode does not allow; or choose another auth.type.',
+        'the instance metadata service gave the node no credentials. Give the node an instance profile, and either set the chart value agent.hostNetwork or give IMDSv2 a hop limit of 2, which EKS Auto Mode does not allow; or choose another auth.type.',
       )
     case 'ServiceAccount':
       return serviceAccountSession(identity, services)

@@ -31,7 +31,7 @@ test.for([
   ['refuses the token', answering(400, 'hunter2'), 'refused the token of service account etl (400)'],
   ['is denied', answering(403, 'hunter2'), 'was denied the role of service account etl (403)'],
   ['fails', answering(500, 'hunter2'), 'answered 500'],
-  ['sends something else', answering(200, 'hunter2'), 'answered 200 with no keys'],
+  ['sends something else', answering(200, 'hunter2'), 'answered 200 with no credentials'],
   ['hangs up', (request) => request.socket.destroy(), 'ECONNRESET'],
   ['never answers', () => undefined, 'no answer in time'],
 ])('an agent that %s is reported as such', async ([, listener, words]) => {

@@ -42,7 +42,7 @@ export async function askPodIdentity(
   })
   if (status !== 200) fail(explainStatus(status, agent, account))
   const answer = answerSchema.safeParse(parseJson(body)).data
-  if (!answer) fail(`${agent} answered 200 with no keys for ${account}. Check aws.endpoints.podIdentity.`)
+  if (!answer) fail(`${agent} answered 200 with no credentials for ${account}. Check aws.endpoints.podIdentity.`)
   return {
     credentials: {
       accessKeyId: answer.AccessKeyId,
@@ -70,7 +70,7 @@ async function send(
 function explainStatus(status: number | undefined, agent: string, account: string): string {
   switch (status) {
     case 404:
-      return `${account} has no role: EKS Pod Identity gave it no keys. Create a Pod Identity association for it, or give it the annotation eks.amazonaws.com/role-arn.`
+      return `${account} has no role: EKS Pod Identity gave it no credentials. Create a Pod Identity association for it, or give it the annotation eks.amazonaws.com/role-arn.`
     case 400:
     case 401:
       return `${agent} refused the token of ${account} (${status}). Its log says why.`

@@ -53,7 +53,7 @@ export function commonProblem(
   if (BAD_CERTIFICATE.test(code)) {
     return {
       reason: 'UntrustedCertificate',
-      message: `the certificate of ${service} is not trusted (${code}). Check the host name, and name its authority in spec.caSecretRef or in the chart value aws.extraCAs.`,
+      message: `the certificate of ${service} is not trusted (${code}). Check the host name, and name its CA in spec.caSecretRef or in the chart value aws.extraCAs.`,
     }
   }
   if (status === undefined || status >= 500 || status === 429) {
@@ -72,7 +72,7 @@ export function commonProblem(
   if (BAD_CREDENTIALS.test(code)) {
     return {
       reason: 'InvalidCredentials',
-      message: `${service} does not accept ${principal} (${code}). Use current keys, made for this store and AWS partition.`,
+      message: `${service} does not accept ${principal} (${code}). Use current credentials, made for this store and AWS partition.`,
     }
   }
   return undefined

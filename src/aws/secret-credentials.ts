@@ -29,7 +29,7 @@ export function readCredentials(ref: SecretRef, entries: SecretEntries): Credent
     const credentials = credentialsIn(values, ref) ?? (file && !named ? credentialsIn(profileIn(file), {}) : undefined)
     if (credentials) return credentials
     throw new Fault(
-      'has no pair of keys that is known by name. Call them AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or set auth.secretRef.accessKeyIdKey and secretAccessKeyKey',
+      'has no pair of access keys that is known by name. Call them AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or set auth.secretRef.accessKeyIdKey and secretAccessKeyKey',
     )
   } catch (error) {
     if (!(error instanceof Fault)) throw error

@@ -8,7 +8,7 @@ import { splitCertificates } from '../aws/pem.ts'
 import { parseCertificates } from '../aws/ca-bundle.ts'
 import type { Proxy } from '../aws/network.ts'
 
-/** Reads the chart's values and the proxy variables, and makes this process trust the cluster's extra authorities. */
+/** Reads the chart's values and the proxy variables, and makes this process trust the cluster's extra CAs. */
 export async function setUpAws(file: string): Promise<{ config: ClusterConfig; proxy: Proxy | undefined; aws: Aws }> {
   const parsed = clusterConfigSchema.safeParse(JSON.parse(await readFile(file, 'utf8')))
   if (!parsed.success) throw new Error(`the chart values are not valid:\n${z.prettifyError(parsed.error)}`)

@@ -100,14 +100,14 @@ export function createProgram(finish: (code: number | void) => void): Command {
       'mount s3://acme-data/raw /mnt/raw --auth ServiceAccount --encryption sse-kms:alias/raw',
       'mount s3://acme-data/sales /mnt/sales --secret aws --dry-run -o yaml > sales.yaml',
     ],
-    anyCase(new Option('--auth <type>', 'the identity; default: Secret with keys, else InstanceProfile'), [
+    anyCase(new Option('--auth <type>', 'the identity; default: Secret with credentials, else InstanceProfile'), [
       'InstanceProfile',
       'Secret',
       'ServiceAccount',
       'Anonymous',
     ]),
   )
-    .option('--secret <name>', 'the Secret with the keys')
+    .option('--secret <name>', 'the Secret with the credentials')
     .option('--assume-role <arn>', 'a role to assume with that identity')
     .option('--external-id <id>', "the role's external id")
     .option('--encryption <type>', 'sse-s3, sse-kms, sse-kms:KEY or dsse-kms:KEY')

@@ -33,7 +33,7 @@ export function splitSource(text: string): { source: string; credentials?: Crede
   const hasCredentials = !rest.startsWith('arn:') && /^[^/]*[:@]/.test(rest)
   if (!hasCredentials) return { source: start + rest }
   const [, id, secret, location] = /^([^:/@]+):([^@]+)@(.*)$/s.exec(rest) ?? []
-  if (!id || !secret) throw new MountOptionError('write keys in the source as s3a://KEY:SECRET@BUCKET')
+  if (!id || !secret) throw new MountOptionError('write credentials in the source as s3a://KEY:SECRET@BUCKET')
   return { source: start + location, credentials: { accessKeyId: unescaped(id), secretAccessKey: unescaped(secret) } }
 }
 
@@ -153,7 +153,7 @@ function authIn(take: Take): ConfiguredSpec['auth'] {
   if (provider.endsWith('.AnonymousAWSCredentialsProvider') && !roleArn) return { type: 'Anonymous' }
   if ((provider && !PLAIN_PROVIDER.test(provider)) || (kind && kind.toLowerCase() !== 'assumerole')) {
     throw new MountOptionError(
-      `the credentials ${provider || kind} cannot be used: give keys, a role to assume, or neither`,
+      `the credentials ${provider || kind} cannot be used: give credentials, a role to assume, or neither`,
     )
   }
   if (roleArn) return { assumeRole: { roleArn, ...(externalId && { externalId }) } }

@@ -11,7 +11,7 @@ export function addAgentMetrics(metrics: WorkMetrics, state: () => AgentState): 
   metrics.gauge('agent_connected', 'Whether the agent reaches this peer.', ['peer'], () =>
     Object.entries(state().connected).map(([peer, connected]) => [{ peer }, Number(connected)]),
   )
-  metrics.gauge('credential_expiry_timestamp_seconds', 'When the first of the keys in use expires.', [], () =>
+  metrics.gauge('credential_expiry_timestamp_seconds', 'When the first of the credentials in use expires.', [], () =>
     timestamp(state().credentialsExpire),
   )
 }

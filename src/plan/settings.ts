@@ -85,7 +85,7 @@ export function forbidden(namespace: string, settings: Settings, config: Cluster
     return refuse(what, 'instanceProfileNamespaces')
   }
   if (directAccess && !config.trust.directAccess) {
-    return refuse('directAccess is not allowed in this cluster, so no pod gets keys: remove it', 'directAccess')
+    return refuse('directAccess is not allowed in this cluster, so no pod gets credentials: remove it', 'directAccess')
   }
   return undefined
 }

@@ -3,7 +3,7 @@ import type { Addition } from './patch.ts'
 
 const VELERO_EXCLUDES = 'backup.velero.io/backup-volumes-excludes'
 
-/** Velero's file-system backup would copy every mounted bucket through our volume, and the keys of direct access. */
+/** Velero's file-system backup would copy every mounted bucket through our volume, and the credentials of direct access. */
 export function backupExclusion(annotations: Record<string, string> | undefined): Addition[] {
   if (!annotations) return [{ op: 'add', path: '/metadata/annotations', value: { [VELERO_EXCLUDES]: VOLUME_NAME } }]
   const listed = annotations[VELERO_EXCLUDES]

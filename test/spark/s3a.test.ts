@@ -317,7 +317,7 @@ describe.each(TESTED_SPARK_VERSIONS)('s3a:// in Spark %s', (version) => {
       const sent = gateway.requests(bucket.name).length
 
       pod.mount(bucket, { directAccess: false })
-      await expect(put(bucket, {}, 'withdrawn')).rejects.toThrow(`this pod has no keys for bucket ${bucket.name}`)
+      await expect(put(bucket, {}, 'withdrawn')).rejects.toThrow(`this pod has no credentials for bucket ${bucket.name}`)
       expect(gateway.requests(bucket.name)).toHaveLength(sent)
 
       pod.mount(bucket, { keys: directKeys(secondKeys) })
@@ -331,7 +331,7 @@ describe.each(TESTED_SPARK_VERSIONS)('s3a:// in Spark %s', (version) => {
 
     test("keys that go before the bucket is opened do not make way for Hadoop's default chain", async () => {
       pod.unmount(removed)
-      await expect(put(removed, AT_GATEWAY)).rejects.toThrow(`this pod has no keys for bucket ${removed.name}`)
+      await expect(put(removed, AT_GATEWAY)).rejects.toThrow(`this pod has no credentials for bucket ${removed.name}`)
     })
 
     test('a mount without it gives no keys', async () => {

@@ -72,12 +72,12 @@ groups:
           description: At the limit, writes give ENOSPC. Raise it, or spread the writers over more nodes.
 
       - alert: S3MountKeysExpiring
-        # Instance metadata may hand out keys with only five minutes left.
+        # Instance metadata may hand out credentials with only five minutes left.
         expr: min by (node) (s3mount_credential_expiry_timestamp_seconds) - time() < 240
         for: 1m
         labels: { severity: critical }
         annotations:
-          summary: The agent on {{ $labels.node }} has not renewed keys that are about to expire.
+          summary: The agent on {{ $labels.node }} has not renewed credentials that are about to expire.
           description: Their mounts will give EACCES. The agent's log has the cause.
 
       - alert: S3MountCertificateExpiring

@@ -26,7 +26,7 @@ spec:
   commonName: s3mount-issuer
   isCA: true
   duration: 87600h0m0s
-  # The same key, so that a leaf is valid under both the old and the renewed authority.
+  # The same key, so that a leaf is valid under both the old and the renewed CA.
   privateKey: { algorithm: ECDSA, size: 256, rotationPolicy: Never }
   issuerRef: { kind: Issuer, name: s3mount-self-signed }
 ---

@@ -159,7 +159,7 @@ spec:
                   description: "Name the bucket in the URL's path, not in its host. Default: true, except on AWS."
                   type: boolean
                 caSecretRef:
-                  description: More certificate authorities to trust for the endpoint.
+                  description: More CAs to trust for the endpoint.
                   type: object
                   properties:
                     name:
@@ -185,7 +185,7 @@ spec:
                   properties:
                     type:
                       default: InstanceProfile
-                      description: "`InstanceProfile`: the node's role. `Secret`: keys from `secretRef`. `ServiceAccount`: each pod's own role. `Anonymous`: unsigned requests."
+                      description: "`InstanceProfile`: the node's role. `Secret`: credentials from `secretRef`. `ServiceAccount`: each pod's own role. `Anonymous`: unsigned requests."
                       type: string
                       enum:
                         - InstanceProfile
@@ -193,7 +193,7 @@ spec:
                         - ServiceAccount
                         - Anonymous
                     secretRef:
-                      description: The Secret with the keys.
+                      description: The Secret with the credentials.
                       type: object
                       properties:
                         name:
@@ -245,7 +245,7 @@ spec:
                   x-kubernetes-validations:
                     - rule: self.type != 'Secret' || has(self.secretRef)
                       fieldPath: .secretRef
-                      message: "type Secret needs the Secret with the keys: add secretRef: {name: NAME}"
+                      message: "type Secret needs the Secret with the credentials: add secretRef: {name: NAME}"
                     - rule: self.type == 'Secret' || !has(self.secretRef)
                       fieldPath: .secretRef
                       message: "secretRef is used only with type: Secret; set that type, or remove secretRef"
@@ -330,7 +330,7 @@ spec:
                     - rule: self.all(name, name.matches(r'^fs\.s3a\.[A-Za-z0-9][A-Za-z0-9._-]{0,120}$'))
                       message: "write names such as fs.s3a.connection.maximum: with no spark.hadoop. before them, and no bucket in them"
                     - rule: self.all(name, !name.matches(r'(access\.?key|[Ss]ecret|[Pp]assword|session\.token|[Aa]ccessKey)'))
-                      message: "keys and passwords do not belong here: put keys in a Secret, and set auth and directAccess: true"
+                      message: "credentials and passwords do not belong here: put credentials in a Secret, and set auth and directAccess: true"
                     - rule: self.all(name, !name.matches(r'^fs\.s3a\.(impl$|bucket\.|fs\.|endpoint(\.region)?$|path\.style|accesspoint\.arn|requester|encryption\.(algorithm|key)|server-side-encryption)'))
                       message: use the fields source, endpoint, region, pathStyle, encryption and requesterPays for those settings; fs.s3a.impl and fs.s3a.bucket.* cannot be set here
                     - rule: self.all(name, !self[name].matches(r'[\x00-\x1f\x7f\x{fffe}\x{ffff}]|\$\{'))
@@ -370,7 +370,7 @@ spec:
               x-kubernetes-validations:
                 - rule: "!self.source.matches(r'^[a-zA-Z0-9]+://([^/]*@|[^/:]*:[^/:]*/.*@)')"
                   fieldPath: .source
-                  message: "keys do not belong in the URI: write s3://BUCKET/PREFIX, put the keys in a Secret, and set auth: {type: Secret, secretRef: {name: NAME}}"
+                  message: "credentials do not belong in the URI: write s3://BUCKET/PREFIX, put the credentials in a Secret, and set auth: {type: Secret, secretRef: {name: NAME}}"
                 - rule: self.source.matches(r'^[a-zA-Z0-9]+://([^/]*@|[^/:]*:[^/:]*/.*@)') || self.source.matches(r'^s3[an]?://([a-z0-9][a-z0-9._-]{1,61}[a-z0-9]|arn:[a-z-]+:s3:[a-z0-9-]+:[0-9]{12}:accesspoint/[a-z0-9-]{3,50})(/[^\n]*)?$')
                   fieldPath: .source
                   message: write s3://BUCKET or s3://BUCKET/PREFIX (or s3a://, s3n://); a bucket name has 3 to 63 lower-case letters, digits, dots and hyphens
@@ -478,7 +478,7 @@ spec:
                           description: "Name the bucket in the URL's path, not in its host. Default: true, except on AWS."
                           type: boolean
                         caSecretRef:
-                          description: More certificate authorities to trust for the endpoint.
+                          description: More CAs to trust for the endpoint.
                           type: object
                           properties:
                             name:
@@ -504,7 +504,7 @@ spec:
                           properties:
                             type:
                               default: InstanceProfile
-                              description: "`InstanceProfile`: the node's role. `Secret`: keys from `secretRef`. `ServiceAccount`: each pod's own role. `Anonymous`: unsigned requests."
+                              description: "`InstanceProfile`: the node's role. `Secret`: credentials from `secretRef`. `ServiceAccount`: each pod's own role. `Anonymous`: unsigned requests."
                               type: string
                               enum:
                                 - InstanceProfile
@@ -512,7 +512,7 @@ spec:
                                 - ServiceAccount
                                 - Anonymous
                             secretRef:
-                              description: The Secret with the keys.
+                              description: The Secret with the credentials.
                               type: object
                               properties:
                                 name:
@@ -564,7 +564,7 @@ spec:
                           x-kubernetes-validations:
                             - rule: self.type != 'Secret' || has(self.secretRef)
                               fieldPath: .secretRef
-                              message: "type Secret needs the Secret with the keys: add secretRef: {name: NAME}"
+                              message: "type Secret needs the Secret with the credentials: add secretRef: {name: NAME}"
                             - rule: self.type == 'Secret' || !has(self.secretRef)
                               fieldPath: .secretRef
                               message: "secretRef is used only with type: Secret; set that type, or remove secretRef"
@@ -649,7 +649,7 @@ spec:
                             - rule: self.all(name, name.matches(r'^fs\.s3a\.[A-Za-z0-9][A-Za-z0-9._-]{0,120}$'))
                               message: "write names such as fs.s3a.connection.maximum: with no spark.hadoop. before them, and no bucket in them"
                             - rule: self.all(name, !name.matches(r'(access\.?key|[Ss]ecret|[Pp]assword|session\.token|[Aa]ccessKey)'))
-                              message: "keys and passwords do not belong here: put keys in a Secret, and set auth and directAccess: true"
+                              message: "credentials and passwords do not belong here: put credentials in a Secret, and set auth and directAccess: true"
                             - rule: self.all(name, !name.matches(r'^fs\.s3a\.(impl$|bucket\.|fs\.|endpoint(\.region)?$|path\.style|accesspoint\.arn|requester|encryption\.(algorithm|key)|server-side-encryption)'))
                               message: use the fields source, endpoint, region, pathStyle, encryption and requesterPays for those settings; fs.s3a.impl and fs.s3a.bucket.* cannot be set here
                             - rule: self.all(name, !self[name].matches(r'[\x00-\x1f\x7f\x{fffe}\x{ffff}]|\$\{'))

@@ -6,5 +6,5 @@ metadata:
   labels: {{- include "s3mount.labels" . | nindent 4 }}
 rules:
   - { apiGroups: [s3mount.dev], resources: [s3mounts], verbs: [list, create, update, delete] }
-  # get is for secrets.get. The rest is for the Secret of a mount with keys, whose name RBAC cannot foresee.
+  # get is for secrets.get. The rest is for the Secret of a mount with credentials, whose name RBAC cannot foresee.
   - { apiGroups: [''], resources: [secrets], verbs: [get, create, update, delete] }

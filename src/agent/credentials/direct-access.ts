@@ -19,7 +19,7 @@ export function directCredentials(
   const narrowable =
     auth.assumeRole !== undefined || (auth.type === 'ServiceAccount' && podAtMountTime.serviceAccount.roleArn)
   if (narrowable && isAccessPointAlias(location)) {
-    const message = `a session policy cannot name the alias ${location.bucket}, so the keys would be denied everything. Write the access point's ARN in spec.source, or remove directAccess.`
+    const message = `a session policy cannot name the alias ${location.bucket}, so the credentials would be denied everything. Write the access point's ARN in spec.source, or remove directAccess.`
     return { problem: { reason: 'NotAllowed', message } }
   }
   const { value, problem } = narrowable

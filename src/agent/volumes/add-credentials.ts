@@ -29,7 +29,7 @@ export function addCredentials(
       const message = `for directAccess: ${problem.message}`
       checksById.set(id, { id, ...own, problem: own?.problem ?? { ...problem, message } })
     } else if (mount.directAccess && !directAccess && mount.secretData) {
-      missing.push({ mount, state: 'waiting', message: 'its keys for direct access are on their way.' })
+      missing.push({ mount, state: 'waiting', message: 'its credentials for direct access are on their way.' })
     }
   }
   return { active, missing, checks: [...checksById.values()] }

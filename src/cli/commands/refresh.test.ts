@@ -36,8 +36,8 @@ test('waits out a slow check, and does not report the failure before it', async 
 
 test('fails with the cause that its own check found', async () => {
   const working = () => ({ ...ready('True', 'available'), lastHandledRefresh: 'none' })
-  const rejected = (lastHandledRefresh) => ({ ...ready('False', 'the new keys can do less'), lastHandledRefresh })
-  expect(await refreshed([working, working, rejected])).toEqual({ fault: 'Reason: the new keys can do less' })
+  const rejected = (lastHandledRefresh) => ({ ...ready('False', 'the new credentials can do less'), lastHandledRefresh })
+  expect(await refreshed([working, working, rejected])).toEqual({ fault: 'Reason: the new credentials can do less' })
 })
 
 test('passes on warnings', async () => {

@@ -103,7 +103,7 @@ function lossOf(
   const conclusive = before && fault?.reason !== 'EndpointUnreachable'
   const lost = conclusive ? fault === undefined : stopsWrites(writeError) && couldWrite(writeError, status)
   return lost
-    ? { ...writeError, message: `the new keys can do less than those in use: ${writeError.message}` }
+    ? { ...writeError, message: `the new credentials can do less than those in use: ${writeError.message}` }
     : undefined
 }
 

@@ -102,7 +102,7 @@ function effectOnPods(problem: Problem, { settings }: Applied, snapshot: Snapsho
   const inUse =
     (check?.ofAppliedSettings && !needsEdit(problem)) ||
     (kmsKeyIsGone && sameEncryption(settings.encryption, mount.spec.encryption))
-  if (!inUse) return `Pods keep the settings and keys that last passed${sourceInUse(snapshot)}.`
+  if (!inUse) return `Pods keep the settings and credentials that last passed${sourceInUse(snapshot)}.`
   const what = !isKmsKeyFault(problem) ? 'calls' : settings.readOnly ? 'reads' : 'writes'
   return `Pods keep the mount, and their ${what} fail in the same way until this is mended.`
 }

@@ -77,7 +77,7 @@ describe('a list of mounts', () => {
     const { notes } = imported({ 'a.csv': sample('mounts.csv') })
     expect(notes).toContain('a.csv:2: /databricks-datasets is built into Databricks')
     expect(notes).toContain('a.csv:6: / is built into Databricks')
-    expect(notes).toContain('shows no keys or roles')
+    expect(notes).toContain('shows no credentials or roles')
   })
 
   test.each([

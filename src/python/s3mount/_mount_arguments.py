@@ -39,7 +39,7 @@ def parse_source(text: str) -> tuple[str, Credentials]:
         return start + rest, None
     parts = re.fullmatch(r"([^:/@]+):([^@]+)@(.*)", rest, re.DOTALL)
     if not parts:
-        raise ValueError("write keys in the source as s3a://KEY:SECRET@BUCKET")
+        raise ValueError("write credentials in the source as s3a://KEY:SECRET@BUCKET")
     return start + parts[3], (_unescape(parts[1]), _unescape(parts[2]))
 
 
@@ -100,10 +100,10 @@ def translate_call(source: str, encryption_type: str, configs: Mapping[str, obje
     spec, configured = translate_configs(configs)
     spec["source"], credentials = parse_source(source)
     if credentials and configured and credentials != configured[:2]:
-        raise ValueError("the keys in the source and those in the extra configs differ")
+        raise ValueError("the credentials in the source and those in the extra configs differ")
     credentials = configured or credentials
     if credentials and spec.get("auth", {}).get("type") == "Anonymous":
-        raise ValueError("an anonymous mount takes no keys")
+        raise ValueError("an anonymous mount takes no credentials")
     for field, value in (parse_encryption(encryption_type) or {}).items():
         if spec.setdefault("encryption", {}).setdefault(field, value) != value:
             raise ValueError("the encryption type and the encryption in the extra configs differ")
@@ -180,7 +180,7 @@ def _auth_in(options: _ExtraConfigs) -> JsonObject | None:
     if provider.endswith(".AnonymousAWSCredentialsProvider") and not role:
         return {"type": "Anonymous"}
     if (provider and not _PLAIN_PROVIDER.search(provider)) or (kind and kind.lower() != "assumerole"):
-        raise ValueError(f"the credentials {provider or kind} cannot be used: give keys, a role to assume, or neither")
+        raise ValueError(f"the credentials {provider or kind} cannot be used: give credentials, a role to assume, or neither")
     if role:
         return {"assumeRole": _without_none(roleArn=role, externalId=external_id)}
     if kind or external_id or ".AssumedRole" in provider:

@@ -108,7 +108,7 @@ def _dropped(before: JsonObject, after: JsonObject, start: str = "") -> Iterator
         if field == "secretRef":
             # New credentials take the place of the old, whatever their entries are named.
             if field not in after:
-                yield f"the keys of Secret {value['name']}"
+                yield f"the credentials of Secret {value['name']}"
         elif isinstance(value, dict):
             yield from _dropped(value, after.get(field, {}), f"{start}{field}.")
         elif field not in after or (after[field] == "InstanceProfile" and value in _WITHOUT_SECRET):
@@ -119,7 +119,7 @@ def _print_notes(item: JsonObject, made_secret: bool) -> None:
     """Says what the caller may not expect of a mount that works."""
     point, spec = f"/mnt/{_path_of(item)}", item["spec"]
     if "secretRef" in spec["auth"] and not made_secret:
-        print(f"{point} follows the keys in Secret {spec['auth']['secretRef']['name']}.")
+        print(f"{point} follows the credentials in Secret {spec['auth']['secretRef']['name']}.")
     if spec.get("hadoopProperties"):
         names = ", ".join(sorted(spec["hadoopProperties"]))
         print(f"Warning: these extra configs act on s3a:// paths, and not on {point}: {names}")

@@ -146,10 +146,10 @@ describe.concurrent('kubectl apply', () => {
   )
 
   test.for([
-    ['fs.s3a.secret.key', 'hunter2', 'put keys in a Secret'],
-    ['fs.s3a.access.key', 'hunter2', 'put keys in a Secret'],
-    ['fs.s3a.session.token', 'hunter2', 'put keys in a Secret'],
-    ['fs.s3a.proxy.password', 'hunter2', 'put keys in a Secret'],
+    ['fs.s3a.secret.key', 'hunter2', 'put credentials in a Secret'],
+    ['fs.s3a.access.key', 'hunter2', 'put credentials in a Secret'],
+    ['fs.s3a.session.token', 'hunter2', 'put credentials in a Secret'],
+    ['fs.s3a.proxy.password', 'hunter2', 'put credentials in a Secret'],
     ['fs.s3a.encryption.key', 'hunter2', 'use the fields'],
     ['fs.defaultFS', 'hunter2', 'write names such as'],
     ['spark.hadoop.fs.s3a.connection.maximum', 'hunter2', 'write names such as'],

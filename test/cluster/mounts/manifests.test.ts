@@ -108,8 +108,8 @@ describe.concurrent('kubectl apply', () => {
   })
 
   test.for([
-    [{ source: 's3a://AKIAEXAMPLE:hunter2@bucket/p' }, 'put the keys in a Secret'],
-    [{ source: 's3a://AKIAEXAMPLE:hun/hunter2@bucket' }, 'put the keys in a Secret'],
+    [{ source: 's3a://AKIAEXAMPLE:hunter2@bucket/p' }, 'put the credentials in a Secret'],
+    [{ source: 's3a://AKIAEXAMPLE:hun/hunter2@bucket' }, 'put the credentials in a Secret'],
     [{ source: 'AKIAEXAMPLE:hunter2@bucket' }, 'write s3://BUCKET'],
     [{ source: 'https://bucket.example?signature=hunter2' }, 'write s3://BUCKET'],
     [{ endpoint: 'https://me:hunter2@s3.example.com' }, 'no user'],

@@ -74,8 +74,8 @@ const certificates: Check = async ({ installation }) => {
   const ends = decodeCertificates(caBundle).map((der) => Date.parse(new X509Certificate(der).validTo))
   if (ends.length === 0) return failed('the webhook has no caBundle', remedy)
   const days = Math.floor((Math.max(...ends) - Date.now()) / DAY_MS)
-  if (days < 0) return failed("the webhook's authority has expired", remedy)
-  const message = `the webhook's authority is valid for ${days} more days`
+  if (days < 0) return failed("the webhook's CA has expired", remedy)
+  const message = `the webhook's CA is valid for ${days} more days`
   return days < 14 ? warning(message, remedy) : ok(message)
 }
 

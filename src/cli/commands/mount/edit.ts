@@ -21,7 +21,7 @@ type Fields = Omit<Settings, 'mountName'>
 export function describeEdit(existing: S3Mount, spec: S3Mount['spec'], newCredentials: boolean): Edit {
   const before = fieldsOf({ ...existing.spec, mountName: mountNameOf(existing) })
   const after = fieldsOf(spec)
-  if (newCredentials) after.set('auth.secretRef.name', 'a new Secret with the given keys')
+  if (newCredentials) after.set('auth.secretRef.name', 'a new Secret with the given credentials')
   const changes = [...new Set([...before.keys(), ...after.keys()])]
     .filter((field) => before.get(field) !== after.get(field))
     .toSorted()
@@ -109,7 +109,7 @@ export function remedyFor(before: S3Mount | undefined, failed: S3Mount, options:
     return `S3Mount ${name} stays, and is tried again. Run the corrected command, or remove it: kubectl s3mount unmount ${name} ${where}`
   }
   if (before.metadata.generation === failed.metadata.generation) return `S3Mount ${name} is as it was.`
-  // An "@" would be taken for the end of keys in a URI, and hidden.
+  // An "@" would be taken for the end of credentials in a URI, and hidden.
   const patch = JSON.stringify([{ op: 'replace', path: '/spec', value: lastGoodSpec(before) }]).replaceAll(
     '@',
     '\\u0040',

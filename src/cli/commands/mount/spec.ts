@@ -56,11 +56,11 @@ export function specFrom(
   const configured = translateConfigs(Object.fromEntries((flags.hadoopProperty ?? []).map(splitProperty)))
   const credentials = inUri ?? configured.credentials
   if ([inUri, configured.credentials, flags.secret].filter(Boolean).length > 1) {
-    throw new UserError('give the keys once: in the source, or with --secret.')
+    throw new UserError('give the credentials once: in the source, or with --secret.')
   }
   const type =
     flags.auth ?? (credentials || flags.secret ? 'Secret' : (configured.spec.auth?.type ?? 'InstanceProfile'))
-  if (credentials && type !== 'Secret') throw new UserError(`--auth ${type} uses no keys. Remove them from the source.`)
+  if (credentials && type !== 'Secret') throw new UserError(`--auth ${type} uses no credentials. Remove them from the source.`)
   if (flags.externalId && !flags.assumeRole) throw new UserError('--external-id needs --assume-role.')
   const encryption = parseEncryption(flags.encryption ?? '') ?? configured.spec.encryption
   if (flags.bucketKey && !encryption) throw new UserError('--bucket-key needs --encryption sse-kms.')

@@ -170,7 +170,7 @@ function noteIdentities(mounts: ImportedMount[], namespace: string | undefined, 
   for (const mount of mounts) {
     const { type, secretRef } = authOf(mount)
     if (type === 'InstanceProfile') {
-      const why = mount.listed ? 'a list of mounts shows no keys or roles, so its mounts' : 'mounts with no keys'
+      const why = mount.listed ? 'a list of mounts shows no credentials or roles, so its mounts' : 'mounts with no credentials'
       once(
         mount,
         `${why} act as the node's role: have the chart allow InstanceProfile in the namespace, or change auth`,
@@ -189,6 +189,6 @@ function noteIdentities(mounts: ImportedMount[], namespace: string | undefined, 
   for (const [name, { first, entries }] of secrets) {
     const lines = [...entries].map((entry) => `${entry}=...`).join(' and ')
     const command = `kubectl create secret generic ${name}${namespace ? ` -n ${namespace}` : ''} --from-env-file=FILE`
-    results.note(first.location, `keys are not copied: write ${lines} as lines of a file, and run: ${command}`)
+    results.note(first.location, `credentials are not copied: write ${lines} as lines of a file, and run: ${command}`)
   }
 }

@@ -23,7 +23,7 @@ export function translateMount(given: MountArguments): Omit<ImportedMount, 'loca
   const encryption = merged<Encryption>(parseEncryption(given.encryption), configured.spec.encryption, 'encryptions')
   const credentials = merged(uri.credentials, configured.credentials, 'keys')
   if (credentials && configured.spec.auth?.type === 'Anonymous') {
-    throw new Untranslatable('the mount is anonymous and has keys: remove one of the two')
+    throw new Untranslatable('the mount is anonymous and has credentials: remove one of the two')
   }
   return { ...names, spec: { source: uri.source, ...configured.spec, ...(encryption && { encryption }) }, credentials }
 }

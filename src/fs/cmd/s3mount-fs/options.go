@@ -156,7 +156,7 @@ func parseSource(source string) (bucket, prefix string, err error) {
 		name, prefix, _ = strings.Cut(prefix, "/")
 		bucket += "/" + name
 	} else if strings.ContainsAny(bucket, ":@") {
-		return "", "", errors.New("the source must name only a bucket and a prefix: keys go in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, a server in --endpoint")
+		return "", "", errors.New("the source must name only a bucket and a prefix: credentials go in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, a server in --endpoint")
 	}
 	if prefix = strings.Trim(prefix, "/"); prefix != "" {
 		prefix += "/"
@@ -181,7 +181,7 @@ func readEnvironment(s *engine.Settings, getenv func(string) string) error {
 		AccessKeyID: trimmed("AWS_ACCESS_KEY_ID"), SecretAccessKey: trimmed("AWS_SECRET_ACCESS_KEY"), SessionToken: trimmed("AWS_SESSION_TOKEN"),
 	}
 	if s.Credentials.AccessKeyID == "" || s.Credentials.SecretAccessKey == "" {
-		return errors.New("there are no keys: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or pass --anonymous for a public bucket")
+		return errors.New("there are no credentials: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or pass --anonymous for a public bucket")
 	}
 	return nil
 }

@@ -93,7 +93,7 @@ export class CallReader {
       scope: mount.credentials && secretScope(mount.credentials),
     })
     const { cause, secret } = firstGap(Object.values(mount.credentials ?? {}).join()) ?? {}
-    if (cause && !secret) this.results.note(call.location, `the keys are not known, as ${cause}`)
+    if (cause && !secret) this.results.note(call.location, `the credentials are not known, as ${cause}`)
     this.noteEnclosure(call)
     const texts = [given.source, given.mountPoint, given.encryption, ...Object.entries(given.configs).flat()]
     return { texts, mount: true, credentials: Boolean(mount.credentials) }

@@ -17,11 +17,11 @@ final class MountRequest {
     /** Adds a call's source and encryption type to what its extra configs say, and refuses where they disagree. */
     MountRequest merge(MountRequest uri, JsonObject encryption) {
         if (uri.credentials != null && credentials != null && !uri.credentials.equals(credentials.subList(0, 2))) {
-            throw new IllegalArgumentException("the keys in the source and those in the extra configs differ");
+            throw new IllegalArgumentException("the credentials in the source and those in the extra configs differ");
         }
         List<String> merged = credentials != null ? credentials : uri.credentials;
         if (merged != null && spec.at("auth").text("type").equals("Anonymous")) {
-            throw new IllegalArgumentException("an anonymous mount takes no keys");
+            throw new IllegalArgumentException("an anonymous mount takes no credentials");
         }
         spec.at("encryption").map.forEach((field, value) -> {
             Object given = encryption == null ? null : encryption.map.putIfAbsent(field, value);

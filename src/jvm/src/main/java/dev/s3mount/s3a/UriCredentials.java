@@ -18,7 +18,7 @@ public final class UriCredentials {
                 && uri.getPath().contains("@");
         if (!cut && !authority.contains("@")) return null;
         if (!PodSettings.current().allowsCredentialsInUri()) {
-            throw new IOException("s3mount: this s3a:// URI holds keys, which Spark would show in its logs and UI."
+            throw new IOException("s3mount: this s3a:// URI holds credentials, which Spark would show in its logs and UI."
                     + " Use an S3Mount with directAccess, or annotate the pod s3mount.dev/keys-in-uri: \"true\".");
         }
         String[] parts = Objects.toString(uri.getUserInfo(), "").split(":", 2);
@@ -26,7 +26,7 @@ public final class UriCredentials {
                 || parts[0].isEmpty()
                 || parts[1].isEmpty()
                 || parts[1].matches(".*%(?!\\p{XDigit}{2}).*")) {
-            throw new IOException("s3mount: the keys in this s3a:// URI cannot be read."
+            throw new IOException("s3mount: the credentials in this s3a:// URI cannot be read."
                     + " Write s3a://KEY:SECRET@bucket, with %2F for each slash in the secret.");
         }
         // Hadoop's Path escapes the escapes, so one layer is left. A plus is a plus.
