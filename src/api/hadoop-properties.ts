@@ -23,7 +23,8 @@ export const hadoopPropertiesSchema = z.record(z.string(), z.string().max(1024))
     },
     {
       rule: noKey(SECRET_PROPERTY),
-      message: 'credentials and passwords do not belong here: put credentials in a Secret, and set auth and directAccess: true',
+      message:
+        'credentials and passwords do not belong here: put credentials in a Secret, and set auth and directAccess: true',
     },
     {
       rule: noKey(OWNED_PROPERTY),

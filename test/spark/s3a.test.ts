@@ -317,7 +317,9 @@ describe.each(TESTED_SPARK_VERSIONS)('s3a:// in Spark %s', (version) => {
       const sent = gateway.requests(bucket.name).length
 
       pod.mount(bucket, { directAccess: false })
-      await expect(put(bucket, {}, 'withdrawn')).rejects.toThrow(`this pod has no credentials for bucket ${bucket.name}`)
+      await expect(put(bucket, {}, 'withdrawn')).rejects.toThrow(
+        `this pod has no credentials for bucket ${bucket.name}`,
+      )
       expect(gateway.requests(bucket.name)).toHaveLength(sent)
 
       pod.mount(bucket, { keys: directKeys(secondKeys) })

@@ -87,7 +87,9 @@ export async function isTmpfs(path: string): Promise<boolean> {
 export async function openRecordStore(directory: string, log: Logger): Promise<RecordStore> {
   await mkdir(directory, { recursive: true, mode: 0o700 })
   if (!(await isTmpfs(directory))) {
-    throw new Error(`${directory} would keep credentials on the node's disk. Set the chart value runDir to a path on a tmpfs.`)
+    throw new Error(
+      `${directory} would keep credentials on the node's disk. Set the chart value runDir to a path on a tmpfs.`,
+    )
   }
   const fileOf = (id: string): string => join(directory, `${id}.json`)
   return {

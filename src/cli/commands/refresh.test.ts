@@ -36,7 +36,10 @@ test('waits out a slow check, and does not report the failure before it', async 
 
 test('fails with the cause that its own check found', async () => {
   const working = () => ({ ...ready('True', 'available'), lastHandledRefresh: 'none' })
-  const rejected = (lastHandledRefresh) => ({ ...ready('False', 'the new credentials can do less'), lastHandledRefresh })
+  const rejected = (lastHandledRefresh) => ({
+    ...ready('False', 'the new credentials can do less'),
+    lastHandledRefresh,
+  })
   expect(await refreshed([working, working, rejected])).toEqual({ fault: 'Reason: the new credentials can do less' })
 })
 

@@ -162,7 +162,9 @@ describe.concurrent('dbutils', () => {
       const [id, secret] = Object.keys(adminKeys)
       for (const key of [id, secret]) await driver.call('secrets.get', 'aws', key)
       await driver.call('fs.updateMount', source, '/mnt/data', 'sse-s3', { 'fs.s3a.retry.limit': '3' })
-      expect(driver.printed).toMatch(/follows the credentials in Secret aws.\n.*not on \/mnt\/data: fs.s3a.retry.limit\n/)
+      expect(driver.printed).toMatch(
+        /follows the credentials in Secret aws.\n.*not on \/mnt\/data: fs.s3a.retry.limit\n/,
+      )
       const secretRef = { name: 'aws', accessKeyIdKey: id, secretAccessKeyKey: secret }
       expect((await tenant.get('s3mount/data')).spec.auth).toEqual({ type: 'Secret', secretRef })
       await driver.call('fs.updateMount', source, '/mnt/data')

@@ -102,7 +102,9 @@ function showDryRun(
   options: CommonOptions,
 ): void {
   if (credentials)
-    remark(`The credentials are left out. This manifest expects them in the Secret ${manifest.spec.auth.secretRef?.name}.`)
+    remark(
+      `The credentials are left out. This manifest expects them in the Secret ${manifest.spec.auth.secretRef?.name}.`,
+    )
   if (!printData(manifest, options.output)) {
     console.log(`s3mount.s3mount.dev/${manifest.metadata.name} ${verb}${dryRunSuffix(options)}`)
   }

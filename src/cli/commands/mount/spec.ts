@@ -60,7 +60,8 @@ export function specFrom(
   }
   const type =
     flags.auth ?? (credentials || flags.secret ? 'Secret' : (configured.spec.auth?.type ?? 'InstanceProfile'))
-  if (credentials && type !== 'Secret') throw new UserError(`--auth ${type} uses no credentials. Remove them from the source.`)
+  if (credentials && type !== 'Secret')
+    throw new UserError(`--auth ${type} uses no credentials. Remove them from the source.`)
   if (flags.externalId && !flags.assumeRole) throw new UserError('--external-id needs --assume-role.')
   const encryption = parseEncryption(flags.encryption ?? '') ?? configured.spec.encryption
   if (flags.bucketKey && !encryption) throw new UserError('--bucket-key needs --encryption sse-kms.')

@@ -170,7 +170,9 @@ function noteIdentities(mounts: ImportedMount[], namespace: string | undefined, 
   for (const mount of mounts) {
     const { type, secretRef } = authOf(mount)
     if (type === 'InstanceProfile') {
-      const why = mount.listed ? 'a list of mounts shows no credentials or roles, so its mounts' : 'mounts with no credentials'
+      const why = mount.listed
+        ? 'a list of mounts shows no credentials or roles, so its mounts'
+        : 'mounts with no credentials'
       once(
         mount,
         `${why} act as the node's role: have the chart allow InstanceProfile in the namespace, or change auth`,

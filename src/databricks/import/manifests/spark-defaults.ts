@@ -120,7 +120,8 @@ function valueOf({ name, value }: SparkSetting): string {
 }
 
 function remedyFor(name: string): string {
-  if (SECRET_PROPERTY.test(name)) return 'put the credentials in a Secret, and name it in auth.secretRef of each S3Mount'
+  if (SECRET_PROPERTY.test(name))
+    return 'put the credentials in a Secret, and name it in auth.secretRef of each S3Mount'
   if (/credentials|role/i.test(name)) return 'set auth in each S3Mount that needs it'
   if (/endpoint|path\.style/.test(name)) return 'set endpoint, region or pathStyle in each S3Mount that needs it'
   if (/\.(acl\.default|canned\.acl|storage\.class)$/.test(name))

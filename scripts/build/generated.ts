@@ -1,10 +1,10 @@
 import { join } from 'node:path'
 import { format, resolveConfig } from 'prettier'
 import { stringify } from 'yaml'
-import { customResourceDefinition, KINDS, openApiSchema, type JsonSchema, type Kind } from '../src/api/crd.ts'
-import { API_VERSION } from '../src/api/names.ts'
+import { customResourceDefinition, KINDS, openApiSchema, type JsonSchema, type Kind } from '../../src/api/crd.ts'
+import { API_VERSION } from '../../src/api/names.ts'
 
-const ROOT = join(import.meta.dirname, '..')
+const ROOT = join(import.meta.dirname, '../..')
 const NOTICE = '# Written by `npm run crds` from src/api.\n'
 
 const KEEP = `  {{- if .Values.crds.keep }}
