@@ -3,7 +3,7 @@ import type { Problem } from '../../api/problem.ts'
 import { isAccessPointAlias } from '../../aws/endpoints.ts'
 import { sessionPolicy } from '../../aws/iam-policy.ts'
 import type { ActiveMount } from '../volumes/record.ts'
-import type { AccessScope } from './node-access.ts'
+import type { AccessScope } from './credentials-and-checks.ts'
 
 /** The credentials that the pod itself gets. Previous ones stay until new ones come, but only if their rights are the same. */
 export function directCredentials(
@@ -19,7 +19,7 @@ export function directCredentials(
   const narrowable =
     auth.assumeRole !== undefined || (auth.type === 'ServiceAccount' && podAtMountTime.serviceAccount.roleArn)
   if (narrowable && isAccessPointAlias(location)) {
-    const message = `a session policy cannot name the alias ${location.bucket}, so the keys would be denied everything. Write the access point's ARN in spec.source, or remove directAccess.`
+    const message = `a session policy cannot name the alias ${location.bucket}, so the credentials would be denied everything. Write the access point's ARN in spec.source, or remove directAccess.`
     return { problem: { reason: 'NotAllowed', message } }
   }
   const { value, problem } = narrowable
