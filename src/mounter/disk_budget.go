@@ -6,6 +6,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"s3mount.dev/mounter/cachedir"
 	"s3mount.dev/mounter/link"
 )
 
@@ -28,7 +29,9 @@ type nodeLimits struct {
 
 // diskBudget is the disk space that the spools of all engines share.
 type diskBudget struct {
-	dir    string
+	dir string
+	// cache gives way to the spools. It is nil if the node has none.
+	cache  *cachedir.Cache
 	mu     sync.Mutex
 	limits nodeLimits
 	used   int64
@@ -40,6 +43,9 @@ func (b *diskBudget) setLimits(limits nodeLimits) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.limits = limits
+	if b.cache != nil {
+		b.cache.SetFloor(limits.DiskFloorPercent)
+	}
 }
 
 func (b *diskBudget) read() (used, limit int64) {
@@ -54,12 +60,18 @@ func (b *diskBudget) serve(conn *link.Conn) {
 	decide := func(request link.SpoolRequest) link.SpoolReply {
 		var stat unix.Statfs_t
 		err := unix.Statfs(b.dir, &stat)
+		var cached int64
+		if b.cache != nil {
+			cached = b.cache.GiveWay(b.dir)
+		}
 		b.mu.Lock()
 		defer b.mu.Unlock()
 		if err != nil && request.Bytes > held {
 			return link.SpoolReply{Tight: true, Refusal: fmt.Sprintf("the node's disk under dataDir cannot be measured: %v", err)}
 		}
 		size, free := int64(stat.Blocks)*stat.Frsize, int64(stat.Bavail)*stat.Frsize
+		// What the cache holds is as good as free. But evicting takes time, so spools count on no more of it than is free already.
+		free += min(cached, free)
 		// A file system with no size of its own, such as an unlimited tmpfs, has no floor to keep.
 		if size == 0 {
 			free = 1 << 56

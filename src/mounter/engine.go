@@ -26,6 +26,7 @@ type engine struct {
 	spoolDir       string
 	owner          engineOwner
 	metrics        *metrics
+	cache          cacheAccess
 	replies        chan *link.Reply
 	stopping, hung atomic.Bool
 	// missedBeats counts the watchdog's ticks since the last beat.
@@ -87,9 +88,11 @@ func (n *Node) startEngine(binary, podUID string, owner engineOwner) (*engine, e
 		cmd: cmd, link: links.Main, spoolDir: n.spools.path(uid), owner: owner, metrics: n.metrics,
 		replies: make(chan *link.Reply, 1), exited: make(chan struct{}), connections: map[uint64]*connection{},
 	}
+	e.cache.cache = n.cache
 	n.metrics.engineStarted(cmd.Process.Pid)
 	go e.watch(log)
 	go link.Serve(links.Callers, e.answer)
+	go e.cache.serve(links.Cache)
 	go n.disk.serve(links.Spool)
 	go n.memory.serve(links.Memory, cmd.Process.Pid)
 	go func() {
@@ -132,7 +135,7 @@ func (e *engine) readReports() {
 
 // ask returns the engine's reply. After an error the process is gone.
 func (e *engine) ask(request link.Request) (link.Reply, error) {
-	request.SpoolDir, request.Callers, request.Memory = e.spoolDir, true, true
+	request.SpoolDir, request.Callers, request.Memory, request.Cache = e.spoolDir, true, true, true
 	hung := time.AfterFunc(replyTimeout, e.signalKill)
 	defer hung.Stop()
 	if e.link.SendRequest(request) != nil {

@@ -8,11 +8,16 @@ import (
 	"sync"
 
 	"golang.org/x/sys/unix"
+
+	"s3mount.dev/mounter/cachedir"
 )
 
 // Config says where things lie on the node.
 type Config struct {
 	PodsDir, SpoolDir, EngineDir string
+	// CacheDir is empty if the node has no disk cache. CacheKeyDir is used only if it is in a tmpfs.
+	CacheDir, CacheKeyDir string
+	CacheBytes            int64
 	// Version is told to agents.
 	Version string
 }
@@ -26,6 +31,7 @@ type Node struct {
 	events  *events
 	disk    *diskBudget
 	memory  *memoryBudget
+	cache   *cachedir.Cache // nil if the node has none
 	metrics *metrics
 	// engineNS is the mount namespace of the engines, and emptyNS one with no volume in it.
 	engineNS, emptyNS namespace
@@ -64,6 +70,11 @@ func New(config Config) (*Node, error) {
 	if n.spools, err = openSpools(config.SpoolDir); err != nil {
 		return nil, err
 	}
+	// Only now is it certain that no other mounter is running.
+	if n.cache, err = openDiskCache(config); err != nil {
+		return nil, err
+	}
+	n.disk.cache = n.cache
 	if n.engineNS, err = newEngineNamespace(config.PodsDir); err != nil {
 		return nil, err
 	}

@@ -28,6 +28,8 @@ type VolumeSpec struct {
 	Limits       json.RawMessage `json:"limits,omitempty"`
 	GraceSeconds int             `json:"graceSeconds"`
 	Mounts       []MountSpec     `json:"mounts"`
+	// NamespaceUID names the folder of the disk cache that the pod's engine may have. It is optional.
+	NamespaceUID string `json:"namespaceUid,omitempty"`
 	// ReadOnly is for a volume that will never have a mount, and that its pod could otherwise write to.
 	ReadOnly bool `json:"readOnly,omitempty"`
 }
@@ -94,6 +96,9 @@ func (s VolumeSpec) check(t targetPath) error {
 		return fmt.Errorf("podUid %.140q must be that of the target, %s", s.PodUID, t.podUID)
 	}
 	if err := checkName("engine", s.Engine); err != nil {
+		return err
+	}
+	if err := checkName("namespaceUid", s.NamespaceUID); err != nil && s.NamespaceUID != "" {
 		return err
 	}
 	if s.GraceSeconds < 0 || s.GraceSeconds > maxGraceSeconds {

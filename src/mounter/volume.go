@@ -144,6 +144,7 @@ func (v *volume) serveWanted(root tmpfs, stacks map[string][]uint64) (err error)
 			return err
 		}
 	}
+	v.engine.cache.allow(v.spec.NamespaceUID)
 	mounts, err := v.acceptableMounts()
 	if err != nil {
 		return err

@@ -8,6 +8,7 @@
 //	tree         known names and attributes, their age, and which version each file is
 //	bucket       paths as objects: look up, list, publish, move and delete
 //	readahead    the bytes of a file that is being read
+//	blockcache   blocks of objects on the node's disk, between readahead and store
 //	writebuffer  the bytes of a file that is being written, and their upload
 //	inflight     how many calls may wait for S3 at once
 //	store        requests to S3
@@ -20,6 +21,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"s3mount.dev/fs/blockcache"
 	"s3mount.dev/fs/inflight"
 	"s3mount.dev/fs/kernel"
 	"s3mount.dev/fs/readahead"
@@ -72,6 +74,7 @@ type Engine struct {
 	reads        *inflight.Limiter
 	lookups      *inflight.Limiter // apart from reads, which must not hold up the creation of a file
 	spool        *spool.Spool
+	diskCache    *blockcache.Cache
 	slots        chan struct{}
 	transports   store.Transports
 	nodes        *tree.Limit
@@ -102,6 +105,7 @@ func New(spoolDir string, limits Limits) (*Engine, error) {
 	if e.pool, err = readahead.NewPool(min(memory/2, (memory-baseBytes)*3/4)); err != nil {
 		return nil, err
 	}
+	e.UseDiskCache(noDiskCache{})
 	return e, nil
 }
 

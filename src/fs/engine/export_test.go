@@ -1,6 +1,10 @@
 package engine
 
-import "s3mount.dev/fs/tree"
+import (
+	"time"
+
+	"s3mount.dev/fs/tree"
+)
 
 func (e *Engine) SetMaxNodes(n int64)        { e.nodes = tree.NewLimit(n) }
 func (e *Engine) Nodes() int64               { return e.nodes.Nodes() }
@@ -17,3 +21,6 @@ func (e *Engine) WaitingLookups() int {
 
 func (m *Mount) Engine() *Engine       { return m.engine }
 func (m *Mount) Readers() (int, error) { return m.conn.Readers() }
+
+// WaitForTheDisk keeps a busy machine from turning hits into requests.
+func (e *Engine) WaitForTheDisk() { e.diskCache.Patience = time.Hour }

@@ -6,8 +6,8 @@ import (
 	"sync"
 	"syscall"
 
+	"s3mount.dev/fs/blockcache"
 	"s3mount.dev/fs/kernel"
-	"s3mount.dev/fs/readahead"
 	"s3mount.dev/fs/store"
 	"s3mount.dev/fs/vfs"
 	"s3mount.dev/fs/writebuffer"
@@ -20,6 +20,7 @@ type Callers = kernel.Callers
 type Mount struct {
 	engine *Engine
 	store  *store.Store
+	blocks *blockcache.Source
 	fs     *vfs.FS
 	conn   *kernel.Conn
 	done   chan struct{}
@@ -66,11 +67,13 @@ func (e *Engine) newMount(s Settings, notify func(Notice)) (*Mount, error) {
 	m := &Mount{engine: e, store: store.New(config), settings: s, done: make(chan struct{})}
 	notices := newNotifier(s.Bucket, notify)
 	m.store.Warn = notices.warn
+	m.blocks = e.diskCache.NewSource(m.store, s.origin())
+	m.enableDiskCache(s)
 	m.fs = vfs.New(vfs.Config{
 		Prefix:         s.Prefix,
 		Freshness:      s.freshness(),
 		Resources:      writebuffer.Resources{Store: m.store, Spool: e.spool, Pool: e.pool, Slots: e.slots},
-		Source:         readahead.FromStore(m.store),
+		Source:         m.blocks,
 		Nodes:          e.nodes,
 		Reads:          e.reads.NewClient(e.RetryFor, m.store.Silence),
 		Lookups:        e.lookups.NewClient(e.RetryFor, m.store.Silence),
@@ -123,6 +126,12 @@ func (m *Mount) Update(s Settings) error {
 	m.store.Configure(config)
 	if !s.sameIdentity(old) {
 		m.fs.Tree().EndProofs()
+	}
+	if !s.sameIdentity(old) || s.Refresh != old.Refresh {
+		m.blocks.EndProofs()
+	}
+	if s.DiskCache != old.DiskCache {
+		m.enableDiskCache(s)
 	}
 	m.mu.Unlock()
 	m.store.StopForbiddenWrites()

@@ -70,6 +70,8 @@ type Settings struct {
 	Checksums         *bool  `json:"checksums,omitempty"`
 	// Revalidate says when an open asks S3. The default is OnOpen.
 	Revalidate string `json:"revalidate,omitempty"`
+	// DiskCache reads through the engine's disk cache, if it has one.
+	DiskCache bool `json:"diskCache,omitempty"`
 }
 
 // ParseSettings refuses fields that it does not know: to ignore one could mean

@@ -142,5 +142,5 @@ func (c *Conn) readDescriptor() (int, error) {
 			return fds[0], nil
 		}
 	}
-	return -1, errors.New("a new mount came without its descriptor; the limit on open files may be too low")
+	return -1, errors.New("a descriptor did not arrive; the limit on open files may be too low")
 }

@@ -25,6 +25,8 @@ type Request struct {
 	Callers bool `json:"callers,omitempty"`
 	// Memory says that the engine has inherited MemoryFD.
 	Memory bool `json:"memory,omitempty"`
+	// Cache says that the engine has inherited CacheFD.
+	Cache bool `json:"cache,omitempty"`
 	// Mounts lists every mount: the engine drains each connection that is not in it.
 	Mounts []Mount `json:"mounts"`
 }

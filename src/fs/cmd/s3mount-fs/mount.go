@@ -37,6 +37,12 @@ func mount(args []string) error {
 		return err
 	}
 	e.PaceCollector()
+	if o.settings.DiskCache {
+		if err := keepDiskCache(e, o.cacheDir, o.cacheBytes); err != nil {
+			return err
+		}
+		defer flushDiskCache(e)
+	}
 	source := "s3://" + o.settings.Bucket + "/" + o.settings.Prefix
 	// Credentials from the environment are never renewed.
 	e.RenewalWait = 0

@@ -15,6 +15,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws/arn"
 
 	"s3mount.dev/fs/engine"
+	"s3mount.dev/mounter/cachedir"
 )
 
 const mountUsage = `Usage: s3mount-fs mount s3://BUCKET[/PREFIX] DIR [options]
@@ -40,6 +41,9 @@ Options:
   --cache-ttl DURATION     how old an answer to stat may be (1s)
   --revalidate WHEN        on-open: every open and listing asks S3 (the default)
                            after-ttl: those and absence may be one TTL old
+  --disk-cache DIR         keep what is read in DIR, encrypted, for this user's
+                           other and later mounts
+  --disk-cache-size SIZE   the most to keep there (10GiB)
   --memory SIZE            the memory to stay within (256MiB)
   --spool SIZE             disk space for data that is not yet stored (10GiB)
   --spool-dir DIR          where that space is (TMPDIR or /var/tmp)
@@ -59,12 +63,14 @@ Example:
 `
 
 type mountOptions struct {
-	dir       string
-	spoolDir  string
-	retryFor  time.Duration
-	pageCache bool
-	limits    engine.Limits
-	settings  engine.Settings
+	dir        string
+	spoolDir   string
+	cacheDir   string
+	cacheBytes int64
+	retryFor   time.Duration
+	pageCache  bool
+	limits     engine.Limits
+	settings   engine.Settings
 }
 
 func parseMountOptions(args []string, getenv func(string) string) (mountOptions, error) {
@@ -96,6 +102,13 @@ func parseMountOptions(args []string, getenv func(string) string) (mountOptions,
 	})
 	ttl := flags.Duration("cache-ttl", engine.DefaultCacheTTL, "")
 	flags.StringVar(&s.Revalidate, "revalidate", "", "")
+	flags.Func("disk-cache", "", func(dir string) error {
+		if o.cacheDir, s.DiskCache = dir, true; dir == "" {
+			return errors.New("name a directory, such as /var/tmp/s3mount")
+		}
+		return nil
+	})
+	flags.Func("disk-cache-size", "", sizeInto(&o.cacheBytes))
 	flags.Func("memory", "", sizeInto(&o.limits.MemoryBytes))
 	flags.Func("spool", "", sizeInto(&o.limits.SpoolBytes))
 	// /tmp is often memory.
@@ -122,6 +135,10 @@ func parseMountOptions(args []string, getenv func(string) string) (mountOptions,
 	if *ttl < 0 || o.retryFor < 0 {
 		return o, errors.New("--cache-ttl and --retry-for cannot be negative")
 	}
+	if o.cacheBytes != 0 && !s.DiskCache {
+		return o, errors.New("--disk-cache-size needs --disk-cache DIR")
+	}
+	o.cacheBytes = cmp.Or(o.cacheBytes, cachedir.DefaultBytes)
 	if bucketKey != nil {
 		if s.Encryption == nil {
 			return o, errors.New("--bucket-key needs --encryption, such as --encryption sse-kms")

@@ -59,6 +59,7 @@ func serve(args []string) error {
 		if errors.Is(err, io.EOF) {
 			s.drainAllBut(nil)
 			s.running.Wait()
+			flushDiskCache(s.engine)
 			return conn.Close()
 		}
 		if err != nil {
@@ -67,6 +68,7 @@ func serve(args []string) error {
 		if err := errors.Join(
 			openOptionalLink(&s.callers, request.Callers, link.CallersFD, "questions about callers"),
 			openOptionalLink(&s.memory, request.Memory, link.MemoryFD, "the node's memory"),
+			openOptionalLink(&s.cache, request.Cache, link.CacheFD, "the disk cache"),
 		); err != nil {
 			return err
 		}
@@ -80,6 +82,7 @@ type session struct {
 	budget  *link.Conn
 	callers *link.Conn
 	memory  *link.Conn
+	cache   *link.Conn
 	engine  *engine.Engine
 	grace   time.Duration
 	mounts  map[uint64]*servedMount
@@ -170,6 +173,9 @@ func (s *session) startEngine(request link.Request) (err error) {
 		s.engine.ShareSpool(s.budget)
 		if s.memory != nil {
 			s.engine.ShareMemory(s.memory)
+		}
+		if s.cache != nil {
+			s.engine.UseDiskCache(s.cache)
 		}
 		go s.beat(s.engine)
 	}
