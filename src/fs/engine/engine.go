@@ -9,6 +9,7 @@
 //	bucket       paths as objects: look up, list, publish, move and delete
 //	readahead    the bytes of a file that is being read
 //	blockcache   blocks of objects on the node's disk, between readahead and store
+//	prefetch     small files that are likely to be opened next
 //	writebuffer  the bytes of a file that is being written, and their upload
 //	inflight     how many calls may wait for S3 at once
 //	store        requests to S3
@@ -46,8 +47,9 @@ const (
 	// baseBytes is what a busy engine needs whatever its limit: the program, stacks and idle connections.
 	baseBytes = 40 << 20
 	// A node takes about 400 bytes, so this gives the tree a tenth of the memory.
-	memoryPerNode = 4096
-	parallelParts = 16
+	memoryPerNode  = 4096
+	parallelParts  = 16
+	keepPrefetched = 5 * time.Second
 	// A changed Secret reaches a running pod within this time.
 	renewalWait = 5 * time.Second
 )
@@ -66,6 +68,8 @@ type Engine struct {
 	RetryFor time.Duration
 	// RenewalWait is how long requests wait for an Update once S3 refuses their credentials.
 	RenewalWait time.Duration
+	// KeepPrefetched is how long a prefetched file waits for its open.
+	KeepPrefetched time.Duration
 	// PageCache reads through the kernel's page cache even where direct I/O would do.
 	PageCache bool
 
@@ -95,6 +99,7 @@ func New(spoolDir string, limits Limits) (*Engine, error) {
 		return nil, fmt.Errorf("a spool limit of %d bytes is too small: give at least %d MiB", spoolBytes, minSpoolBytes>>20)
 	}
 	e := &Engine{RetryFor: DefaultRetryFor, RenewalWait: renewalWait, slots: make(chan struct{}, parallelParts), nodes: tree.NewLimit(memory / memoryPerNode), procDir: "/proc"}
+	e.KeepPrefetched = keepPrefetched
 	e.RetryFor = cmp.Or(time.Duration(limits.RetrySeconds)*time.Second, e.RetryFor)
 	var err error
 	if e.spool, err = spool.New(spoolDir, spoolBytes); err != nil {

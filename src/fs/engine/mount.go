@@ -77,6 +77,7 @@ func (e *Engine) newMount(s Settings, notify func(Notice)) (*Mount, error) {
 		Nodes:          e.nodes,
 		Reads:          e.reads.NewClient(e.RetryFor, m.store.Silence),
 		Lookups:        e.lookups.NewClient(e.RetryFor, m.store.Silence),
+		KeepPrefetched: e.KeepPrefetched,
 		OnUploadFailed: notices.uploadFailed,
 		OnWriteEnd:     e.noteWrite,
 	})

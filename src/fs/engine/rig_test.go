@@ -83,6 +83,7 @@ func (r *rig) another(adjust ...func(*config)) *rig {
 	}
 	e := fstest.NewEngine(r.t, c.Limits)
 	e.RetryFor, e.PageCache = c.retryFor, c.pageCache
+	e.KeepPrefetched = time.Hour
 	e.SetCopyPartSize(c.copyPartSize)
 	if c.hideCallers {
 		e.SetProcDir(r.t.TempDir())

@@ -72,7 +72,7 @@ func (b *Body) connect() error {
 		}
 		out, err := c.api.GetObject(b.ctx, &input)
 		if err != nil {
-			if failure := c.classify(err); failure.archived() || failure.needsCustomerKey() {
+			if failure := c.classify(err); warns(b.ctx) && (failure.archived() || failure.needsCustomerKey()) {
 				b.store.Warn(ObjectUnreadable, b.object.Key, "cannot be read: "+failure.text)
 			}
 			return err

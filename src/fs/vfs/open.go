@@ -68,6 +68,8 @@ func (fs *FS) openStored(ctx context.Context, n *tree.Node, key string, writes b
 	var err error
 	if writes || buffered || before.Size == 0 {
 		e.Object, err = fs.store.Head(ctx, key)
+	} else if prefetched, asked := fs.prefetcher.Open(ctx, n, key); prefetched != nil {
+		reader, e.Object, e.Asked = prefetched, prefetched.Object(), asked
 	} else if reader, err = fs.openReader(ctx, fs.tree.Version(n, key)); err == nil {
 		e.Object = reader.Object()
 	}

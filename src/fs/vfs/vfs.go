@@ -17,10 +17,12 @@ package vfs
 import (
 	"context"
 	"errors"
+	"time"
 
 	"s3mount.dev/fs/bucket"
 	"s3mount.dev/fs/inflight"
 	"s3mount.dev/fs/pathlock"
+	"s3mount.dev/fs/prefetch"
 	"s3mount.dev/fs/readahead"
 	"s3mount.dev/fs/store"
 	"s3mount.dev/fs/tree"
@@ -38,6 +40,8 @@ type Config struct {
 	Source         readahead.Source
 	Nodes          *tree.Limit
 	Reads, Lookups *inflight.Client
+	// KeepPrefetched is how long a prefetched file waits for its open.
+	KeepPrefetched time.Duration
 	// OnUploadFailed hears of changes that were not stored.
 	OnUploadFailed func(key string, err error)
 	// OnWriteEnd is called whenever a change ends, or a handle that may write is released.
@@ -55,6 +59,8 @@ type FS struct {
 	// ctx ends when the mount does, and with it every request.
 	ctx    context.Context
 	cancel context.CancelFunc
+
+	prefetcher *prefetch.Prefetcher
 }
 
 // New makes no request.
@@ -62,6 +68,7 @@ func New(c Config) *FS {
 	fs := &FS{config: c, store: c.Store, bucket: bucket.New(c.Prefix, c.Resources, c.Lookups), writers: newWriters(c.OnWriteEnd)}
 	fs.tree = tree.New(c.Nodes, c.Freshness, fs.newBuffer)
 	fs.ctx, fs.cancel = context.WithCancel(context.Background())
+	fs.prefetcher = prefetch.New(fs.ctx, prefetch.Config{Tree: fs.tree, Store: c.Store, Source: c.Source, Pool: c.Pool, Reads: c.Reads, KeepFor: c.KeepPrefetched})
 	return fs
 }
 
