@@ -12,27 +12,6 @@ import (
 	"s3mount.dev/fs/store"
 )
 
-// PageSize is how many keys S3 lists at once.
-const PageSize = 1000
-
-// Child is a name in a directory, with what the listing said about it.
-type Child struct {
-	Name string
-	Entry
-}
-
-// Page is what one request adds to a listing.
-type Page struct {
-	// Children are sorted by name.
-	Children []Child
-	// Empty is true if S3 listed no key at all, not even one that is not shown.
-	Empty bool
-	// Self describes the listed directory, if this is the first page and not empty.
-	Self Entry
-	// ForeignMarkers is true if another tool's marker is among the keys.
-	ForeignMarkers bool
-}
-
 // Listing reads one directory page by page. It is not safe for concurrent use.
 type Listing struct {
 	bucket *Bucket
@@ -42,6 +21,10 @@ type Listing struct {
 	held   []Child      // files that a directory on a later page could hide
 	// earlier has the names that a marker on a later page could repeat, and whether each is a directory.
 	earlier map[string]bool
+	// after, began and number are for the next Page.
+	after  string
+	began  time.Time
+	number int
 }
 
 // pageFetch is a request in the background. Its result is there once done is closed.
@@ -58,7 +41,7 @@ func (b *Bucket) List(path, after string) *Listing {
 	if after != "" {
 		query.After = query.Prefix + after
 	}
-	return &Listing{bucket: b, prefix: query.Prefix, query: &query}
+	return &Listing{bucket: b, prefix: query.Prefix, query: &query, after: after}
 }
 
 // More reports whether there is a page left.
@@ -98,6 +81,11 @@ func (l *Listing) Next(ctx context.Context) (Page, error) {
 // convert turns keys into names. A directory hides a file of the same name.
 func (l *Listing) convert(keys store.Page, asked time.Time) Page {
 	page := Page{Empty: keys.Empty(), Self: Entry{Dir: true, HasMarker: hasMarker(keys, l.prefix), Asked: asked}}
+	if l.number == 0 {
+		l.began = asked
+	}
+	page.Prefix, page.After, page.Last, page.Began, page.Number = l.prefix, l.after, keys.Next == "", l.began, l.number
+	page.Children = make([]Child, 0, len(keys.Prefixes)+len(keys.Objects)+len(l.held))
 	var last string
 	dirs := map[string]bool{}
 	for _, prefix := range keys.Prefixes {
@@ -133,6 +121,7 @@ func (l *Listing) convert(keys store.Page, asked time.Time) Page {
 		}
 	}
 	l.showFolders(&page, last)
+	l.after, l.number = max(l.after, last), l.number+1
 	slices.SortFunc(page.Children, func(a, b Child) int { return strings.Compare(a.Name, b.Name) })
 	return page
 }

@@ -8,6 +8,16 @@ import (
 	"s3mount.dev/fs/store"
 )
 
+// LookupPage asks for one page of the directory at path, in the place of many lookups. It begins after a name unless that is empty.
+func (b *Bucket) LookupPage(ctx context.Context, path, after string) (Page, error) {
+	permit, err := b.lookups.Acquire(ctx, nil)
+	if err != nil {
+		return Page{}, err
+	}
+	defer permit.Release()
+	return b.List(path, after).Next(ctx)
+}
+
 // Lookup asks what is at path, in one round trip. The result is dated even if
 // the error is store.ErrNotFound.
 func (b *Bucket) Lookup(ctx context.Context, path string) (Entry, error) {

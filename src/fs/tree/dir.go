@@ -32,7 +32,9 @@ func (t *Tree) DirExists(dir *Node) bool {
 func (t *Tree) DirFound(dir *Node, e bucket.Entry) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.learn(dir, e)
+	if news := e.Asked.After(dir.asked); t.learn(dir, e) && news && t.freshness.AfterTTL {
+		dir.relisted = true
+	}
 }
 
 // DirAbsent records that a listing has found nothing of dir, and reports whether it exists all the same.
@@ -82,9 +84,8 @@ func (t *Tree) ReadDir(dir *Node, page DirPage, reply DirReply) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	dir.markers.ForeignInside = dir.markers.ForeignInside || page.ForeignMarkers
-	if dir.listed == nil {
-		dir.listed = &listedDir{}
-	}
+	listed := t.listedDir(dir)
+	listed.shown = true
 	moved := dir.path() != page.Path
 	if moved && page.Later {
 		// The later pages were asked for under a name that is gone.
@@ -114,6 +115,8 @@ func (t *Tree) ReadDir(dir *Node, page DirPage, reply DirReply) error {
 				n = t.newNode(Dentry{dir, strings.Clone(c.Name)}, c.Entry)
 			}
 			reply.Describe(t.reference(n))
+		} else if n == nil && !c.Asked.IsZero() {
+			listed.partial = true
 		}
 	}
 	return nil

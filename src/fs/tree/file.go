@@ -130,6 +130,7 @@ func (t *Tree) close(f *File, writes, force bool) bool {
 		delete(t.files, f)
 		if unused = f.buffer; unused != nil {
 			f.node.learnWritten(unused.State())
+			t.changed(Dentry{f.node.parent, f.node.name})
 		}
 	}
 	t.mu.Unlock()

@@ -1,5 +1,7 @@
 package tree
 
+import "time"
+
 // KernelCache is the kernel's cache of names and attributes, which the tree
 // mirrors. So both expiring and bounding the tree mean telling the kernel.
 type KernelCache interface {
@@ -27,6 +29,7 @@ func (t *Tree) Disconnect() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.limit.add(-int64(len(t.nodes) - 1))
+	t.root.forgetListings(time.Now())
 	clear(t.nodes)
 	clear(t.root.children)
 	clear(t.files)

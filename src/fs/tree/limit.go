@@ -5,6 +5,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"s3mount.dev/fs/dircache"
 )
 
 // Limit bounds the nodes of several trees together. Left to itself, the kernel
@@ -14,10 +16,19 @@ type Limit struct {
 	nodes    atomic.Int64
 	trimming atomic.Bool
 	trees    sync.Map // of *Tree, as keys
+	names    *dircache.Cache
 }
 
-// NewLimit allows about so many nodes.
-func NewLimit(nodes int64) *Limit { return &Limit{max: nodes} }
+// Remembered listings get so many bytes for each node that is allowed, and at least enough for a few pages.
+const (
+	listingBytesPerNode = 256
+	minListingBytes     = 4 << 20
+)
+
+// NewLimit allows about so many nodes, and remembered listings in proportion.
+func NewLimit(nodes int64) *Limit {
+	return &Limit{max: nodes, names: dircache.New(max(nodes*listingBytesPerNode, minListingBytes))}
+}
 
 // Nodes is how many there are now, the roots aside.
 func (l *Limit) Nodes() int64 { return l.nodes.Load() }

@@ -8,21 +8,80 @@ import (
 	"s3mount.dev/fs/store"
 )
 
-// LookupKnown answers a lookup that needs no request, and counts the kernel's
-// reference. Whether or not it can, it may ask for a listing to be repeated.
-func (t *Tree) LookupKnown(d Dentry) (s Stat, known bool, relist *Relist) {
+// Known is the answer to a lookup, as far as it needs no request. With neither Found nor Absent, S3 has to be asked.
+type Known struct {
+	// Stat is set if the name was found. The kernel's reference is then counted.
+	Stat          Stat
+	Found, Absent bool
+	// Start is a page for the caller to ask for, in the background. Await is one that may bring the answer.
+	Start, Await *Relist
+}
+
+// LookupKnown answers a lookup from what is known. Whether or not it can, it may ask for a page of the directory.
+func (t *Tree) LookupKnown(d Dentry) Known {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	n := d.node()
-	if n == nil {
-		return Stat{}, false, nil
-	}
-	if n.unsent() {
+	n, l := d.node(), d.Dir.listed
+	if n != nil && n.unsent() {
 		n.confirmUnsent()
-	} else if known, relist = t.noteLookup(n); !known {
-		return Stat{}, false, relist
+		return Known{Stat: t.reference(n), Found: true}
 	}
-	return t.reference(n), true, relist
+	// Unless absence may be remembered, a page is of use only for names that a program was shown.
+	pagesHelp := t.freshness.AfterTTL || l != nil && l.shown && (n != nil || l.partial)
+	if !pagesHelp || t.freshness.TTL == 0 || !d.Dir.reachable() {
+		return t.confirmed(n)
+	}
+	t.listedDir(d.Dir).add(t.freshness.TTL)
+	t.streak.add(t.freshness.TTL)
+	k, page := t.recall(d)
+	if k.Found || k.Absent {
+		k.Start = t.relistAhead(d, page)
+	} else if page == nil {
+		var start bool
+		if k.Await, start = t.relistNow(d); start {
+			k.Start = k.Await
+		}
+	}
+	return k
+}
+
+// LookupRelisted is LookupKnown once the page that it awaited has come.
+func (t *Tree) LookupRelisted(d Dentry) Known {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	k, _ := t.recall(d)
+	if k.Found || k.Absent {
+		d.Dir.listed.served++
+	}
+	return k
+}
+
+// confirmed answers for a node that a listing has confirmed. Each such answer is
+// used once: if the kernel asks again within the TTL, it wants to be sure. n may be nil.
+func (t *Tree) confirmed(n *Node) Known {
+	if n == nil || !n.relisted || t.validity(n.asked) == 0 {
+		return Known{}
+	}
+	return Known{Stat: t.reference(n), Found: true}
+}
+
+// recall also returns the page within the TTL that spans the name, if there is one.
+func (t *Tree) recall(d Dentry) (k Known, page *bucket.Page) {
+	a := d.Dir.listed.names.Find(d.Name)
+	if a.Page != nil && t.validity(a.Page.Self.Asked) > 0 {
+		page = a.Page
+	}
+	switch n := d.node(); {
+	case n != nil:
+		k = t.confirmed(n)
+	case t.validity(a.Asked) == 0:
+	case a.Absent:
+		k.Absent = t.freshness.AfterTTL
+	// Only a lookup tells an empty file from a typed marker, unless a listing has shown it as a file already.
+	case a.Found && (a.Dir || a.Object.Size > 0 || d.Dir.listed.shown):
+		k = Known{Stat: t.reference(t.newNode(d, a.Entry)), Found: true}
+	}
+	return k, page
 }
 
 // LookupFound answers a lookup with what S3 has for the name, and counts the kernel's reference.
@@ -42,6 +101,9 @@ func (t *Tree) LookupAbsent(d Dentry, asked time.Time) (s Stat, exists bool) {
 	defer t.mu.Unlock()
 	if n := d.node(); n != nil && t.survivesAbsence(n, asked) {
 		return t.reference(n), true
+	}
+	if l, ttl := d.Dir.listed, t.validity(asked); l != nil && t.freshness.AfterTTL && ttl > 0 {
+		l.names.AddAbsent(d.Name, asked, ttl)
 	}
 	return Stat{}, false
 }

@@ -39,7 +39,7 @@ func (t *Tree) NoteTypedMarker(d Dentry, e bucket.Entry) bucket.Entry {
 	defer t.mu.Unlock()
 	d.Dir.markers.ForeignInside = true
 	// A program such as rm acts on the type that its listing gave.
-	beingListed := d.Dir.opens > 0 && d.Dir.listed != nil
+	beingListed := d.Dir.opens > 0 && d.Dir.listed != nil && d.Dir.listed.shown
 	if n := d.node(); e.Dir || n != nil && n.IsDir() || !beingListed {
 		return bucket.Entry{Dir: true, HasMarker: e.HasMarker, TypedMarkerOnly: !e.Dir, Asked: e.Asked}
 	}

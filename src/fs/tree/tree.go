@@ -40,6 +40,7 @@ type Tree struct {
 	files      map[*File]struct{}
 	freshness  Freshness
 	refreshed  time.Time // nothing asked for earlier counts as fresh
+	streak     streak    // of lookups in all listed directories
 	identified time.Time // when the identity last changed
 }
 
@@ -77,7 +78,8 @@ type Node struct {
 	markers  Markers
 	opens    int32      // how often it is open
 	shrunk   time.Time  // when we last took a name out of it
-	listed   *listedDir // nil until it is listed
+	changed  time.Time  // when we may last have changed anything beneath it
+	listed   *listedDir // see listed.go
 }
 
 // Dentry is a name in a directory. It need not exist.
@@ -155,7 +157,7 @@ func (t *Tree) Forget(id, lookups uint64) {
 		return
 	}
 	if n.lookups -= lookups; n.lookups == 0 {
-		n.detach()
+		n.evict()
 		delete(t.nodes, id)
 		t.limit.add(-1)
 	}
@@ -166,6 +168,7 @@ func (t *Tree) newNode(d Dentry, e bucket.Entry) *Node {
 	n := &Node{id: t.lastID, attr: t.attrOf(e), asked: e.Asked, etag: e.Object.ETag, writeInfo: e.Object.WriteInfo}
 	if e.Dir {
 		n.children, n.markers = map[string]*Node{}, Markers{Own: e.HasMarker, TypedOnly: e.TypedMarkerOnly}
+		n.changed = d.Dir.changed
 	}
 	n.attach(d)
 	t.nodes[n.id] = n
@@ -189,6 +192,7 @@ func (n *Node) attached() bool { return n.IsRoot() || n.parent.children[n.name] 
 func (n *Node) detach() {
 	if n.parent != nil && n.attached() {
 		delete(n.parent.children, n.name)
+		Dentry{n.parent, n.name}.doubt()
 	}
 }
 

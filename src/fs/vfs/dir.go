@@ -21,7 +21,7 @@ type Dir struct {
 
 	mu             sync.Mutex // the kernel sends one call at a time anyway
 	path           string     // of the directory when the listing began
-	listing        *bucket.Listing
+	listing        pageSource
 	first          uint64 // the position of children[0]
 	children       []bucket.Child
 	history        dirHistory
@@ -72,7 +72,7 @@ func (d *Dir) rewind(ctx context.Context) error {
 	path := lock.Paths[0]
 	// Before the request, so that a file stored meanwhile is in one of the two.
 	unsent := d.fs.tree.UnsentChildren(d.node)
-	listing := d.fs.bucket.List(path, "")
+	listing := d.fs.list(d.node, path)
 	page, err := listing.Next(ctx)
 	if err != nil {
 		return err
@@ -111,7 +111,11 @@ func (fs *FS) confirmDir(ctx context.Context, n *tree.Node, path string, first b
 // take returns the children of a page that have not been shown as unsent.
 func (d *Dir) take(page bucket.Page) []bucket.Child {
 	d.foreignMarkers = d.foreignMarkers || page.ForeignMarkers
-	return slices.DeleteFunc(page.Children, func(c bucket.Child) bool { _, shown := d.unsent[c.Name]; return shown })
+	if len(d.unsent) == 0 {
+		return page.Children
+	}
+	// The page may be remembered.
+	return slices.DeleteFunc(slices.Clone(page.Children), func(c bucket.Child) bool { _, shown := d.unsent[c.Name]; return shown })
 }
 
 // seek returns the children from position to the end of its page.

@@ -24,12 +24,11 @@ func (fs *FS) Lookup(ctx context.Context, d tree.Dentry) (tree.Stat, error) {
 	if err := bucket.CheckKey(fs.bucket.Key(lock.Paths[0])); err != nil {
 		return tree.Stat{}, err
 	}
-	stat, known, relist := fs.tree.LookupKnown(d)
-	if relist != nil {
-		go fs.relist(relist)
-	}
-	if known {
-		return stat, nil
+	switch known, err := fs.lookupKnown(ctx, d); {
+	case err != nil || known.Found:
+		return known.Stat, err
+	case known.Absent:
+		return tree.Stat{}, syscall.ENOENT
 	}
 	e, err := fs.find(ctx, d, lock.Paths[0])
 	if err == nil {
@@ -57,8 +56,26 @@ func (fs *FS) find(ctx context.Context, d tree.Dentry, path string) (bucket.Entr
 	return e, err
 }
 
-func (fs *FS) relist(r *tree.Relist) {
-	// After a failure the page is empty, and the lookups ask for themselves.
-	page, _ := fs.bucket.List(r.Path, r.After).Next(fs.ctx)
-	fs.tree.Relisted(r, page)
+// lookupKnown answers from what is known, or from a page of the directory where that is worth its request.
+func (fs *FS) lookupKnown(ctx context.Context, d tree.Dentry) (tree.Known, error) {
+	known := fs.tree.LookupKnown(d)
+	if r := known.Start; r != nil {
+		go func() {
+			page, err := fs.bucket.LookupPage(fs.ctx, r.Path, r.After)
+			fs.tree.Relisted(r, page, err)
+		}()
+	}
+	if known.Await == nil {
+		return known, nil
+	}
+	select {
+	case <-known.Await.Done:
+	case <-ctx.Done():
+		return tree.Known{}, ctx.Err()
+	}
+	// The store has been tried for long enough. After a refusal, the lookup asks for itself.
+	if err := known.Await.Err; err != nil && store.Transient(err) {
+		return tree.Known{}, err
+	}
+	return fs.tree.LookupRelisted(d), nil
 }

@@ -103,6 +103,7 @@ func (fs *FS) change(ctx context.Context, step func(paths []string) error, names
 	}
 	defer lock.Unlock()
 	err = step(lock.Paths)
+	fs.tree.Changed(names...)
 	// The caller hears of it, but only a notice gets the mount checked, and so the cause named.
 	if failure, ok := errors.AsType[*store.Error](err); errors.Is(err, store.ErrDenied) || ok && errors.Is(failure, errors.ErrUnsupported) {
 		fs.config.OnUploadFailed(fs.bucket.Key(lock.Paths[len(lock.Paths)-1]), err)
