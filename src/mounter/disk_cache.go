@@ -60,7 +60,7 @@ func (a *cacheAccess) serve(conn *link.Conn) {
 func (a *cacheAccess) Folder() (*os.File, []byte, error) {
 	switch namespace := a.namespace.Load(); {
 	case a.cache == nil:
-		return nil, nil, errors.New("the node has none: an administrator can set the chart value diskCache.path")
+		return nil, nil, errors.New("the node has none: an administrator can set the chart value diskCache.sizeMiB")
 	case namespace == nil:
 		return nil, nil, errors.New("the node's agent has not named the pod's namespace: upgrade the agent and the controller")
 	case a.member == nil:

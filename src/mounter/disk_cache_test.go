@@ -30,7 +30,7 @@ type cachingNode struct {
 
 func newCachingNode(t *testing.T) *cachingNode {
 	c := &cachingNode{node: newNode(t), bucket: newBucket(t)}
-	c.proxy, c.flags = c.bucket.NewProxy(), []string{"--cache-dir", c.path("cache"), "--cache-mib", "16"}
+	c.proxy, c.env = c.bucket.NewProxy(), []string{"DISK_CACHE_DIR=" + c.path("cache"), "DISK_CACHE_MIB=16"}
 	c.restart()
 	return c
 }
@@ -237,7 +237,7 @@ func TestAMountSaysWhyItHasNoDiskCache(t *testing.T) {
 	says("", "namespace")
 	check(t, os.WriteFile(c.path("cache"), nil, 0o600))
 	says("team", "not a directory")
-	c.flags = nil
+	c.env = nil
 	c.restart()
-	says("team", "diskCache.path")
+	says("team", "diskCache.sizeMiB")
 }

@@ -42,18 +42,20 @@ func run() error {
 	flag.StringVar(&config.PodsDir, "pods-dir", "/var/lib/kubelet/pods", "kubelet's pods directory, at the path that kubelet uses")
 	flag.StringVar(&config.SpoolDir, "spool-dir", "/var/lib/s3mount/spool", "directory for files on their way to S3")
 	flag.StringVar(&config.EngineDir, "engine-dir", "/var/lib/s3mount/engines", "directory of engine binaries")
-	flag.StringVar(&config.CacheDir, "cache-dir", "", "directory for the disk cache (default none)")
-	cacheMiB := flag.Int64("cache-mib", cachedir.DefaultBytes>>20, "size of the disk cache, in MiB")
+	// The chart sets these two by their variables, which an older mounter ignores.
+	flag.StringVar(&config.CacheDir, "cache-dir", os.Getenv("DISK_CACHE_DIR"), "directory for the disk cache (default DISK_CACHE_DIR, or no cache)")
+	cacheSize := flag.String("cache-mib", cmp.Or(os.Getenv("DISK_CACHE_MIB"), strconv.Itoa(cachedir.DefaultBytes>>20)), "size of the disk cache in MiB, also set by DISK_CACHE_MIB")
 	healthPort := flag.Int("health-port", 0, "TCP port for /healthz, /readyz and /metrics (default none)")
 	flag.Parse()
 	if flag.NArg() > 0 {
 		return fmt.Errorf("unexpected argument %q; see --help", flag.Arg(0))
 	}
-	if *cacheMiB < cachedir.MinBytes>>20 || *cacheMiB > 1<<30 {
-		return fmt.Errorf("--cache-mib must be from %d to %d", cachedir.MinBytes>>20, 1<<30)
+	cacheMiB, err := strconv.ParseInt(*cacheSize, 10, 32)
+	if err != nil || cacheMiB < cachedir.MinBytes>>20 {
+		return fmt.Errorf("--cache-mib or DISK_CACHE_MIB must be a whole number from %d up, not %q", cachedir.MinBytes>>20, *cacheSize)
 	}
 	// The socket's directory is in /run, a tmpfs that outlives the mounter and that only root can enter.
-	config.CacheBytes, config.CacheKeyDir = *cacheMiB<<20, filepath.Join(filepath.Dir(*socket), "cache-keys")
+	config.CacheBytes, config.CacheKeyDir = cacheMiB<<20, filepath.Join(filepath.Dir(*socket), "cache-keys")
 	// It is no flag, because a chart may run an older mounter, which would refuse one.
 	graceSeconds, err := strconv.ParseUint(cmp.Or(os.Getenv(graceVariable), "30"), 10, 31)
 	if err != nil {
