@@ -7,6 +7,7 @@
 //	pathlock     who may work on a path now
 //	tree         known names and attributes, their age, and which version each file is
 //	dircache     remembered listings and absent names
+//	walk         threads that walk a tree, and the listings fetched ahead for them
 //	bucket       paths as objects: look up, list, publish, move and delete
 //	readahead    the bytes of a file that is being read
 //	blockcache   blocks of objects on the node's disk, between readahead and store

@@ -11,7 +11,7 @@ import (
 
 func (c *calls) OpenDir(signalled <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
 	return c.run(signalled, readPatience, &in.InHeader, func(ctx context.Context, n *tree.Node) error {
-		dir, err := c.fs.OpenDir(ctx, n)
+		dir, err := c.fs.OpenDir(ctx, in.Pid, n)
 		if err == nil {
 			out.Fh = c.dirs.add(dir)
 		}
@@ -30,7 +30,7 @@ func (c *calls) ReadDirPlus(signalled <-chan struct{}, in *fuse.ReadIn, out *fus
 func (c *calls) readDir(signalled <-chan struct{}, in *fuse.ReadIn, reply *dirReply) fuse.Status {
 	return c.run(signalled, readPatience, &in.InHeader, func(ctx context.Context, _ *tree.Node) error {
 		if dir := c.dirs.get(in.Fh); dir != nil {
-			return dir.Read(ctx, in.Offset, reply)
+			return dir.Read(ctx, in.Pid, in.Offset, reply)
 		}
 		return syscall.EBADF
 	})

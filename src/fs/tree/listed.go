@@ -26,17 +26,22 @@ func (t *Tree) listedDir(dir *Node) *listedDir {
 }
 
 // BeginListing comes before an open directory asks for its first page. With AfterTTL, it returns all pages instead if they are remembered.
-func (t *Tree) BeginListing(dir *Node) []bucket.Page {
+func (t *Tree) BeginListing(dir *Node) (pages []bucket.Page, f Freshness) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	l := t.listedDir(dir)
-	if !t.freshness.AfterTTL {
-		return nil
+	if l := t.listedDir(dir); t.freshness.AfterTTL {
+		if pages = l.names.Listing(); pages != nil && t.stillHolds(dir, pages[0].Began) {
+			return pages, t.freshness
+		}
 	}
-	if pages := l.names.Listing(); pages != nil && t.stillHolds(dir, pages[0].Began) {
-		return pages
-	}
-	return nil
+	return nil, t.freshness
+}
+
+// StillHolds reports whether a listing of dir that was asked for at that time is within the TTL, and has all of this mount's changes.
+func (t *Tree) StillHolds(dir *Node, asked time.Time) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.stillHolds(dir, asked)
 }
 
 // Listed records a page that an open directory has got for path. Nobody may change its children afterwards.
@@ -61,7 +66,6 @@ func (t *Tree) remember(dir *Node, path string, page bucket.Page, keep bool) boo
 	return true
 }
 
-// stillHolds reports whether a listing of dir that was asked for at that time is within the TTL, and has all of this mount's changes.
 func (t *Tree) stillHolds(dir *Node, asked time.Time) bool {
 	if t.validity(asked) == 0 || !asked.After(dir.changed) || !dir.reachable() {
 		return false

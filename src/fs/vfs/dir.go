@@ -30,13 +30,13 @@ type Dir struct {
 	foreignMarkers bool
 }
 
-// OpenDir fetches the first page of a listing.
-func (fs *FS) OpenDir(ctx context.Context, n *tree.Node) (*Dir, error) {
+// OpenDir fetches the first page of a listing. thread is the caller, or 0 if that is unknown.
+func (fs *FS) OpenDir(ctx context.Context, thread uint32, n *tree.Node) (*Dir, error) {
 	if err := fs.mayOpen(false); err != nil {
 		return nil, err
 	}
 	d := &Dir{fs: fs, node: n}
-	if err := d.rewind(ctx); err != nil {
+	if err := d.rewind(ctx, thread); err != nil {
 		return nil, err
 	}
 	fs.tree.OpenDir(n)
@@ -44,7 +44,8 @@ func (fs *FS) OpenDir(ctx context.Context, n *tree.Node) (*Dir, error) {
 }
 
 // Read gives reply the entries from a position on.
-func (d *Dir) Read(ctx context.Context, position uint64, reply tree.DirReply) error {
+func (d *Dir) Read(ctx context.Context, thread uint32, position uint64, reply tree.DirReply) error {
+	defer d.fs.walks.Read(thread)
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	children, err := d.seek(ctx, position)
@@ -63,7 +64,7 @@ func (d *Dir) Release() {
 }
 
 // rewind begins a new listing, and fetches its first page.
-func (d *Dir) rewind(ctx context.Context) error {
+func (d *Dir) rewind(ctx context.Context, thread uint32) error {
 	lock, err := d.fs.lockNode(ctx, pathlock.Shared, d.node)
 	if err != nil {
 		return err
@@ -72,8 +73,7 @@ func (d *Dir) rewind(ctx context.Context) error {
 	path := lock.Paths[0]
 	// Before the request, so that a file stored meanwhile is in one of the two.
 	unsent := d.fs.tree.UnsentChildren(d.node)
-	listing := d.fs.list(d.node, path)
-	page, err := listing.Next(ctx)
+	listing, page, err := d.fs.list(ctx, thread, d.node, path)
 	if err != nil {
 		return err
 	}
@@ -121,7 +121,7 @@ func (d *Dir) take(page bucket.Page) []bucket.Child {
 // seek returns the children from position to the end of its page.
 func (d *Dir) seek(ctx context.Context, position uint64) ([]bucket.Child, error) {
 	if position == 0 && d.read {
-		if err := d.rewind(ctx); err != nil {
+		if err := d.rewind(ctx, 0); err != nil {
 			return nil, err
 		}
 	}

@@ -9,7 +9,7 @@
 //     take it exclusively, with everything beneath it. All others share.
 //  3. A permit of the package inflight.
 //  4. A write buffer's lock, which orders the calls on one file that is being written.
-//  5. The tree's mutex, and the others that are never held across a request.
+//  5. The mutex of the package walk, then the tree's, and the others that are never held across a request.
 //
 // A bare syscall.Errno among the errors is meant for the caller as it is.
 package vfs
@@ -26,6 +26,7 @@ import (
 	"s3mount.dev/fs/readahead"
 	"s3mount.dev/fs/store"
 	"s3mount.dev/fs/tree"
+	"s3mount.dev/fs/walk"
 	"s3mount.dev/fs/writebuffer"
 )
 
@@ -56,6 +57,7 @@ type FS struct {
 	tree    *tree.Tree
 	locks   pathlock.Table
 	writers *writers
+	walks   *walk.Walks
 	// ctx ends when the mount does, and with it every request.
 	ctx    context.Context
 	cancel context.CancelFunc
@@ -67,6 +69,7 @@ type FS struct {
 func New(c Config) *FS {
 	fs := &FS{config: c, store: c.Store, bucket: bucket.New(c.Prefix, c.Resources, c.Lookups), writers: newWriters(c.OnWriteEnd)}
 	fs.tree = tree.New(c.Nodes, c.Freshness, fs.newBuffer)
+	fs.walks = walk.New(fs.listAhead)
 	fs.ctx, fs.cancel = context.WithCancel(context.Background())
 	fs.prefetcher = prefetch.New(fs.ctx, prefetch.Config{Tree: fs.tree, Store: c.Store, Source: c.Source, Pool: c.Pool, Reads: c.Reads, KeepFor: c.KeepPrefetched})
 	return fs
