@@ -331,17 +331,30 @@ spec:
                     - rule: self.all(name, !self[name].matches(r'[\x00-\x1f\x7f\x{fffe}\x{ffff}]|\$\{'))
                       message: a value must be one line of plain text, without "${"
                 cache:
-                  description: What pods may remember. The annotation `s3mount.dev/refresh` drops it.
+                  description: What pods may remember. The annotation `s3mount.dev/refresh` has them ask S3 again.
                   type: object
                   properties:
                     ttl:
-                      description: 'How old an answer to `stat` may be. `open` always asks S3. Default: `1s`.'
+                      description: 'How old an answer to `stat` may be and, with `AfterTTL`, any other answer too. Default: `1s`.'
                       type: string
                       maxLength: 32
                       x-kubernetes-validations:
                         - rule: self.matches(r'^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$') && duration(self) >= duration('0s') && duration(self) <= duration('168h')
                           message: 'write a duration from 0s to 168h, with a unit: 30s, 10m or 1h30m'
                           messageExpression: "'got \"' + self + \"\\\": write a duration from 0s to 168h, with a unit: 30s, 10m or 1h30m\""
+                    revalidate:
+                      description: When pods ask S3. With `OnOpen`, the default, each open of a file does. With `AfterTTL`, a pod may miss other writers' changes, and a denial by S3, for as long as `ttl`. Its own changes always show at once.
+                      type: string
+                      enum:
+                        - OnOpen
+                        - AfterTTL
+                    disk:
+                      description: "Keep what pods read on their node's disk, encrypted, for all pods of this namespace. S3 must still allow each pod to read the object. Default: false."
+                      type: boolean
+                  x-kubernetes-validations:
+                    - rule: "!has(self.revalidate) || self.revalidate != 'AfterTTL' || !has(self.ttl) || !self.ttl.matches(r'^([0-9]{1,6}(\\.[0-9]{1,3})?(ms|s|m|h)){1,4}$') || duration(self.ttl) >= duration('1ms')"
+                      fieldPath: .ttl
+                      message: 'with a ttl of 0, AfterTTL would remember nothing: write a ttl such as 5m, or remove revalidate'
                 conditionalWrites:
                   description: False for a store that refuses `If-Match` on writes. Writers can then overwrite each other silently.
                   type: boolean
@@ -650,17 +663,30 @@ spec:
                             - rule: self.all(name, !self[name].matches(r'[\x00-\x1f\x7f\x{fffe}\x{ffff}]|\$\{'))
                               message: a value must be one line of plain text, without "${"
                         cache:
-                          description: What pods may remember. The annotation `s3mount.dev/refresh` drops it.
+                          description: What pods may remember. The annotation `s3mount.dev/refresh` has them ask S3 again.
                           type: object
                           properties:
                             ttl:
-                              description: 'How old an answer to `stat` may be. `open` always asks S3. Default: `1s`.'
+                              description: 'How old an answer to `stat` may be and, with `AfterTTL`, any other answer too. Default: `1s`.'
                               type: string
                               maxLength: 32
                               x-kubernetes-validations:
                                 - rule: self.matches(r'^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$') && duration(self) >= duration('0s') && duration(self) <= duration('168h')
                                   message: 'write a duration from 0s to 168h, with a unit: 30s, 10m or 1h30m'
                                   messageExpression: "'got \"' + self + \"\\\": write a duration from 0s to 168h, with a unit: 30s, 10m or 1h30m\""
+                            revalidate:
+                              description: When pods ask S3. With `OnOpen`, the default, each open of a file does. With `AfterTTL`, a pod may miss other writers' changes, and a denial by S3, for as long as `ttl`. Its own changes always show at once.
+                              type: string
+                              enum:
+                                - OnOpen
+                                - AfterTTL
+                            disk:
+                              description: "Keep what pods read on their node's disk, encrypted, for all pods of this namespace. S3 must still allow each pod to read the object. Default: false."
+                              type: boolean
+                          x-kubernetes-validations:
+                            - rule: "!has(self.revalidate) || self.revalidate != 'AfterTTL' || !has(self.ttl) || !self.ttl.matches(r'^([0-9]{1,6}(\\.[0-9]{1,3})?(ms|s|m|h)){1,4}$') || duration(self.ttl) >= duration('1ms')"
+                              fieldPath: .ttl
+                              message: 'with a ttl of 0, AfterTTL would remember nothing: write a ttl such as 5m, or remove revalidate'
                         conditionalWrites:
                           description: False for a store that refuses `If-Match` on writes. Writers can then overwrite each other silently.
                           type: boolean

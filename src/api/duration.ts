@@ -1,7 +1,7 @@
 import { z } from 'zod'
 import { matches, quoting, rules } from './rules.ts'
 
-const DURATION = /^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$/
+export const DURATION = /^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$/
 const UNIT_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 }
 
 export function durationSchema(least: string, most: string): z.ZodString {

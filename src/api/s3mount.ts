@@ -1,5 +1,6 @@
 import { z } from 'zod'
 import { authSchema, secretKey, secretName } from './auth.ts'
+import { cacheSchema } from './cache.ts'
 import { conditionsSchema } from './conditions.ts'
 import { durationSchema } from './duration.ts'
 import { encryptionSchema, encryptionShape } from './encryption.ts'
@@ -99,14 +100,9 @@ const settingsShape = {
   hadoopProperties: hadoopPropertiesSchema
     .optional()
     .describe('More `fs.s3a.*` options, for `s3a://` paths in this bucket alone. Up to 32.'),
-  cache: z
-    .object({
-      ttl: durationSchema('0s', '168h')
-        .optional()
-        .describe('How old an answer to `stat` may be. `open` always asks S3. Default: `1s`.'),
-    })
+  cache: cacheSchema
     .optional()
-    .describe('What pods may remember. The annotation `s3mount.dev/refresh` drops it.'),
+    .describe('What pods may remember. The annotation `s3mount.dev/refresh` has them ask S3 again.'),
   conditionalWrites: z
     .boolean()
     .optional()

@@ -52,6 +52,8 @@ describe('with no cluster', () => {
       '--no-checksums',
       '--acl=private',
       '--storage-class=STANDARD_IA',
+      '--cache-revalidate=afterttl',
+      '--cache-disk',
     ]
     const { stdout, stderr } = plugin([
       'mount',
@@ -77,6 +79,7 @@ describe('with no cluster', () => {
         checksums: false,
         acl: 'private',
         storageClass: 'STANDARD_IA',
+        cache: { revalidate: 'AfterTTL', disk: true },
       },
     })
     expect(stdout + stderr).not.toMatch(/KEYID|top/)

@@ -1,4 +1,5 @@
 import { Command, InvalidArgumentError, Option } from 'commander'
+import { REVALIDATE } from '../api/cache.ts'
 import { milliseconds } from '../api/duration.ts'
 import { cat } from './commands/cat.ts'
 import { doctor } from './commands/doctor/command.ts'
@@ -23,7 +24,7 @@ function duration(text: string): number {
 
 const repeated = (one: string, earlier: string[] | undefined): string[] => [...(earlier ?? []), one]
 /** Takes a choice in any case. */
-function anyCase(option: Option, choices: string[]): Option {
+function anyCase(option: Option, choices: readonly string[]): Option {
   return option.choices(choices).argParser((text) => {
     const choice = choices.find((each) => each.toLowerCase() === text.toLowerCase())
     if (!choice) throw new InvalidArgumentError(`Allowed choices are ${choices.join(', ')}.`)
@@ -125,7 +126,9 @@ export function createProgram(finish: (code: number | void) => void): Command {
     .option('--path-style', "name the bucket in the URL's path")
     .option('--no-path-style', "name the bucket in the URL's host")
     .option('--ca-secret <name>', 'a Secret whose ca.crt the endpoint is trusted by')
-    .option('--cache-ttl <time>', 'how old an answer to stat may be')
+    .option('--cache-ttl <time>', 'how old an answer to stat may be and, with AfterTTL, any other too')
+    .addOption(anyCase(new Option('--cache-revalidate <when>', 'when pods ask S3; default: OnOpen'), REVALIDATE))
+    .option('--cache-disk', "keep what pods read on their node's disk")
     .option('--interval <time>', 'the time between checks')
     .option('--no-conditional-writes', 'for a store that refuses If-Match on writes')
     .option('--no-checksums', 'for a store that refuses CRC32 checksums')

@@ -30,6 +30,8 @@ export interface AssignInputs {
   roleArn: string | undefined
   /** The policies that cover its namespace. */
   policies: readonly Policy[]
+  /** Absent while its namespace has not been seen. */
+  namespaceUid?: string | undefined
 }
 
 /** Whether the S3Mount's spec selects the pod, whether or not that selector has passed a check. */
@@ -38,7 +40,8 @@ export function isMeantFor({ name, selectors: [live] }: ResolvedMount, pod: Pod)
 }
 
 /** Decides which mounts a pod gets. */
-export function assign(pod: Pod, { resolvedMounts, selectorKeys, roleArn, policies }: AssignInputs): Assignment {
+export function assign(pod: Pod, inputs: AssignInputs): Assignment {
+  const { resolvedMounts, selectorKeys, roleArn, policies, namespaceUid } = inputs
   const intended = resolvedMounts.filter((resolved) => isMeantFor(resolved, pod))
   const selecting = intended.filter((resolved) => selectsPod(resolved, pod.labels))
   const pendingSpecs = pod.injected ? intended.flatMap(({ pendingSpec }) => pendingSpec ?? []) : []
@@ -74,6 +77,7 @@ export function assign(pod: Pod, { resolvedMounts, selectorKeys, roleArn, polici
   const plan: PodPlan = {
     uid: pod.uid,
     namespace: pod.namespace,
+    ...(namespaceUid && mounts.some(({ options }) => options.diskCache) && { namespaceUid }),
     name: pod.name,
     serviceAccount: { name: pod.serviceAccount, roleArn },
     root: pod.root,

@@ -10,6 +10,7 @@ import type { SecretData, PlannedMount } from '../protocol/messages.ts'
 import { allowedBucketsOf } from './allowed-buckets.ts'
 import { locationOf, statedRegion } from './location.ts'
 import {
+  cacheOptionsOf,
   forbidden,
   secretDataId,
   needsConditionProbe,
@@ -123,10 +124,7 @@ function plannedMount(mount: S3Mount, applied: Applied, inputs: ResolveInputs): 
     settingsHash: settingsHashOf(mount, applied),
     location: locationOf(settings, applied.region),
     allowedBuckets: allowedBucketsOf(metadata.namespace, inputs.config.trust, usual),
-    options: {
-      cacheTtlMs: settings.cache?.ttl === undefined ? undefined : milliseconds(settings.cache.ttl),
-      ...writeOptionsOf(settings),
-    },
+    options: { ...cacheOptionsOf(settings.cache), ...writeOptionsOf(settings) },
     auth: settings.auth,
     nodeRegion: inputs.config.aws.nodeRegion,
     encryption: settings.encryption,

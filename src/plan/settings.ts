@@ -1,11 +1,13 @@
+import type { Cache } from '../api/cache.ts'
 import type { ClusterConfig } from '../api/cluster-config.ts'
+import { milliseconds } from '../api/duration.ts'
 import { fingerprint } from '../api/fingerprint.ts'
 import { annotation } from '../api/names.ts'
 import type { Problem } from '../api/problem.ts'
 import { mountNameOf, type Applied, type S3Mount, type Settings } from '../api/s3mount.ts'
 import { parseSource } from '../api/source.ts'
 import { isAwsEndpoint } from '../aws/endpoints.ts'
-import type { WriteOptions } from '../protocol/messages.ts'
+import type { CacheOptions, WriteOptions } from '../protocol/messages.ts'
 import { allowedBucketsOf, isAccessPoint, isAllowedBucket } from './allowed-buckets.ts'
 import { matchesAny } from './glob.ts'
 
@@ -18,6 +20,15 @@ export function wantedSettings(mount: S3Mount, { aws }: ClusterConfig): Settings
 
 export function writeOptionsOf({ acl, storageClass, checksums, conditionalWrites }: WriteOptions): WriteOptions {
   return { acl, storageClass, checksums, conditionalWrites }
+}
+
+/** A default that the spec spells out is left out, so that an older engine still takes the settings. */
+export function cacheOptionsOf({ ttl, revalidate, disk }: Cache = {}): CacheOptions {
+  return {
+    cacheTtlMs: ttl === undefined ? undefined : milliseconds(ttl),
+    revalidate: revalidate === 'AfterTTL' ? 'after-ttl' : undefined,
+    diskCache: disk || undefined,
+  }
 }
 
 /** A digest, since the annotation may be of any length. */

@@ -39,10 +39,15 @@ export interface SecretData {
 /** What shapes a write, besides its encryption. */
 export type WriteOptions = Pick<Settings, 'acl' | 'storageClass' | 'checksums' | 'conditionalWrites'>
 
-/** Engine settings that go through unchanged. An absent one has the engine's default, and an older engine never sees it. */
-export interface EngineOptions extends WriteOptions {
+/** What an engine may remember, in its own spelling. */
+export interface CacheOptions {
   cacheTtlMs: number | undefined
+  revalidate?: 'after-ttl' | undefined
+  diskCache?: true | undefined
 }
+
+/** Engine settings that go through unchanged. An absent one has the engine's default, and an older engine never sees it. */
+export type EngineOptions = CacheOptions & WriteOptions
 
 /** One version of an S3Mount's settings, as a node needs them. */
 export interface PlannedMount {
@@ -120,6 +125,8 @@ export interface S3aPolicy {
 export interface PodPlan {
   uid: string
   namespace: string
+  /** Names the namespace's part of the node's disk cache. Only a pod with a mount that has `diskCache` gets it. */
+  namespaceUid?: string
   name: string
   serviceAccount: ServiceAccount
   root: string

@@ -34,6 +34,8 @@ export class SmallCluster {
   sessions = []
   /** What the mounter has for each pod, by its name. */
   tables = {}
+  /** The uid of the namespace that the mounter was told, by the pod's name. */
+  namespaceUids = {}
   #objects = Object.fromEntries(KINDS.map((kind) => [kind, new Map()]))
   #secretData = new Map()
   #version = 0
@@ -50,7 +52,7 @@ export class SmallCluster {
       vi.useRealTimers()
     })
     this.#startAgent()
-    this.put('namespaces', 'ns', { name: 'ns', labels: {} })
+    this.put('namespaces', 'ns', { name: 'ns', uid: 'uid-ns', labels: {} })
     this.#elect()
   }
 
@@ -166,7 +168,8 @@ export class SmallCluster {
   #startAgent() {
     const nothing = async () => undefined
     const mounter = {
-      apply: async (id, { mounts }) => {
+      apply: async (id, { mounts, namespaceUid }) => {
+        this.namespaceUids[id] = namespaceUid
         this.tables[id] = mounts
         return { id, mounts: mounts.map(({ path }) => ({ path, state: 'mounted' })) }
       },

@@ -13,6 +13,8 @@ const BACKOFF = { firstMs: 100, longestMs: 1000 }
 export interface VolumeSpec {
   revision: string
   podUid: string
+  /** Whose part of the disk cache the engine gets. An older mounter ignores it. */
+  namespaceUid?: string | undefined
   target: string
   engine: string
   limits: {

@@ -37,3 +37,14 @@ export function mountSpecOf(
     settings,
   }
 }
+
+/**
+ * The uid of the pod's namespace, if a mount wants the disk cache. It comes from the plan that brought that mount's
+ * settings, which may be older than the latest, and counts only if that plan and kubelet name the same namespace.
+ */
+export function diskCacheNamespaceUid(active: readonly ActiveMount[], kubeletNamespace: string): string | undefined {
+  const plan = active.find(
+    ({ mount, podAtMountTime }) => mount.options.diskCache && podAtMountTime.namespaceUid,
+  )?.podAtMountTime
+  return plan?.namespace === kubeletNamespace ? plan.namespaceUid : undefined
+}

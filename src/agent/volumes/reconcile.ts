@@ -5,7 +5,7 @@ import { messageOf } from '../../api/problem.ts'
 import type { NodePlan, PlannedMount, PodPlan } from '../../protocol/messages.ts'
 import type { NodeAccessCache } from '../credentials/credentials-and-checks.ts'
 import type { Mounter, VolumeSpec, VolumeState } from '../mounter/client.ts'
-import { mountSpecOf, type Network } from '../mounter/mount-spec.ts'
+import { diskCacheNamespaceUid, mountSpecOf, type Network } from '../mounter/mount-spec.ts'
 import { addCredentials } from './add-credentials.ts'
 import { gatherFacts } from './gather.ts'
 import type { ActiveMount, RecordStore, VolumeRecord } from './record.ts'
@@ -73,7 +73,7 @@ export class VolumeReconciler extends EventEmitter<{ change: [] }> {
         if (ours && !desired) return
         const mounts = desired ? active.map((entry) => mountSpecOf(entry, desired.pod, network)) : []
         const spec = { revision: crypto.randomUUID(), podUid: pod.uid, target, ...engine, mounts, readOnly: !ours }
-        const state = await mounter.apply(id, spec)
+        const state = await mounter.apply(id, { ...spec, namespaceUid: diskCacheNamespaceUid(active, pod.namespace) })
         const mounted = active.filter(({ mount }) => mountReport(mount, state).state === 'mounted')
         if (desired) await writePodFiles(target, desired.pod, mounted)
         this.result = { ...selected, desired, state }

@@ -47,7 +47,13 @@ export class Assignments extends EventEmitter<Changes> {
 
   of(pod: Pod): Assignment {
     const index = this.#namespaces.get(pod.namespace) ?? new PodIndex()
-    return index.assignment(pod, this.#cache.roleArnOf(pod), this.#cache.policiesIn(pod.namespace))
+    const cache = this.#cache
+    return index.assignment(
+      pod,
+      cache.roleArnOf(pod),
+      cache.policiesIn(pod.namespace),
+      cache.namespaceUid(pod.namespace),
+    )
   }
 
   /** The pods that the selector in the mount's spec matches. */

@@ -11,7 +11,14 @@ interface Member {
   pod: Pod
   /** The uids of the mounts that select it. */
   selectedBy: string[]
-  known?: { assignment: Assignment; roleArn: string | undefined; policies: readonly Policy[] } | undefined
+  known?:
+    | {
+        assignment: Assignment
+        roleArn: string | undefined
+        policies: readonly Policy[]
+        namespaceUid: string | undefined
+      }
+    | undefined
 }
 
 /**
@@ -46,16 +53,23 @@ export class PodIndex {
     return (this.#sorted ??= Array.from(this.#mounts.values(), ({ mount }) => mount).toSorted(byFirstMounted))
   }
 
-  assignment(pod: Pod, roleArn: string | undefined, policies: readonly Policy[]): Assignment {
+  assignment(pod: Pod, roleArn: string | undefined, policies: readonly Policy[], namespaceUid?: string): Assignment {
     const found = this.#members.get(pod.uid)
     const member = found?.pod === pod ? found : undefined
     const known = member?.known
-    if (known && known.roleArn === roleArn && known.policies === policies) return known.assignment
+    if (known && known.roleArn === roleArn && known.policies === policies && known.namespaceUid === namespaceUid)
+      return known.assignment
     const resolvedMounts = member
       ? member.selectedBy.flatMap((uid) => this.mount(uid) ?? []).toSorted(byFirstMounted)
       : this.mounts()
-    const assignment = assign(pod, { resolvedMounts, roleArn, policies, selectorKeys: this.#selectorKeys })
-    if (member) member.known = { assignment, roleArn, policies }
+    const assignment = assign(pod, {
+      resolvedMounts,
+      roleArn,
+      policies,
+      namespaceUid,
+      selectorKeys: this.#selectorKeys,
+    })
+    if (member) member.known = { assignment, roleArn, policies, namespaceUid }
     return assignment
   }
 

@@ -110,6 +110,10 @@ export class ClusterCache extends EventEmitter<Changes> {
     return this.#watches.namespaces.get(name) !== undefined
   }
 
+  namespaceUid(name: string): string | undefined {
+    return this.#watches.namespaces.get(name)?.uid
+  }
+
   /** The policies that cover a namespace. The same array comes back until something changes. */
   policiesIn(namespace: string): readonly Policy[] {
     const known = this.#policiesByNamespace.get(namespace)

@@ -14,7 +14,7 @@ const LONGEST_LABEL = 317
 
 /** What is kept of a Secret. Its data is never cached. */
 export type SecretMeta = SecretVersion & { namespace: string }
-type NamespaceMeta = { name: string; labels: Labels }
+type NamespaceMeta = { name: string; uid: string; labels: Labels }
 type ServiceAccountMeta = { namespace: string; roleArn: string | undefined }
 
 export type Watches = {
@@ -30,7 +30,7 @@ export function createWatches(kube: Kube, log: Logger): Watches {
   const labelled = { labelSelector: CLUSTER_LABEL }
   return {
     mounts: new Informer(kube, { path: pathOf('s3mounts'), keep: trimMount }, log),
-    namespaces: new Informer(kube, { path: pathOf('namespaces'), metadataOnly: true, keep: labelsOf }, log),
+    namespaces: new Informer(kube, { path: pathOf('namespaces'), metadataOnly: true, keep: namespaceMeta }, log),
     policies: new Informer(kube, { path: pathOf('clusterencryptionpolicies'), keep: (policy) => policy }, log),
     pods: new Informer(kube, { path: pathOf('pods'), selectors: labelled, keep: summarisePod }, log),
     secrets: new Informer(kube, { path: pathOf('secrets'), metadataOnly: true, keep: secretMeta }, log),
@@ -62,8 +62,8 @@ function trimSelector<T extends { podSelector?: Selector | undefined }>(settings
   return { ...settings, podSelector: { ...podSelector, matchLabels: Object.fromEntries(entries) } }
 }
 
-function labelsOf({ metadata: { name, labels = {} } }: KubeObject): NamespaceMeta {
-  return { name, labels }
+function namespaceMeta({ metadata: { name, uid, labels = {} } }: KubeObject): NamespaceMeta {
+  return { name, uid, labels }
 }
 
 function roleOf({ metadata: { namespace = '', annotations } }: KubeObject): ServiceAccountMeta {

@@ -70,6 +70,9 @@ describe.concurrent('kubectl apply', () => {
     [{ storageClass: 'standard_ia' }, 'in capitals'],
     [{ storageClass: 'DEEP_ARCHIVE' }, 'use GLACIER_IR'],
     [{ endpoint: 's3.example.com' }, 'such as https://'],
+    [{ cache: { revalidate: 'AfterTTL', ttl: '0s' } }, 'write a ttl such as 5m, or remove revalidate'],
+    [{ cache: { revalidate: 'AfterTTL', ttl: '5' } }, 'got "5": write a duration'],
+    [{ cache: { revalidate: 'after-ttl' } }, 'supported values: "OnOpen", "AfterTTL"'],
     [{ interval: '10' }, 'got "10": write a duration'],
     [{ interval: '1ms' }, 'from 1s'],
     [{ podSelector: { matchExpressions: [{ key: 'a', operator: 'In' }] } }, 'give values'],
@@ -130,6 +133,8 @@ describe.concurrent('kubectl apply', () => {
 
   test.for([
     { source: 's3://arn:aws:s3:eu-west-1:111122223333:accesspoint/sales/2026' },
+    { cache: { revalidate: 'OnOpen', ttl: '0s' } },
+    { cache: { revalidate: 'AfterTTL' } },
     { auth: { type: 'ServiceAccount', assumeRole: { roleArn: 'arn:aws-cn:iam::111122223333:role/team/etl' } } },
     { auth: { type: 'ServiceAccount', assumeRole: { roleArn: 'arn:aws-us-gov:iam::111122223333:role/etl' } } },
   ])('takes %j', async (spec) => {

@@ -30,6 +30,7 @@ test.for([
   ],
   [{ source: 's3://b-1/users/a' }, { source: 's3a://b-1/users' }, 'all of s3://b-1/users/'],
   [{}, { directAccess: true }, 'credentials'],
+  [{ cache: { ttl: '5m' } }, { cache: { ttl: '5m', revalidate: 'AfterTTL' } }, 'for up to 5m after it was replaced'],
   [{}, { podSelector: { matchLabels: { a: 'b' } } }, 'takes the mount from'],
 ])('from %j to %j is a risk', ([before, after, risk]) => {
   const mount = anAppliedMount('m', before)

@@ -74,6 +74,10 @@ function risksOf(before: Fields, after: Fields): string[] {
       before.conditionalWrites !== false && after.conditionalWrites === false,
       'this lets writers overwrite each other with no error.',
     ],
+    [
+      before.cache?.revalidate !== 'AfterTTL' && after.cache?.revalidate === 'AfterTTL',
+      `this lets pods read a file for up to ${after.cache?.ttl ?? '1s'} after it was replaced, or after S3 began to deny it.`,
+    ],
     [!before.endpoint?.startsWith('http:') && after.endpoint?.startsWith('http:'), 'this sends the data without TLS.'],
   ]
   return risks.flatMap(([applies, text]) => (applies ? text : []))

@@ -1,4 +1,5 @@
 import type { Auth } from '../../../api/auth.ts'
+import type { Cache } from '../../../api/cache.ts'
 import { fingerprint } from '../../../api/fingerprint.ts'
 import type { S3Mount } from '../../../api/s3mount.ts'
 import {
@@ -37,6 +38,8 @@ export interface MountFlags {
   directAccess?: boolean
   hadoopProperty?: string[]
   cacheTtl?: string
+  cacheRevalidate?: Cache['revalidate']
+  cacheDisk?: boolean
   interval?: string
   conditionalWrites?: boolean
   checksums?: boolean
@@ -67,6 +70,7 @@ export function specFrom(
   if (flags.bucketKey && !encryption) throw new UserError('--bucket-key needs --encryption sse-kms.')
 
   const { readOnly, region, endpoint, pathStyle, requesterPays, expectedBucketOwner, directAccess, interval } = flags
+  const cache = { ttl: flags.cacheTtl || undefined, revalidate: flags.cacheRevalidate, disk: flags.cacheDisk }
   const given = {
     auth: {
       type,
@@ -80,7 +84,7 @@ export function specFrom(
     storageClass: flags.storageClass,
     podSelector: flags.selector === undefined ? undefined : parseSelector(flags.selector),
     caSecretRef: flags.caSecret ? { name: flags.caSecret } : undefined,
-    cache: flags.cacheTtl ? { ttl: flags.cacheTtl } : undefined,
+    cache: Object.values(cache).some(Boolean) ? cache : undefined,
     conditionalWrites: flags.conditionalWrites === false ? false : undefined,
     checksums: flags.checksums === false ? false : undefined,
     readOnly,
