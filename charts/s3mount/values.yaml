@@ -95,10 +95,18 @@ trust:
 
 # Kubelet's --root-dir. For example, k0s has /var/lib/k0s/kubelet.
 kubeletDir: /var/lib/kubelet
-# On each node's disk: engine binaries, and files while they are being written.
+# On each node's disk: engine binaries, files while they are being written, and by default the disk cache.
 dataDir: /var/lib/s3mount
 # On a tmpfs of each node: sockets, and the credentials of running pods.
 runDir: /run/s3mount
+
+# What pods read through S3Mounts that have cache.disk. It takes no space until one does. A change restarts the mounter.
+diskCache:
+  # A directory on each node, best on a local SSD. Default: cache, in dataDir.
+  path: ''
+  # The most that it holds on a node, for all namespaces together: at least 64, or 0 for no disk cache.
+  # It also leaves engine.diskFloorPercent of its disk free.
+  sizeMiB: 10240
 
 # debug, info, warn or error.
 logLevel: info

@@ -7,6 +7,8 @@ const CLOSED_PORT = 'http://127.0.0.1:1'
 /** The chart's values in the test cluster. */
 export function chartValues(image: { repository: string; tag: string }, store: StoreEnv): object {
   return {
+    // With the default, the disk cache would stay empty on a machine whose disk is four fifths full.
+    engine: { diskFloorPercent: 0 },
     image: { ...image, pullPolicy: 'Never' },
     aws: {
       endpoints: {

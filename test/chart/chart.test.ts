@@ -224,8 +224,24 @@ test('the mounter knows how long it has to stop', async () => {
   expect(objects['DaemonSet/s3mount-mounter'].spec.template.spec).toMatchObject({
     hostPID: false,
     terminationGracePeriodSeconds: 600,
-    containers: [{ env: [{ name: 'TERMINATION_GRACE_PERIOD_SECONDS', value: '600' }] }],
+    containers: [{ env: expect.arrayContaining([{ name: 'TERMINATION_GRACE_PERIOD_SECONDS', value: '600' }]) }],
   })
+})
+
+test.for([
+  [{}, { onNode: '/var/lib/s3mount/cache', mib: '10240' }],
+  [{ diskCache: null, dataDir: '/data' }, { onNode: '/data/cache', mib: '10240' }],
+  [{ diskCache: { path: '/mnt/fast disk/', sizeMiB: 4_000_000 } }, { onNode: '/mnt/fast disk', mib: '4000000' }],
+  [{ diskCache: { path: '/mnt/fast', sizeMiB: 0 } }, {}],
+])('with the values %j, the disk cache is %j', async ([values, expected]) => {
+  const { containers, volumes } = (await render(values))['DaemonSet/s3mount-mounter'].spec.template.spec
+  const [{ args, env, volumeMounts }] = containers
+  const { DISK_CACHE_DIR: dir, DISK_CACHE_MIB: mib } = Object.fromEntries(env.map(({ name, value }) => [name, value]))
+  const mount = volumeMounts.find(({ mountPath }) => dir?.startsWith(mountPath))
+  const onNode = dir?.replace(mount.mountPath, volumes.find(({ name }) => name === mount.name).hostPath.path)
+  expect({ onNode, mib }).toEqual(expected)
+  // An older mounter would refuse a flag.
+  expect(args.join()).not.toContain('cache')
 })
 
 test('the agent is told the time for retries only if it is not the default', async () => {
@@ -388,6 +404,8 @@ test.for([
   [{ controller: { ports: { webhook: 443 } } }, 'webhook'],
   [{ controller: { ports: { webhook: 8081 } } }, 'controller.ports.health and controller.ports.webhook are both 8081'],
   [forAll({ hostNetwork: true, ports: { health: 9000 } }), 'controller.ports.health and agent.ports.health are both'],
+  [{ diskCache: { sizeMiB: 10 } }, 'sizeMiB'],
+  [{ diskCache: { path: 'nvme' } }, 'diskCache'],
   [{ kubeletdir: '/x' }, 'kubeletdir'],
   [{ kubeletDir: 'relative' }, 'kubeletDir'],
   [{ trust: { allowedEndpoints: ['s3.example.com'] } }, 'allowedEndpoints'],

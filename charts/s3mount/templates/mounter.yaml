@@ -2,6 +2,9 @@
 {{- $healthPort := include "s3mount.port" (list $ "mounter" "health") }}
 {{- /* Under --reuse-values, the values of an older chart lack these. */}}
 {{- $grace := int64 (dig "terminationGracePeriodSeconds" 60 .Values.mounter) }}
+{{- $cache := .Values.diskCache | default dict }}
+{{- $cacheMiB := int64 (dig "sizeMiB" 10240 $cache) }}
+{{- $cachePath := and $cacheMiB (dig "path" "" $cache) }}
 {{- /* Those values also name the mounter of 0.1.0, which would show the node's processes to its engines. */}}
 {{- $hostPID := and (dig "hostPID" true .Values.mounter) (ne (include "s3mount.mounterTag" .) "0.1.0") }}
 # Keep the release's version out of this pod template: a change to it restarts every engine.
@@ -34,6 +37,11 @@ spec:
             - --health-port={{ $healthPort }}
           env:
             - { name: TERMINATION_GRACE_PERIOD_SECONDS, value: {{ quote $grace }} }
+            {{- if $cacheMiB }}
+            # No flags, which a mounter that is held on an older image would refuse.
+            - { name: DISK_CACHE_DIR, value: {{ if $cachePath }}/var/cache/s3mount{{ else }}/var/lib/s3mount/cache{{ end }} }
+            - { name: DISK_CACHE_MIB, value: {{ quote $cacheMiB }} }
+            {{- end }}
           ports:
             - { name: health, containerPort: {{ $healthPort }} }
           # No liveness probe: on a busy node, a slow answer must not cost every pod its open files.
@@ -49,6 +57,9 @@ spec:
             - { name: pods, mountPath: {{ quote $pods }}, mountPropagation: Bidirectional }
             - { name: run, mountPath: /run/s3mount/mounter }
             - { name: data, mountPath: /var/lib/s3mount }
+            {{- if $cachePath }}
+            - { name: cache, mountPath: /var/cache/s3mount }
+            {{- end }}
       volumes:
         - name: pods
           hostPath: { path: {{ quote $pods }}, type: Directory }
@@ -56,3 +67,7 @@ spec:
           hostPath: { path: {{ printf "%s/mounter" (clean .Values.runDir) | quote }}, type: DirectoryOrCreate }
         - name: data
           hostPath: { path: {{ clean .Values.dataDir | quote }}, type: DirectoryOrCreate }
+        {{- if $cachePath }}
+        - name: cache
+          hostPath: { path: {{ clean $cachePath | quote }}, type: DirectoryOrCreate }
+        {{- end }}
