@@ -13,7 +13,7 @@ import (
 
 func TestSeriesAreBoundedAndGoWithTheirMount(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		m, mount := newMetrics(&diskBudget{}), s3Mount{"team", "sales"}
+		m, mount := newMetrics(&diskBudget{}, new(Node).cacheStats), s3Mount{"team", "sales"}
 		expect := func(want int) {
 			t.Helper()
 			families, err := m.registry.Gather()
@@ -29,15 +29,16 @@ func TestSeriesAreBoundedAndGoWithTheirMount(t *testing.T) {
 		}
 		m.open(mount)
 		m.open(mount)
-		expect(3)
+		const caches = 4 * 3
+		expect(3 + caches)
 		made := map[string]uint64{"a": 1, "b": 1, "\xff": 1}
-		m.add(mount, link.Usage{Requests: made, Errors: made})
-		expect(5)
+		m.add(mount, link.Usage{Requests: made, Errors: made, Caches: map[string]link.CacheUsage{"disk": {Hits: 1}, "a": {}, "\xff": {}}})
+		expect(8 + caches)
 		m.close(mount)
 		time.Sleep(2 * seriesLinger)
 		m.close(mount)
 		time.Sleep(seriesLinger - time.Second)
-		expect(5)
+		expect(8 + caches)
 		time.Sleep(2 * time.Second)
 		expect(0)
 	})

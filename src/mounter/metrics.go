@@ -12,6 +12,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"s3mount.dev/mounter/cachedir"
 	"s3mount.dev/mounter/link"
 )
 
@@ -26,6 +27,7 @@ var (
 		"GetObject", "HeadObject", "ListObjectsV2", "PutObject", "UploadPart", "UploadPartCopy",
 	}
 	errorKinds = []string{"denied", "throttled", "unreachable", "server"}
+	cacheNames = []string{"page", "disk", "listing", "prefetch"}
 )
 
 // s3Mount names the resource that a connection serves.
@@ -35,6 +37,7 @@ type s3Mount struct{ namespace, name string }
 type metrics struct {
 	registry                               *prometheus.Registry
 	requests, errors, bytes, failedUploads *prometheus.CounterVec
+	cacheHits, cacheMisses, cacheBytes     *prometheus.CounterVec
 	restarts                               prometheus.Counter
 
 	mu      sync.Mutex
@@ -42,7 +45,7 @@ type metrics struct {
 	engines map[int]bool
 }
 
-func newMetrics(spools *diskBudget) *metrics {
+func newMetrics(spools *diskBudget, diskCache func() cachedir.Stats) *metrics {
 	m := &metrics{registry: prometheus.NewRegistry(), users: map[s3Mount]int{}, engines: map[int]bool{}}
 	m.registry.MustRegister(collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	with := promauto.With(m.registry)
@@ -56,11 +59,18 @@ func newMetrics(spools *diskBudget) *metrics {
 	m.errors = byMount("s3mount_s3_errors_total", "Requests to S3 that failed.", "kind")
 	m.bytes = byMount("s3mount_s3_bytes_total", "Bytes of objects read from or written to S3.", "direction")
 	m.failedUploads = byMount("s3mount_failed_uploads_total", "Files that did not reach S3.")
+	m.cacheHits = byMount("s3mount_cache_hits_total", "Times that a cache had what was wanted.", "cache")
+	m.cacheMisses = byMount("s3mount_cache_misses_total", "Times that it had not.", "cache")
+	m.cacheBytes = byMount("s3mount_cache_bytes_total", "Bytes that a cache served.", "cache")
 	m.restarts = with.NewCounter(prometheus.CounterOpts{Name: "s3mount_engine_restarts_total", Help: "Engines that ended unasked."})
 	gauge("s3mount_engines", "Running engines.", func() int64 { return int64(len(m.enginePIDs())) })
 	gauge("s3mount_engine_memory_bytes", "Resident memory of all engines.", m.engineMemory)
 	gauge("s3mount_spool_bytes", "Disk that engines hold for files being written.", func() int64 { used, _ := spools.read(); return used })
 	gauge("s3mount_spool_limit_bytes", "The most that they may hold, or 0.", func() int64 { _, limit := spools.read(); return limit })
+	gauge("s3mount_disk_cache_bytes", "Disk that the disk cache holds.", func() int64 { return diskCache().Bytes })
+	gauge("s3mount_disk_cache_limit_bytes", "The most that it may hold, or 0 if there is none.", func() int64 { return diskCache().LimitBytes })
+	with.NewCounterFunc(prometheus.CounterOpts{Name: "s3mount_disk_cache_evicted_bytes_total", Help: "Bytes that were removed from it to make room."},
+		func() float64 { return float64(diskCache().EvictedBytes) })
 	return m
 }
 
@@ -75,7 +85,12 @@ func (m *metrics) open(mount s3Mount) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.users[mount]++
-	m.add(mount, link.Usage{})
+	// A series that began above zero would hide its first counts from rate(), and a short job has no others.
+	unused := link.Usage{Caches: map[string]link.CacheUsage{}}
+	for _, cache := range cacheNames {
+		unused.Caches[cache] = link.CacheUsage{}
+	}
+	m.add(mount, unused)
 }
 
 func (m *metrics) close(mount s3Mount) {
@@ -86,7 +101,7 @@ func (m *metrics) close(mount s3Mount) {
 			return
 		}
 		delete(m.users, mount)
-		for _, counters := range []*prometheus.CounterVec{m.requests, m.errors, m.bytes, m.failedUploads} {
+		for _, counters := range []*prometheus.CounterVec{m.requests, m.errors, m.bytes, m.failedUploads, m.cacheHits, m.cacheMisses, m.cacheBytes} {
 			counters.DeletePartialMatch(prometheus.Labels{"mount_namespace": mount.namespace, "mount": mount.name})
 		}
 	})
@@ -101,6 +116,12 @@ func (m *metrics) add(mount s3Mount, usage link.Usage) {
 	}
 	for kind, n := range usage.Errors {
 		count(m.errors, n, oneOf(errorKinds, kind, "other"))
+	}
+	for name, used := range usage.Caches {
+		cache := oneOf(cacheNames, name, "other")
+		count(m.cacheHits, used.Hits, cache)
+		count(m.cacheMisses, used.Misses, cache)
+		count(m.cacheBytes, used.Bytes, cache)
 	}
 	count(m.bytes, usage.Read, "read")
 	count(m.bytes, usage.Written, "write")

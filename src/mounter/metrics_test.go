@@ -22,12 +22,13 @@ type metered struct {
 	url string
 }
 
-func newMetered(t *testing.T) metered {
+func newMetered(t *testing.T, env ...string) metered {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	check(t, err)
 	check(t, listener.Close())
 	n := newNode(t)
 	n.kill()
+	n.env = append(n.env, env...)
 	n.start("--health-port", strconv.Itoa(listener.Addr().(*net.TCPAddr).Port))
 	return metered{n, fmt.Sprintf("http://%s/metrics", listener.Addr())}
 }
@@ -99,6 +100,22 @@ func TestMetricsSumUpThePodsOfAMount(t *testing.T) {
 	} {
 		equal(t, series, n.value(series), want)
 	}
+}
+
+func TestMetricsShowTheDiskCacheThatTheEnvironmentNames(t *testing.T) {
+	t.Parallel()
+	n, b := newMetered(t, "DISK_CACHE_DIR="+t.TempDir(), "DISK_CACHE_MIB=64"), newBucket(t)
+	n.reaches("s3mount_disk_cache_limit_bytes", 64<<20)
+	equal(t, "the size at first", n.value("s3mount_disk_cache_bytes"), 0)
+	b.put("f", string(fstest.Random(1, 50_000)))
+	p := n.startPod("reader", `{"diskFloorPercent": 0}`, b.mount("data", ""))
+	mount := p.spec.Mounts[0]
+	mount.Settings, p.spec.NamespaceUID = b.mount("data", "", "diskCache", true).Settings, "team"
+	p.mount(mount)
+	equal(t, "the bytes read", len(p.read("data/f")), 50_000)
+	eventually(t, "a miss is counted", func() bool { return n.value(`s3mount_cache_misses_total{cache="disk",`+sales+`}`) > 0 })
+	eventually(t, "the block is measured", func() bool { return n.value("s3mount_disk_cache_bytes") > 50_000 })
+	equal(t, "evicted", n.value("s3mount_disk_cache_evicted_bytes_total"), 0)
 }
 
 func TestEnginesShareTheNodesSpool(t *testing.T) {

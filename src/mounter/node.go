@@ -56,7 +56,7 @@ func New(config Config) (*Node, error) {
 	n := &Node{config: config, events: &events{listeners: map[chan any]bool{}}, volumes: map[string]*volume{}}
 	n.disk = &diskBudget{dir: config.SpoolDir}
 	n.memory = &memoryBudget{held: map[int]int64{}}
-	n.metrics = newMetrics(n.disk)
+	n.metrics = newMetrics(n.disk, n.cacheStats)
 	var err error
 	if n.podsFD, err = unix.Open(config.PodsDir, unix.O_PATH|unix.O_DIRECTORY|unix.O_CLOEXEC, 0); err != nil {
 		return nil, fmt.Errorf("open kubelet's pods directory %s: %w", config.PodsDir, err)

@@ -61,6 +61,15 @@ type Usage struct {
 	Read          uint64            `json:"read,omitempty"`
 	Written       uint64            `json:"written,omitempty"`
 	FailedUploads uint64            `json:"failedUploads,omitempty"`
+	// Caches go by the cache's name.
+	Caches map[string]CacheUsage `json:"caches,omitempty"`
+}
+
+// CacheUsage is what one cache has done. Bytes are those that it served.
+type CacheUsage struct {
+	Hits   uint64 `json:"hits,omitempty"`
+	Misses uint64 `json:"misses,omitempty"`
+	Bytes  uint64 `json:"bytes,omitempty"`
 }
 
 // Reply is the engine's answer to a Request.

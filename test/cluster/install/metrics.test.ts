@@ -1,3 +1,4 @@
+import { hash, randomBytes } from 'node:crypto'
 import { readFileSync } from 'node:fs'
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { FAULTS } from '../../../src/api/problem.ts'
@@ -67,6 +68,35 @@ test('the alerts see the failed upload and the broken mount, and no fault of the
   expect(groups[0].rules.map(({ health }) => health)).toEqual(rules.map(() => 'ok'))
 })
 
+test("the disk cache outlives a pod, and serves only its namespace's pods", async ({ onTestFinished }) => {
+  const stranger = new Tenant()
+  onTestFinished(() => stranger.remove())
+  // Several files, since an engine on a busy machine may pass the disk by for one.
+  const files = Array.from({ length: 10 }, () => randomBytes(50_000))
+  const all = Buffer.concat(files)
+  const reads = async (owner, pod) =>
+    expect(await owner.exec(pod, 'cat /mnt/model/private-{0..9} | sha256sum')).toContain(hash('sha256', all))
+  const ofModel = ({ namespace }) => `mount_namespace="${namespace}",mount="model"`
+  const spec = { source: `s3://${tenant.bucket.name}`, cache: { revalidate: 'AfterTTL', ttl: '1h', disk: true } }
+  await Promise.all([
+    ...files.map((content, index) => tenant.bucket.put(`private-${index}`, content)),
+    tenant.mount('model', spec).then(() => tenant.pod('earlier')),
+    stranger.create().then(async () => {
+      await stranger.mount('model', spec)
+      await stranger.pod('stranger')
+    }),
+  ])
+
+  await reads(tenant, 'earlier')
+  await Promise.all([tenant.kubectl('delete', 'pod/earlier'), tenant.pod('later')])
+  await Promise.all([reads(tenant, 'later'), reads(stranger, 'stranger')])
+  await reaches(`s3mount_cache_hits_total{${ofModel(tenant)},cache="disk"} > bool 0`, 1)
+  await reaches(`s3mount_cache_bytes_total{${ofModel(tenant)},cache="disk"} > bool 0`, 1)
+  await reaches(`s3mount_s3_bytes_total{${ofModel(stranger)},direction="read"} >= bool ${all.length}`, 1)
+  await reaches(`s3mount_cache_misses_total{${ofModel(stranger)},cache="disk"} > bool 0`, 1)
+  expect(await valueOf(`s3mount_cache_hits_total{${ofModel(stranger)},cache="disk"}`)).toBe(0)
+})
+
 const namesIn = (text, pattern) => [...text.matchAll(pattern)].flatMap(([, names]) => names.split(', '))
 
 test.for(rules)('$alert uses metrics and labels that exist', ({ expr, annotations }) =>
@@ -102,6 +132,7 @@ test("the dashboard's list of namespaces has those with traffic", async () => {
 
 const oneOf = (...words) => new RegExp(`^(${words.join('|')})$`)
 const LABELS = {
+  cache: oneOf('page', 'disk', 'listing', 'prefetch'),
   direction: oneOf('read', 'write'),
   kind: /^[a-z_]{1,20}$/,
   le: /^([\d.]+|\+Inf)$/,

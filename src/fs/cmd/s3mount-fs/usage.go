@@ -30,7 +30,11 @@ func (s *session) reportUsage(key uint64, m *servedMount) {
 	m.reporting.Lock()
 	defer m.reporting.Unlock()
 	u := m.TakeUsage()
-	s.report(link.Report{Usage: &link.Usage{Key: key, Requests: u.Requests, Errors: u.Errors, Read: u.Read, Written: u.Written}})
+	caches := map[string]link.CacheUsage{}
+	for cache, used := range u.Caches {
+		caches[string(cache)] = link.CacheUsage(used)
+	}
+	s.report(link.Report{Usage: &link.Usage{Key: key, Requests: u.Requests, Errors: u.Errors, Read: u.Read, Written: u.Written, Caches: caches}})
 }
 
 // finish sends the last usage first, since the mounter then forgets the key.
