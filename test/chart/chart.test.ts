@@ -230,7 +230,10 @@ test('the mounter knows how long it has to stop', async () => {
 
 test.for([
   [{}, { onNode: '/var/lib/s3mount/cache', mib: '10240' }],
-  [{ diskCache: null, dataDir: '/data' }, { onNode: '/data/cache', mib: '10240' }],
+  [
+    { diskCache: null, dataDir: '/data' },
+    { onNode: '/data/cache', mib: '10240' },
+  ],
   [{ diskCache: { path: '/mnt/fast disk/', sizeMiB: 4_000_000 } }, { onNode: '/mnt/fast disk', mib: '4000000' }],
   [{ diskCache: { path: '/mnt/fast', sizeMiB: 0 } }, {}],
 ])('with the values %j, the disk cache is %j', async ([values, expected]) => {
