@@ -48,7 +48,9 @@ func TestAnEnginesUserCannotReadAnothersSpoolOrKeys(t *testing.T) {
 	p, b := running(t)
 	other := p.node.newPod("other")
 	other.mount(b.mount("data", "two/"))
-	p.beginWriting("data/unsent", "private")
+	// What is written out of order goes to the disk at once.
+	_, err := p.beginWriting("data/unsent", "").WriteAt([]byte("private"), 1)
+	check(t, err)
 	uidOf := func(pod *pod) string { return strings.Fields(procStatus(pod.engine(), "Uid"))[0] }
 	canOpen := func(pod *pod, path string) bool {
 		uid := uidOf(pod)

@@ -79,6 +79,7 @@ type Engine struct {
 	pool         *readahead.Pool
 	reads        *inflight.Limiter
 	lookups      *inflight.Limiter // apart from reads, which must not hold up the creation of a file
+	uploads      *inflight.Limiter
 	spool        *spool.Spool
 	diskCache    *blockcache.Cache
 	slots        chan struct{}
@@ -109,6 +110,7 @@ func New(spoolDir string, limits Limits) (*Engine, error) {
 	}
 	// The rest is for the tree, connections, kernel messages and garbage.
 	e.memory, e.reads, e.lookups = memory, inflight.NewLimiter((memory-baseBytes)/4), inflight.NewLimiter(memory/16)
+	e.uploads = inflight.NewLimiter(memory / 16)
 	if e.pool, err = readahead.NewPool(min(memory/2, (memory-baseBytes)*3/4)); err != nil {
 		return nil, err
 	}

@@ -72,8 +72,8 @@ func (e *Engine) newMount(s Settings, notify func(Notice)) (*Mount, error) {
 	m.fs = vfs.New(vfs.Config{
 		Prefix:         s.Prefix,
 		Freshness:      s.freshness(),
-		Resources:      writebuffer.Resources{Store: m.store, Spool: e.spool, Pool: e.pool, Slots: e.slots},
 		Source:         m.blocks,
+		Resources:      writebuffer.Resources{Store: m.store, Spool: e.spool, Pool: e.pool, Slots: e.slots, Requests: e.uploads.NewClient(e.RetryFor, m.store.Silence)},
 		Nodes:          e.nodes,
 		Reads:          e.reads.NewClient(e.RetryFor, m.store.Silence),
 		Lookups:        e.lookups.NewClient(e.RetryFor, m.store.Silence),

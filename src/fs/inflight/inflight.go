@@ -21,7 +21,7 @@ const (
 )
 
 // Limiter is a semaphore of bytes, shared by the mounts of an engine. Calls wait in the order of their arrival. A call with a
-// permit waits for no path lock and no second permit, and none waits for a permit while it has a write buffer locked. So permits always return.
+// permit waits for no path lock and no second permit, and the permits of one limiter are taken either all before or all after the lock of a write buffer. So permits always return.
 type Limiter struct {
 	size int64
 
@@ -75,7 +75,7 @@ func (c *Client) Acquire(ctx context.Context, buffer []byte) (*Permit, error) {
 	l.waiting = append(l.waiting, p)
 	l.mu.Unlock()
 
-	dropPages(buffer)
+	DropPages(buffer)
 	err := p.await(ctx)
 	if err == nil {
 		return p, nil
@@ -111,7 +111,7 @@ func (p *Permit) Release() {
 	l := p.client.limiter
 	// While calls queue, there are far more buffers than may be resident.
 	if p.granted != nil {
-		dropPages(p.buffer)
+		DropPages(p.buffer)
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -142,9 +142,9 @@ func (l *Limiter) grantWaiting() {
 	})
 }
 
-// dropPages gives a buffer's whole pages back to the system. go-fuse allocates a read's buffer before it calls us,
+// DropPages gives a buffer's whole pages back to the system. go-fuse allocates a read's buffer before it calls us,
 // and its own limit on calls in flight would hold up writes and interrupts too. So a read that waits keeps only addresses.
-func dropPages(buffer []byte) {
+func DropPages(buffer []byte) {
 	page := os.Getpagesize()
 	start := int(-uintptr(unsafe.Pointer(unsafe.SliceData(buffer))) % uintptr(page))
 	if length := (len(buffer) - start) / page * page; length > 0 {

@@ -5,6 +5,7 @@ package readahead
 import (
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -22,7 +23,8 @@ const (
 type Pool struct {
 	arena []byte
 	idle  *time.Timer
-	node  Node // nil if the pool has its own size for a limit
+	node  Node         // nil if the pool has its own size for a limit
+	lent  atomic.Int64 // how many blocks writers have
 
 	mu        sync.Mutex
 	free      [][]byte // a stack, so that light use touches few pages

@@ -37,11 +37,14 @@ func New(dir string, limit int64) (*Spool, error) {
 }
 
 // Create returns a file with no name, so that not even a crash leaves data behind.
-func (s *Spool) Create() (*os.File, error) {
+func (s *Spool) Create() (*os.File, error) { return s.create(func(string) {}) }
+
+func (s *Spool) create(whileNamed func(name string)) (*os.File, error) {
 	file, err := os.CreateTemp(s.dir, "s3mount-spool-")
 	if err != nil {
 		return nil, fmt.Errorf("the spool directory must exist and be writable: %w", err)
 	}
+	whileNamed(file.Name())
 	if err := os.Remove(file.Name()); err != nil {
 		file.Close()
 		return nil, err

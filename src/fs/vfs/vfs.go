@@ -9,6 +9,7 @@
 //     take it exclusively, with everything beneath it. All others share.
 //  3. A permit of the package inflight.
 //  4. A write buffer's lock, which orders the calls on one file that is being written.
+//     Its own requests take their permits after it, from a limiter that nobody else uses.
 //  5. The mutex of the package walk, then the tree's, and the others that are never held across a request.
 //
 // A bare syscall.Errno among the errors is meant for the caller as it is.
@@ -17,6 +18,7 @@ package vfs
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"s3mount.dev/fs/bucket"
@@ -58,6 +60,8 @@ type FS struct {
 	locks   pathlock.Table
 	writers *writers
 	walks   *walk.Walks
+	// writeCalls counts the writes in flight.
+	writeCalls atomic.Int32
 	// ctx ends when the mount does, and with it every request.
 	ctx    context.Context
 	cancel context.CancelFunc

@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"s3mount.dev/fs/inflight"
 	"s3mount.dev/fs/store"
 	"s3mount.dev/fs/tree"
 	"s3mount.dev/fs/writebuffer"
@@ -29,18 +30,40 @@ func (h *Handle) modify(ctx context.Context, step func(*writebuffer.Buffer) erro
 	return h.locked(ctx, func() error { return step(h.buffer()) })
 }
 
-// Write writes all of data. Of the flags of open(2), it heeds O_APPEND, O_SYNC and O_DSYNC.
+// residentWrites is how many writes may be in flight before their buffers are given back to the system after each.
+const residentWrites = 8
+
+// Write writes all of data, and loses what that slice holds. Of the flags of open(2), it heeds O_APPEND, O_SYNC and O_DSYNC.
 func (h *Handle) Write(ctx context.Context, data []byte, offset int64, flags uint32) error {
+	h.fs.writeCalls.Add(1)
+	defer func() {
+		// go-fuse keeps a buffer for each call that was ever in flight at once.
+		if h.fs.writeCalls.Add(-1) >= residentWrites {
+			inflight.DropPages(data)
+		}
+	}()
 	// The kernel's idea of the end may be older than the version that we opened.
 	if flags&syscall.O_APPEND != 0 {
 		offset = writebuffer.AtEnd
 	}
 	err := h.modify(ctx, func(buffer *writebuffer.Buffer) error { return buffer.WriteAt(ctx, data, offset) })
+	if err != nil {
+		return err
+	}
 	// With direct I/O the kernel sends no fsync for these. O_SYNC includes the bit of O_DSYNC.
-	if err == nil && flags&syscall.O_DSYNC != 0 {
+	if flags&syscall.O_DSYNC != 0 {
+		inflight.DropPages(data)
 		return h.Sync(ctx)
 	}
-	return err
+	if caughtUp := h.buffer().Ahead(ctx); caughtUp != nil {
+		inflight.DropPages(data)
+		// The bytes are written either way. The next call reports a part that has failed.
+		select {
+		case <-caughtUp:
+		case <-ctx.Done():
+		}
+	}
+	return nil
 }
 
 // Sync stores the file, as fsync(2) asks.

@@ -14,11 +14,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"s3mount.dev/fs/inflight"
 	"s3mount.dev/fs/readahead"
 	"s3mount.dev/fs/spool"
 	"s3mount.dev/fs/store"
@@ -31,6 +31,8 @@ type Resources struct {
 	Pool  *readahead.Pool
 	// Slots has room for the parts that the engine may send at once.
 	Slots chan struct{}
+	// Requests bounds the requests that put a whole file, or begin or complete an upload.
+	Requests *inflight.Client
 }
 
 // State is a buffer as seen from outside.
@@ -64,9 +66,9 @@ type Buffer struct {
 	newKey        string // where to store it, if not in its base's place
 	base          *readahead.Reader
 
-	file    *os.File // holds each byte at its own offset; made on first use
-	local   extents  // bytes that were put into file
-	blocks  extents  // local, in whole disk blocks
+	scratch *scratch
+	local   extentSet // bytes that were put into scratch
+	blocks  extentSet // local, in whole disk blocks
 	charged atomic.Int64
 
 	upload  func() (*store.Upload, error) // nil until a part is sent
@@ -82,6 +84,7 @@ type Buffer struct {
 // Uploads end with ctx. onFail is called once if changes are lost.
 func New(ctx context.Context, resources Resources, base store.Object, onFail func(key string, err error)) *Buffer {
 	b := &Buffer{Resources: resources, layout: layoutFor(resources.Store), onFail: onFail, lock: make(chan struct{}, 1), inherited: base.Size, parts: map[int]*part{}}
+	b.scratch = newScratch(b.Spool, b.Pool)
 	b.ctx, b.cancel = context.WithCancel(ctx)
 	b.state = State{Base: base, Size: base.Size, ModTime: base.ModTime}
 	if base.ETag == "" {
@@ -129,6 +132,16 @@ func (b *Buffer) change(ctx context.Context, step func() error) error {
 		}
 		return b.fail(err)
 	})
+}
+
+// request runs step, which makes one request and waits for nothing else, when there is memory for it.
+func request[T any](b *Buffer, step func() (T, error)) (none T, _ error) {
+	permit, err := b.Requests.Acquire(b.ctx, nil)
+	if err != nil {
+		return none, err
+	}
+	defer permit.Release()
+	return step()
 }
 
 func (b *Buffer) show() {

@@ -86,15 +86,6 @@ func (b *Buffer) store() (store.Object, error) {
 	if err := b.checkSize(size); err != nil {
 		return store.Object{}, err
 	}
-	if size > 0 {
-		if err := b.openSpool(); err != nil {
-			return store.Object{}, err
-		}
-		// Whatever is neither written nor inherited now reads as zeros.
-		if err := b.file.Truncate(size); err != nil {
-			return store.Object{}, err
-		}
-	}
 	if size > firstPartSize {
 		return b.storeInParts()
 	}
@@ -107,7 +98,9 @@ func (b *Buffer) store() (store.Object, error) {
 	if err != nil {
 		return store.Object{}, err
 	}
-	return b.Store.Put(b.ctx, b.key(), io.NewSectionReader(b.file, 0, size), headers, b.condition())
+	return request(b, func() (store.Object, error) {
+		return b.Store.Put(b.ctx, b.key(), io.NewSectionReader(b.scratch, 0, size), headers, b.condition())
+	})
 }
 
 func (b *Buffer) storeInParts() (store.Object, error) {
@@ -115,7 +108,7 @@ func (b *Buffer) storeInParts() (store.Object, error) {
 	b.beginUpload()
 	receipts := make([]store.Part, b.partAt(size-1)+1)
 	group, ctx := errgroup.WithContext(b.ctx)
-	group.SetLimit(2 * partsInFlight)
+	group.SetLimit(cap(b.Slots))
 	for index := range receipts {
 		group.Go(func() (err error) {
 			if p := b.parts[index]; p != nil {
@@ -137,7 +130,7 @@ func (b *Buffer) storeInParts() (store.Object, error) {
 	if err != nil {
 		return store.Object{}, err
 	}
-	stored, err := upload.Complete(b.ctx, receipts, size, b.condition())
+	stored, err := request(b, func() (store.Object, error) { return upload.Complete(b.ctx, receipts, size, b.condition()) })
 	if err == nil {
 		b.upload, b.sending = nil, nil
 		b.begun.Store(nil)

@@ -40,9 +40,8 @@ func (b *Buffer) WriteAt(ctx context.Context, data []byte, offset int64) error {
 		}
 		err := b.reserve(ctx, e)
 		if errors.Is(err, spool.ErrFull) {
-			if err = b.sendSparse(e.start); err == nil {
-				err = b.reserve(ctx, e)
-			}
+			b.sendSparse(e.start)
+			err = b.reserve(ctx, e)
 		}
 		if err != nil {
 			if errors.Is(err, spool.ErrFull) && b.superseded() && !b.orphaned {
@@ -51,7 +50,7 @@ func (b *Buffer) WriteAt(ctx context.Context, data []byte, offset int64) error {
 			}
 			return err
 		}
-		if _, err := b.file.WriteAt(data, offset); err != nil {
+		if _, err := b.scratch.WriteAt(data, offset); err != nil {
 			return err
 		}
 		// An append builds on what is stored, even if that is the empty file that we left.
@@ -135,7 +134,7 @@ func (b *Buffer) ReadAt(ctx context.Context, dest []byte, offset int64) (n int, 
 		at := e.start
 		for _, gap := range append(b.local.gaps(e), extent{e.end, e.end}) {
 			if at < gap.start {
-				if _, err := b.file.ReadAt(dest[at-offset:gap.start-offset], at); err != nil {
+				if _, err := b.scratch.ReadAt(dest[at-offset:gap.start-offset], at); err != nil {
 					return err
 				}
 			}
@@ -201,18 +200,8 @@ func (b *Buffer) Download(ctx context.Context, limit int64) error {
 	})
 }
 
-func (b *Buffer) openSpool() (err error) {
-	if b.file == nil {
-		b.file, err = b.Spool.Create()
-	}
-	return err
-}
-
-// reserve makes room for e in the spool file.
+// reserve makes room for e in the spool.
 func (b *Buffer) reserve(ctx context.Context, e extent) error {
-	if err := b.openSpool(); err != nil {
-		return err
-	}
 	blocks := extent{e.start / diskBlock * diskBlock, wholeBlocks(e.end)}
 	needed := b.blocks.gaps(blocks).length()
 	err := b.Spool.Reserve(ctx, needed)
@@ -239,7 +228,7 @@ func (b *Buffer) refund(n int64) {
 func (b *Buffer) cutSpool(size int64) error {
 	b.local.cut(size)
 	b.blocks.cut(wholeBlocks(size))
-	held := b.blocks.length()
+	held := b.blocks.length
 	for index, p := range b.parts {
 		if p.end > size {
 			delete(b.parts, index)
@@ -248,16 +237,22 @@ func (b *Buffer) cutSpool(size int64) error {
 		}
 	}
 	b.refund(b.charged.Load() - held)
-	if b.file == nil {
-		return nil
-	}
-	return b.file.Truncate(size)
+	return b.scratch.cut(size)
 }
 
 func (b *Buffer) emptySpool() {
-	if b.file != nil {
-		b.file.Close()
+	old, charged := b.scratch, b.charged.Swap(0)
+	b.scratch, b.local, b.blocks = newScratch(b.Spool, b.Pool), extentSet{}, extentSet{}
+	drained := b.Spool.Draining()
+	free := func() {
+		defer drained()
+		old.close()
+		b.Spool.Release(charged)
 	}
-	b.file, b.local, b.blocks = nil, nil, nil
-	b.refund(b.charged.Load())
+	// A disk takes a while to free a large file. That is worth waiting for only if the space is needed.
+	if charged > firstPartSize && !b.Spool.Tight() {
+		go free()
+	} else {
+		free()
+	}
 }

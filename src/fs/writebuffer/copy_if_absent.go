@@ -51,10 +51,7 @@ func (b *Buffer) fetchBase() (err error) {
 	case body == nil:
 		return nil
 	}
-	if err := b.openSpool(); err != nil {
-		return err
-	}
 	b.local.add(extent{0, base.Size})
-	_, err = io.CopyN(b.file, body, base.Size)
+	_, err = io.CopyN(io.NewOffsetWriter(b.scratch, 0), body, base.Size)
 	return err
 }

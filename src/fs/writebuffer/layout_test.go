@@ -9,6 +9,7 @@ import (
 	"sync"
 	"testing"
 
+	"s3mount.dev/fs/inflight"
 	"s3mount.dev/fs/spool"
 	"s3mount.dev/fs/store"
 )
@@ -56,7 +57,7 @@ func TestR2GetsPartsOfOneSize(t *testing.T) {
 	s := store.New(store.Config{
 		Bucket: "data", Region: "auto", Endpoint: "https://account.eu.r2.cloudflarestorage.com", Anonymous: true, HTTP: &http.Client{Transport: sizes},
 	})
-	b := New(ctx, Resources{Store: s, Spool: disk, Slots: make(chan struct{}, 4)}, store.Object{Key: "f"}, func(string, error) {})
+	b := New(ctx, Resources{Store: s, Spool: disk, Slots: make(chan struct{}, 4), Requests: inflight.NewLimiter(0).NewClient(0, s.Silence)}, store.Object{Key: "f"}, func(string, error) {})
 	defer b.Close()
 	if err := errors.Join(b.Truncate(ctx, 8<<30), b.Sync(ctx)); err != nil || sizes.counts[8<<20] != 1024 || len(sizes.counts) != 1 {
 		t.Errorf("got %v and the parts %v, want 1,024 of 8 MiB", err, sizes.counts)

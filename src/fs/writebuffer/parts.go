@@ -6,12 +6,11 @@ import (
 	"io"
 	"sync"
 
-	"s3mount.dev/fs/spool"
 	"s3mount.dev/fs/store"
 )
 
-// partsInFlight is how far a writer may run ahead of its upload.
-const partsInFlight = 8
+// partsInFlight is how far a writer may run ahead of its upload. That many parts, and the next, fit into the default pool.
+const partsInFlight = 11
 
 // part is a piece of the file that was sent while writing went on. Its fields
 // belong to its goroutine until done is closed.
@@ -60,7 +59,7 @@ func (b *Buffer) beginUpload() {
 			if err != nil {
 				return nil, err
 			}
-			upload, err := begin(b.ctx, key, headers)
+			upload, err := request(b, func() (*store.Upload, error) { return begin(b.ctx, key, headers) })
 			b.begun.Store(upload)
 			return upload, err
 		})
@@ -71,7 +70,7 @@ func (b *Buffer) beginUpload() {
 func (b *Buffer) sendFullParts(written extent) {
 	for index := b.partAt(max(written.start-1, 0)); index < b.partAt(written.end-1); index++ {
 		e := b.partExtent(index)
-		if b.orphaned || b.parts[index] != nil || len(b.local.gaps(e)) > 0 {
+		if b.orphaned || b.parts[index] != nil || !b.local.covers(e) {
 			continue
 		}
 		b.startSending(index)
@@ -80,18 +79,13 @@ func (b *Buffer) sendFullParts(written extent) {
 
 // sendSparse starts to send the parts with holes that lie before offset. They
 // wait until the spool is full, because the writer may yet fill them.
-func (b *Buffer) sendSparse(offset int64) error {
-	// Holes at the end must read as zeros too.
-	if err := b.file.Truncate(b.state.Size); err != nil {
-		return err
-	}
+func (b *Buffer) sendSparse(offset int64) {
 	for index := range b.partAt(min(offset, b.state.Size)) {
 		e := b.partExtent(index)
 		if !b.orphaned && b.parts[index] == nil && e.start >= b.inherited && b.local.gaps(e).length() < e.length() {
 			b.startSending(index)
 		}
 	}
-	return nil
 }
 
 func (b *Buffer) startSending(index int) {
@@ -108,10 +102,12 @@ func (b *Buffer) startSending(index int) {
 		if p.err == nil && b.Spool.Tight() {
 			b.evict(p)
 		}
+		// S3 gives no part back before the upload is complete, so the writer can return only to a copy.
+		b.scratch.spillSoon(e)
 	}()
 }
 
-// send uploads e from the spool file, after filling the given gaps from the base.
+// send uploads e from the scratch, after filling the given gaps from the base.
 func (b *Buffer) send(ctx context.Context, index int, e extent, gaps extents) (store.Part, error) {
 	upload, err := b.upload()
 	if err != nil {
@@ -132,16 +128,16 @@ func (b *Buffer) send(ctx context.Context, index int, e extent, gaps extents) (s
 	// The filling is not charged, so it must not pile up.
 	defer func() {
 		for _, gap := range gaps {
-			_ = spool.Punch(b.file, gap.start, gap.end)
+			_ = b.scratch.discard(gap)
 		}
 	}()
 	if err := b.fill(ctx, gaps); err != nil {
 		return store.Part{}, err
 	}
-	return upload.Put(ctx, index, io.NewSectionReader(b.file, e.start, e.length()))
+	return upload.Put(ctx, index, io.NewSectionReader(b.scratch, e.start, e.length()))
 }
 
-// fill copies gaps from the base to the spool file, with one request for their whole span.
+// fill copies gaps from the base to the scratch, with one request for their whole span.
 func (b *Buffer) fill(ctx context.Context, gaps extents) error {
 	if len(gaps) == 0 {
 		return nil
@@ -153,7 +149,7 @@ func (b *Buffer) fill(ctx context.Context, gaps extents) error {
 		if _, err := io.CopyN(io.Discard, body, gap.start-at); err != nil {
 			return err
 		}
-		if _, err := io.CopyN(io.NewOffsetWriter(b.file, gap.start), body, gap.length()); err != nil {
+		if _, err := io.CopyN(io.NewOffsetWriter(b.scratch.onDisk(), gap.start), body, gap.length()); err != nil {
 			return err
 		}
 		at = gap.end
@@ -165,7 +161,7 @@ func (b *Buffer) fill(ctx context.Context, gaps extents) error {
 // formats return to their header at the end. The parts of a superseded upload
 // stay too, to be sent again.
 func (b *Buffer) evict(p *part) {
-	if p.start > 0 && !p.evicted && !b.superseded() && spool.Punch(b.file, p.start, p.end) == nil {
+	if p.start > 0 && !p.evicted && !b.superseded() && b.scratch.discard(p.extent) == nil {
 		p.evicted = true
 		b.refund(p.charged)
 	}
@@ -189,6 +185,19 @@ func (b *Buffer) throttle(ctx context.Context) error {
 		b.sending = b.sending[1:]
 	}
 	return nil
+}
+
+// Ahead returns nil if the writer may go on, and otherwise a channel to wait for first. A write that waits before it
+// returns needs no memory for its bytes any more, unlike the next one, which would have to wait before it begins.
+func (b *Buffer) Ahead(ctx context.Context) (caughtUp <-chan struct{}) {
+	_ = b.locked(ctx, func() error {
+		// While parts queue, running ahead would only fill the spool.
+		if len(b.sending) > partsInFlight || len(b.sending) > 0 && len(b.Slots) == cap(b.Slots) {
+			caughtUp = b.sending[0].done
+		}
+		return nil
+	})
+	return caughtUp
 }
 
 func (b *Buffer) awaitParts(ctx context.Context) error {

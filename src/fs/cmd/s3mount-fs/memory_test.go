@@ -35,7 +35,7 @@ func BenchmarkPeakMemory(b *testing.B) {
 	for _, limit := range []string{"256MiB", "64MiB"} {
 		for _, readers := range []int{1, 8, 80, 400} {
 			b.Run(fmt.Sprintf("%s/readers=%d", limit, readers), func(b *testing.B) {
-				measure(b, binary, limit, 1<<40, readers, func(f *os.File, buffer []byte) (read int64, err error) {
+				measure(b, binary, limit, 1<<40, readers, os.O_RDONLY, func(f *os.File, buffer []byte) (read int64, err error) {
 					for start := time.Now(); err == nil && time.Since(start) < 4*time.Second; read += mib {
 						_, err = io.ReadFull(f, buffer)
 					}
@@ -43,8 +43,16 @@ func BenchmarkPeakMemory(b *testing.B) {
 				})
 			})
 		}
+		for _, writers := range []int{1, 8, 80, 400} {
+			b.Run(fmt.Sprintf("%s/writers=%d", limit, writers), func(b *testing.B) {
+				measure(b, binary, limit, 0, writers, os.O_WRONLY|os.O_TRUNC, writeAndClose(max(1024/writers, 10)))
+			})
+		}
+		b.Run(limit+"/close=1000", func(b *testing.B) {
+			measure(b, binary, limit, 0, 1000, os.O_WRONLY|os.O_TRUNC, writeAndClose(1))
+		})
 		b.Run(limit+"/open=1000", func(b *testing.B) {
-			measure(b, binary, limit, 900_000, 1000, func(f *os.File, buffer []byte) (int64, error) {
+			measure(b, binary, limit, 900_000, 1000, os.O_RDONLY, func(f *os.File, buffer []byte) (int64, error) {
 				n, err := io.ReadFull(f, buffer[:900_000])
 				return int64(n), err
 			})
@@ -52,14 +60,25 @@ func BenchmarkPeakMemory(b *testing.B) {
 	}
 }
 
-// measure has each of many threads open a file of its own and read it. All stay open to the end.
-func measure(b *testing.B, binary, limit string, size int64, threads int, read func(*os.File, []byte) (int64, error)) {
+func writeAndClose(mebibytes int) func(*os.File, []byte) (int64, error) {
+	return func(f *os.File, buffer []byte) (int64, error) {
+		for range mebibytes {
+			if _, err := f.Write(buffer); err != nil {
+				return 0, err
+			}
+		}
+		return int64(mebibytes) * mib, f.Close()
+	}
+}
+
+// measure has each of many threads open a file of its own and work on it. What the work does not close stays open to the end.
+func measure(b *testing.B, binary, limit string, size int64, threads, flags int, work func(*os.File, []byte) (int64, error)) {
 	store := zeroStore(size)
 	defer store.Close()
 	dir, ca := b.TempDir(), filepath.Join(b.TempDir(), "ca.pem")
 	fstest.Must(b, os.WriteFile(ca, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: store.Certificate().Raw}), 0o600))
-	cmd := exec.Command(binary, "mount", "s3://zeros", dir, "--endpoint", store.URL, "--path-style", "--anonymous", "--memory", limit)
-	cmd.Env = append(os.Environ(), "AWS_CA_BUNDLE="+ca)
+	cmd := exec.Command(binary, "mount", "s3://zeros", dir, "--endpoint", store.URL, "--path-style", "--memory", limit)
+	cmd.Env = append(os.Environ(), "AWS_CA_BUNDLE="+ca, "AWS_ACCESS_KEY_ID=any", "AWS_SECRET_ACCESS_KEY=any")
 	stderr, err := cmd.StderrPipe()
 	fstest.Must(b, err)
 	fstest.Must(b, cmd.Start())
@@ -73,16 +92,16 @@ func measure(b *testing.B, binary, limit string, size int64, threads int, read f
 	}
 
 	var total atomic.Int64
-	var readers sync.WaitGroup
+	var workers sync.WaitGroup
 	// Nobody looks at the bytes, so one buffer serves all.
 	buffer, start := make([]byte, mib), time.Now()
 	for i := range threads {
-		readers.Go(func() {
-			f, err := os.Open(filepath.Join(dir, fmt.Sprint(i)))
+		workers.Go(func() {
+			f, err := os.OpenFile(filepath.Join(dir, fmt.Sprint(i)), flags, 0)
 			if err == nil {
 				b.Cleanup(func() { f.Close() })
 				var n int64
-				n, err = read(f, buffer)
+				n, err = work(f, buffer)
 				total.Add(n)
 			}
 			if err != nil {
@@ -90,7 +109,7 @@ func measure(b *testing.B, binary, limit string, size int64, threads int, read f
 			}
 		})
 	}
-	readers.Wait()
+	workers.Wait()
 	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", cmd.Process.Pid))
 	fstest.Must(b, err)
 	_, line, _ := bytes.Cut(status, []byte("VmHWM:"))
@@ -111,7 +130,7 @@ func processorSeconds(b *testing.B, pid int) float64 {
 	return (user + system) / 100
 }
 
-// zeroStore has an object of zeros at every key, and answers after 20 ms. A real store would take the processors from the engine.
+// zeroStore has an object of zeros at every key, keeps nothing that it is sent, and answers after 20 ms. A real store would take the processors from the engine.
 func zeroStore(size int64) *httptest.Server {
 	server := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		time.Sleep(20 * time.Millisecond)
@@ -120,6 +139,11 @@ func zeroStore(size int64) *httptest.Server {
 			return
 		}
 		w.Header().Set("ETag", `"zeros"`)
+		if r.Method == http.MethodPut || r.Method == http.MethodPost {
+			_, _ = io.Copy(io.Discard, r.Body)
+			fmt.Fprint(w, "<Result><ETag>zeros</ETag><UploadId>1</UploadId></Result>")
+			return
+		}
 		w.Header().Set("Content-Type", "application/octet-stream")
 		http.ServeContent(w, r, "", time.Time{}, io.NewSectionReader(zeros{}, 0, size))
 	}))
