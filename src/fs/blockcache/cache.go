@@ -63,7 +63,7 @@ func New(node Node, memory int64) *Cache {
 	buffers := int(memory * 3 / 4 / slotSize)
 	loads := min(maxLoads, max(buffers/3, 1))
 	c := &Cache{Patience: 100 * time.Millisecond, node: node, maxProofs: int(memory / 4 / bytesPerProof)}
-	c.loader.turns = make(chan struct{}, loads)
+	c.loader.read, c.loader.turns = (*version).read, make(chan struct{}, loads)
 	c.filler.queue = make(chan fill, max(buffers-loads, 1))
 	return c
 }

@@ -5,6 +5,7 @@ import (
 	"io"
 	"os"
 	"runtime"
+	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -32,6 +33,8 @@ var errNoFile = errors.New("something other than a file has its name")
 type folder struct {
 	dir *os.File
 	key []byte
+	// creating keeps one writer from removing the file that another has just put in place.
+	creating sync.Mutex
 }
 
 // open follows no link and waits for no FIFO, since other engines can put anything in the folder.
@@ -47,9 +50,16 @@ func (f *folder) open(name string, flags int) (fd int, stat unix.Stat_t, err err
 	return fd, stat, nil
 }
 
-func (f *folder) remove(name string) error {
-	defer runtime.KeepAlive(f.dir)
-	return unix.Unlinkat(int(f.dir.Fd()), name, 0)
+// create opens a file for writing, and replaces whatever else has its name.
+func (f *folder) create(name string) (fd int, stat unix.Stat_t, err error) {
+	f.creating.Lock()
+	defer f.creating.Unlock()
+	if fd, stat, err = f.open(name, unix.O_WRONLY|unix.O_CREAT); err == nil {
+		return fd, stat, nil
+	}
+	// If it stays, the open says why.
+	_ = unix.Unlinkat(int(f.dir.Fd()), name, 0)
+	return f.open(name, unix.O_WRONLY|unix.O_CREAT)
 }
 
 // touch sets a file's time to the present, which is the only time that may be given to another user's file.
@@ -82,10 +92,7 @@ func (v *version) read(s *slot, offset int64) bool {
 // write seals the content of s, and stores it as the block at offset.
 func (v *version) write(s *slot, offset int64) error {
 	name, position := v.place(offset)
-	fd, stat, err := v.folder.open(name, unix.O_WRONLY|unix.O_CREAT)
-	if err != nil && v.folder.remove(name) == nil {
-		fd, stat, err = v.folder.open(name, unix.O_WRONLY|unix.O_CREAT)
-	}
+	fd, stat, err := v.folder.create(name)
 	if err != nil {
 		return err
 	}

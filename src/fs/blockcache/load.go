@@ -8,6 +8,7 @@ import (
 
 // loader reads blocks. A call to a disk cannot be interrupted, so each is made on the side, and left behind if it is late.
 type loader struct {
+	read  func(*version, *slot, int64) bool
 	turns chan struct{}
 	// overdue counts the calls that were left behind. Until they return, the disk is not asked again.
 	overdue atomic.Int32
@@ -29,7 +30,7 @@ func (l *loader) load(ctx context.Context, v *version, p []byte, at int64, patie
 	found := make(chan bool, 1)
 	began, late := time.Now(), time.NewTimer(*patience)
 	defer late.Stop()
-	go func() { found <- v.read(s, offset) }()
+	go func() { found <- l.read(v, s, offset) }()
 	select {
 	case ok := <-found:
 		defer slots.Put(s)
