@@ -8,7 +8,8 @@
 // It mounts a tmpfs on a CSI volume's target in kubelet's pods directory, and FUSE connections
 // inside that tmpfs. It runs programs from the engine directory, each under a uid of its own, with
 // no capabilities. It reads /proc to tell an engine whether a thread that the engine names is dying,
-// or still has one of that engine's files open.
+// or still has one of that engine's files open. It keeps the node's disk cache: it hands each engine
+// the folder and the key of its pod's namespace, and evicts, but reads no block.
 //
 // It opens no network connection, has no Kubernetes client, and links neither the AWS SDK nor a
 // FUSE library. Credentials pass through it inside a mount's settings, which it keeps in memory
@@ -25,6 +26,7 @@
 //     (package link), it can name only its own connections, and it is killed when it hangs.
 //   - Not the contents of a volume. Paths in the pods directory are opened with openat2, which
 //     follows no symbolic link, and are never removed recursively.
+//   - Not the contents of the disk cache, where engines can put anything.
 //
 // # Where the privileged calls are
 //
@@ -35,6 +37,7 @@
 //	confine.go    the engine's uid, namespaces and capabilities
 //	spools.go     chown and removal of the engines' spool directories
 //	engine.go     killing an engine
+//	cachedir/     removing what engines have written in the disk cache
 //	caller/       reading the status and the descriptors of the node's processes in /proc
 //
 // To follow a request, read api.go, spec.go, and then apply in volume.go.

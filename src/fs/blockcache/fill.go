@@ -3,6 +3,7 @@ package blockcache
 import (
 	"context"
 	"errors"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -16,8 +17,9 @@ const (
 	// claimStep is how much room is asked for at a time.
 	claimStep = 1 << 20
 	// pauseFor is how long no blocks are kept after one could not be written.
-	pauseFor = time.Second
-	writers  = 2
+	pauseFor  = time.Second
+	writers   = 2
+	maxYields = 4
 )
 
 // filler has the blocks that wait for the disk. Nobody waits for it: a block that finds no slot is not kept.
@@ -44,6 +46,10 @@ type fill struct {
 func (f *filler) borrow() *slot {
 	if f.paused.Load() {
 		return nil
+	}
+	// Writers that are behind for want of a processor get this one. If they wait for the disk, this returns at once.
+	for i := 0; i < maxYields && f.lent.Load() > int64(cap(f.queue)/2); i++ {
+		runtime.Gosched()
 	}
 	if f.lent.Add(1) > int64(cap(f.queue)) {
 		f.lent.Add(-1)

@@ -35,12 +35,7 @@ func BenchmarkPeakMemory(b *testing.B) {
 	for _, limit := range []string{"256MiB", "64MiB"} {
 		for _, readers := range []int{1, 8, 80, 400} {
 			b.Run(fmt.Sprintf("%s/readers=%d", limit, readers), func(b *testing.B) {
-				measure(b, binary, limit, 1<<40, readers, os.O_RDONLY, func(f *os.File, buffer []byte) (read int64, err error) {
-					for start := time.Now(); err == nil && time.Since(start) < 4*time.Second; read += mib {
-						_, err = io.ReadFull(f, buffer)
-					}
-					return read, err
-				})
+				measure(b, binary, limit, 1<<40, readers, os.O_RDONLY, readForSeconds)
 			})
 		}
 		for _, writers := range []int{1, 8, 80, 400} {
@@ -51,6 +46,9 @@ func BenchmarkPeakMemory(b *testing.B) {
 		b.Run(limit+"/close=1000", func(b *testing.B) {
 			measure(b, binary, limit, 0, 1000, os.O_WRONLY|os.O_TRUNC, writeAndClose(1))
 		})
+		b.Run(limit+"/readers=80,cached", func(b *testing.B) {
+			measure(b, binary, limit, 1<<40, 80, os.O_RDONLY, readForSeconds, "--disk-cache", b.TempDir(), "--disk-cache-size", "256MiB")
+		})
 		b.Run(limit+"/open=1000", func(b *testing.B) {
 			measure(b, binary, limit, 900_000, 1000, os.O_RDONLY, func(f *os.File, buffer []byte) (int64, error) {
 				n, err := io.ReadFull(f, buffer[:900_000])
@@ -58,6 +56,13 @@ func BenchmarkPeakMemory(b *testing.B) {
 			})
 		})
 	}
+}
+
+func readForSeconds(f *os.File, buffer []byte) (read int64, err error) {
+	for start := time.Now(); err == nil && time.Since(start) < 4*time.Second; read += mib {
+		_, err = io.ReadFull(f, buffer)
+	}
+	return read, err
 }
 
 func writeAndClose(mebibytes int) func(*os.File, []byte) (int64, error) {
@@ -72,12 +77,13 @@ func writeAndClose(mebibytes int) func(*os.File, []byte) (int64, error) {
 }
 
 // measure has each of many threads open a file of its own and work on it. What the work does not close stays open to the end.
-func measure(b *testing.B, binary, limit string, size int64, threads, flags int, work func(*os.File, []byte) (int64, error)) {
+func measure(b *testing.B, binary, limit string, size int64, threads, flags int, work func(*os.File, []byte) (int64, error), options ...string) {
 	store := zeroStore(size)
 	defer store.Close()
 	dir, ca := b.TempDir(), filepath.Join(b.TempDir(), "ca.pem")
 	fstest.Must(b, os.WriteFile(ca, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: store.Certificate().Raw}), 0o600))
 	cmd := exec.Command(binary, "mount", "s3://zeros", dir, "--endpoint", store.URL, "--path-style", "--memory", limit)
+	cmd.Args = append(cmd.Args, options...)
 	cmd.Env = append(os.Environ(), "AWS_CA_BUNDLE="+ca, "AWS_ACCESS_KEY_ID=any", "AWS_SECRET_ACCESS_KEY=any")
 	stderr, err := cmd.StderrPipe()
 	fstest.Must(b, err)
