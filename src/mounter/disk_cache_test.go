@@ -103,6 +103,9 @@ func TestTheDiskCacheIsForOneNamespaceAndLastsAsLongAsItsKey(t *testing.T) {
 	equal(t, "fetched at first", c.fetches(first, "f", content), 50_000)
 	eventually(t, "the block is stored", func() bool { return c.bytes() > 50_000 })
 	c.findsWarm("team", "f", content)
+	info, err := os.Stat(c.files("team")[0])
+	check(t, err)
+	equal(t, "the mode that lets other engines add blocks", info.Mode(), 0o666)
 	equal(t, "fetched in another namespace", c.fetches(c.startPod("other"), "f", content), 50_000)
 
 	key, err := os.ReadFile(c.path("cache-keys/team"))
@@ -208,7 +211,7 @@ func TestTheDiskCacheGivesWayToSpools(t *testing.T) {
 	c.restart()
 	p := start("writer")
 
-	// Written back to front, all of a file stays in the spool. Beside a cache that kept its room, a pod would get 48 MiB.
+	// Written back to front, all of a file stays in the spool. Beside a cache that kept its room, this one would not fit.
 	file := p.beginWriting("data/large", "")
 	for at := int64(79); at >= 0; at-- {
 		eventually(t, "the disk has its floor", func() bool { return free() >= 60*mib })
@@ -217,6 +220,7 @@ func TestTheDiskCacheGivesWayToSpools(t *testing.T) {
 	}
 	equal(t, "the cache has given way", c.bytes() < 120*mib, true)
 	equal(t, "the cache has kept the rest", c.bytes() > 60*mib, true)
+	check(t, file.Truncate(0))
 }
 
 func TestAMountSaysWhyItHasNoDiskCache(t *testing.T) {

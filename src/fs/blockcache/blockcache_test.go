@@ -324,6 +324,17 @@ func TestAFolderThatWasRemovedIsAskedForAgain(t *testing.T) {
 	}
 }
 
+func TestEveryMountHearsWhyThereIsNoFolder(t *testing.T) {
+	c, refused := New(nil, 1<<20), &opening{done: make(chan struct{}), err: io.ErrClosedPipe}
+	close(refused.done)
+	for range 20 {
+		c.opening, refused.began = refused, time.Now().Add(-folderWait)
+		if err := c.ready(); err != refused.err {
+			t.Fatalf("got %v", err)
+		}
+	}
+}
+
 func TestReadsGoOnWithinTheirMemoryWhileNothingCanBeWritten(t *testing.T) {
 	r, stuck := newRig(t, 20<<20), make(chan struct{})
 	defer close(stuck)

@@ -58,6 +58,15 @@ type opening struct {
 	err   error
 }
 
+func (o *opening) ended() bool {
+	select {
+	case <-o.done:
+		return true
+	default:
+		return false
+	}
+}
+
 // New returns a cache that uses about memory bytes. It asks nothing of node until a mount needs it.
 func New(node Node, memory int64) *Cache {
 	buffers := int(memory * 3 / 4 / slotSize)
@@ -72,15 +81,8 @@ func New(node Node, memory int64) *Cache {
 func (c *Cache) open() *opening {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if last := c.opening; last != nil {
-		select {
-		case <-last.done:
-		default:
-			return last
-		}
-		if time.Since(last.began) < reopenAfter {
-			return last
-		}
+	if last := c.opening; last != nil && (!last.ended() || time.Since(last.began) < reopenAfter) {
+		return last
 	}
 	o := &opening{began: time.Now(), done: make(chan struct{})}
 	c.opening = o
@@ -103,8 +105,10 @@ func (c *Cache) ready() error {
 	o := c.open()
 	select {
 	case <-o.done:
-		return o.err
 	case <-time.After(time.Until(o.began.Add(folderWait))):
-		return errors.New("its disk is slow to answer")
 	}
+	if !o.ended() {
+		return errors.New("its disk is slow to answer, so it is used only once it has")
+	}
+	return o.err
 }

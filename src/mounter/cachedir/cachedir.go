@@ -33,6 +33,8 @@ type Config struct {
 	FloorPercent int64
 	// KeyDirs are where the keys may be kept. The first that is private and in a tmpfs is used.
 	KeyDirs []string
+	// SharedKeys says that other caches use the same keys, so that a key must outlast its folder here.
+	SharedKeys bool
 }
 
 // Cache is safe for concurrent use.
@@ -68,7 +70,7 @@ func Open(config Config) (*Cache, error) {
 	}
 	c := &Cache{
 		dir: config.Dir, limit: config.Bytes, wake: make(chan struct{}, 1), swept: make(chan struct{}),
-		keys: keys{dirs: config.KeyDirs, known: map[string][]byte{}}, members: map[*Member]bool{},
+		keys: keys{dirs: config.KeyDirs, shared: config.SharedKeys, known: map[string][]byte{}}, members: map[*Member]bool{},
 		// Until the first sweep, the cache counts as full.
 		space: space{floorPercent: config.FloorPercent, promised: config.Bytes},
 		stats: Stats{LimitBytes: config.Bytes},

@@ -220,6 +220,17 @@ func TestAnEmptyFolderThatNobodyUsesGoesWithItsKey(t *testing.T) {
 	holds(t, config.KeyDirs[0])
 }
 
+func TestAnEmptyCacheLeavesTheKeyThatItSharesWithAnother(t *testing.T) {
+	config := newConfig(t)
+	config.SharedKeys = true
+	c := open(t, config)
+	m, _, _ := join(t, c, "a")
+	m.Leave()
+	<-c.Sweep()
+	holds(t, config.Dir)
+	holds(t, config.KeyDirs[0], "a")
+}
+
 func TestAKeyIsKeptOnlyWhereItIsSafe(t *testing.T) {
 	planted := bytes.Repeat([]byte{1}, KeyBytes)
 	for name, spoil := range map[string]func(dir, file string) error{

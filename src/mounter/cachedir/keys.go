@@ -17,8 +17,9 @@ const KeyBytes = 32
 // keys has the random key of each group. A key is never written to a disk: a tmpfs lets it outlive
 // the process but not the machine, and without one it stays in memory.
 type keys struct {
-	dirs  []string
-	known map[string][]byte
+	dirs   []string
+	shared bool
+	known  map[string][]byte
 }
 
 // obtain makes a key if the group has none.
@@ -50,6 +51,9 @@ func (k *keys) find(group string) []byte {
 }
 
 func (k *keys) forget(group string) {
+	if k.shared {
+		return
+	}
 	delete(k.known, group)
 	if dir, err := k.open(); err == nil {
 		defer dir.Close()

@@ -26,7 +26,8 @@ func keepDiskCache(e *engine.Engine, dir string, bytes int64) error {
 		keyDirs = append([]string{filepath.Join(runtimeDir, "s3mount-cache-keys")}, keyDirs...)
 	}
 	cache, err := cachedir.Open(cachedir.Config{
-		Dir: filepath.Join(dir, fmt.Sprintf("s3mount-user-%d", uid)), Bytes: bytes, FloorPercent: cacheFloorPercent, KeyDirs: keyDirs,
+		Dir: filepath.Join(dir, fmt.Sprintf("s3mount-user-%d", uid)), Bytes: bytes, FloorPercent: cacheFloorPercent,
+		KeyDirs: keyDirs, SharedKeys: true,
 	})
 	if err == nil {
 		e.UseDiskCache(cache.Join("blocks"))
