@@ -15,6 +15,9 @@ func (e *engine) answer(q link.Question) link.Answer {
 	if q.Writes != nil {
 		return link.Answer{Yes: e.stillWrites(q.Thread, *q.Writes)}
 	}
+	if q.Creating {
+		return link.Answer{Yes: caller.Creating("/proc", q.Thread)}
+	}
 	dying, _ := caller.Dying("/proc", q.Thread)
 	return link.Answer{Yes: q.Dying && dying}
 }

@@ -102,3 +102,15 @@ func TestAKilledCallerIsLetGoThoughItsEngineSeesNoOtherProcess(t *testing.T) {
 	// The first attempt lasts 18 s.
 	equal(t, "further attempts before the caller was let go", len(asked), 0)
 }
+
+func TestAPodsCreatesInOneDirectoryAskS3AtTheSameTime(t *testing.T) {
+	b := newBucket(t)
+	proxy := b.NewProxy()
+	p := newNode(t).newPod("pod")
+	p.mount(b.mount("data", "", "endpoint", proxy.Settings().Endpoint))
+	p.startContainer()
+	p.shell(`echo 1 >data/first; (echo 2 >data/second); echo done`).end()
+	proxy.On("HeadObject", fstest.Together(2))
+	p.shell(`echo 3 >data/third & echo 4 >data/fourth; wait; echo done`).end()
+	equal(t, "the files", b.get("third")+b.get("fourth"), "3\n4\n")
+}

@@ -36,12 +36,16 @@ func (c *calls) run(signalled <-chan struct{}, patience time.Duration, in *fuse.
 
 func (c *calls) Lookup(signalled <-chan struct{}, in *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {
 	return c.run(signalled, readPatience, in, func(ctx context.Context, dir *tree.Node) error {
-		stat, err := c.fs.Lookup(ctx, tree.Dentry{Dir: dir, Name: name})
+		stat, err := c.lookup(ctx, in, tree.Dentry{Dir: dir, Name: name})
 		if err == nil {
 			fillEntry(out, stat, in.Owner)
 		}
 		return err
 	})
+}
+
+func (c *calls) Readlink(signalled <-chan struct{}, in *fuse.InHeader) ([]byte, fuse.Status) {
+	return c.readDetour(signalled, in)
 }
 
 func (c *calls) Forget(id, lookups uint64) { c.fs.Tree().Forget(id, lookups) }

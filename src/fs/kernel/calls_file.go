@@ -22,6 +22,7 @@ func (c *calls) runOnFile(signalled <-chan struct{}, patience time.Duration, in 
 }
 
 func (c *calls) Open(signalled <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
+	c.endDetour(in.Pid)
 	return c.run(signalled, readPatience, &in.InHeader, func(ctx context.Context, n *tree.Node) error {
 		h, err := c.fs.Open(ctx, n, in.Flags)
 		if err == nil {
@@ -32,6 +33,8 @@ func (c *calls) Open(signalled <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenO
 }
 
 func (c *calls) Create(signalled <-chan struct{}, in *fuse.CreateIn, name string, out *fuse.CreateOut) fuse.Status {
+	c.endDetour(in.Pid)
+	c.detours.noteCreate(in.NodeId, in.Pid)
 	return c.run(signalled, changePatience, &in.InHeader, func(ctx context.Context, dir *tree.Node) error {
 		h, stat, err := c.fs.Create(ctx, tree.Dentry{Dir: dir, Name: name}, in.Flags)
 		if err == nil {

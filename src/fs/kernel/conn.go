@@ -43,6 +43,7 @@ type Conn struct {
 	direct  bool // the kernel can map files that bypass its page cache
 	files   handleTable[vfs.Handle]
 	dirs    handleTable[vfs.Dir]
+	detours detours
 }
 
 // Adopt connects fs to fd, a descriptor of /dev/fuse that is already mounted.

@@ -13,6 +13,11 @@ import (
 
 // Lookup finds a name, and counts the kernel's reference to its node.
 func (fs *FS) Lookup(ctx context.Context, d tree.Dentry) (tree.Stat, error) {
+	return fs.LookupOr(ctx, d, func() (tree.Stat, bool) { return tree.Stat{}, false })
+}
+
+// LookupOr is Lookup, except that instead may give an answer where S3 would have to be asked.
+func (fs *FS) LookupOr(ctx context.Context, d tree.Dentry, instead func() (tree.Stat, bool)) (tree.Stat, error) {
 	if isCommand(d.Name) {
 		return tree.Stat{}, syscall.ENOENT
 	}
@@ -29,6 +34,9 @@ func (fs *FS) Lookup(ctx context.Context, d tree.Dentry) (tree.Stat, error) {
 		return known.Stat, err
 	case known.Absent:
 		return tree.Stat{}, syscall.ENOENT
+	}
+	if stat, answered := instead(); answered {
+		return stat, nil
 	}
 	e, err := fs.find(ctx, d, lock.Paths[0])
 	if err == nil {

@@ -13,6 +13,9 @@ type Question struct {
 	Dying bool `json:"dying,omitempty"`
 	// Writes asks whether the thread, or a near ancestor, has this file open for writing.
 	Writes *File `json:"writes,omitempty"`
+	// Creating asks whether the thread waits for the last name of an open with O_CREAT, and would follow a link there.
+	// A mounter that does not know this question answers no.
+	Creating bool `json:"creating,omitempty"`
 }
 
 // File is a file of one of the engine's own connections.

@@ -19,6 +19,10 @@ func (c mounterCallers) StillWrites(thread uint32, inode uint64) bool {
 	return c.conn.Ask(link.Question{Thread: thread, Writes: &link.File{Key: c.key, Inode: inode}})
 }
 
+func (c mounterCallers) Creating(thread uint32) bool {
+	return c.conn.Ask(link.Question{Thread: thread, Creating: true})
+}
+
 func (s *session) callersOf(key uint64) engine.Callers {
 	if s.callers == nil {
 		return nil
