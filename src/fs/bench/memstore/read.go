@@ -97,7 +97,7 @@ func (s *Store) list(w http.ResponseWriter, root string, query url.Values) *fail
 
 	var page listing
 	s.mu.Lock()
-	for {
+	for limit > 0 {
 		at := sort.Search(len(s.paths), func(i int) bool {
 			entry, _ := entryOf(s.paths[i])
 			return entry > after && entry >= prefix
