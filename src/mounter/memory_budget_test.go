@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"os"
 	"sync/atomic"
+	"syscall"
 	"testing"
 
 	"s3mount.dev/fs/fstest"
@@ -39,7 +40,8 @@ func TestReadAheadShrinksWhenTheNodesMemoryIsShortAndNoPodIsRefused(t *testing.T
 	// An engine that may read far ahead asks for more than a MiB at a time.
 	readsFarAhead := func(p *pod) bool {
 		long.Store(false)
-		f, err := os.Open(p.path("data/f"))
+		// The page cache would answer every read but the first.
+		f, err := os.OpenFile(p.path("data/f"), os.O_RDONLY|syscall.O_DIRECT, 0)
 		check(t, err)
 		defer f.Close()
 		got := make([]byte, len(content))

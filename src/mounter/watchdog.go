@@ -26,4 +26,6 @@ func (e *engine) watch(log *slog.Logger) {
 	log.Error("the engine hangs, and is killed", "pid", e.cmd.Process.Pid)
 	e.hung.Store(true)
 	e.signalKill()
+	// A thread that is dropping pages waits for a read that nobody will answer now, and would keep the process from ending.
+	e.abortAll()
 }

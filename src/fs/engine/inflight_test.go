@@ -22,9 +22,10 @@ func smallMemory(c *config) { c.MemoryBytes = 64 * mib }
 func (r *rig) readAtOnce(fault fstest.Fault) (results func() []error) {
 	content := random(1, 3*mib)
 	r.bucket.Put("f", content)
+	// In the page cache, they would all wait for one read.
 	var files []*os.File
 	for range manyCalls {
-		files = append(files, r.open("f", os.O_RDONLY))
+		files = append(files, r.open("f", os.O_RDONLY|syscall.O_DIRECT))
 	}
 	r.proxy.On("GetObject", func(w http.ResponseWriter, req *http.Request, store http.Handler) {
 		if strings.HasSuffix(req.URL.Path, "/f") {

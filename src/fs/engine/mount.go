@@ -137,7 +137,7 @@ func (m *Mount) Update(s Settings) error {
 	m.mu.Unlock()
 	m.store.StopForbiddenWrites()
 	if s.Refresh != old.Refresh || s.freshness().TTL < old.freshness().TTL || s.freshness().AfterTTL != old.freshness().AfterTTL || m.store.Allows(false) != nil {
-		m.fs.Tree().Refresh()
+		m.fs.Refresh()
 	}
 	return nil
 }

@@ -53,13 +53,16 @@ func TestColumnsOfOneSizeAreFetchedWithLittleWaste(t *testing.T) {
 	r := newRig(t)
 	content := string(random(5, 50*mib))
 	r.put("f", content)
-	f := r.open("f", os.O_RDONLY)
-	for i := range int64(columns) {
-		start := mib + 7 + i*11*mib
-		r.shows(f, start, content[start:][:column])
-	}
-	if _, fetched := r.proxy.Take(); fetched > columns*column*3/2 {
-		t.Fatalf("fetched %d bytes to read %d", fetched, columns*column)
+	// Through the page cache, the kernel itself reads beyond each column.
+	for flags, beyond := range map[int]int64{syscall.O_DIRECT: 0, 0: 2 * mib} {
+		f := r.open("f", os.O_RDONLY|flags)
+		for i := range int64(columns) {
+			start := mib + 7 + i*11*mib
+			r.shows(f, start, content[start:][:column])
+		}
+		if _, fetched := r.proxy.Take(); fetched > columns*(column*3/2+beyond) {
+			t.Fatalf("fetched %d bytes to read %d, with the flags %#x", fetched, columns*column, flags)
+		}
 	}
 }
 
@@ -80,8 +83,11 @@ func TestAllColumnsOfASmallFileAreFetchedInFewRequests(t *testing.T) {
 	r := newRig(t)
 	content := string(random(9, 8*mib))
 	r.put("f", content)
-	f := r.open("f", os.O_RDONLY)
-	r.costs(requests{"GetObject": 4}, func() { r.shows(f, 4, content[4:]) })
+	for _, flags := range []int{syscall.O_DIRECT, 0} {
+		f := r.open("f", os.O_RDONLY|flags)
+		r.shows(f, 8*mib-8, content[8*mib-8:])
+		r.costs(requests{"GetObject": 4}, func() { r.shows(f, 4, content[4:]) })
+	}
 }
 
 func TestAReplacedObjectIsStaleAndNeverMixed(t *testing.T) {

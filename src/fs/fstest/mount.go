@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"s3mount.dev/fs/engine"
+	"s3mount.dev/mounter/link"
 )
 
 // Mount is served by the test's own process. So do not start a command with its
@@ -64,6 +65,9 @@ func NewMount(t testing.TB, e *engine.Engine, s engine.Settings) *Mount {
 		m.notices = append(m.notices, n)
 	}, nil)
 	Must(t, err)
+	var root unix.Stat_t
+	Must(t, unix.Stat(dir, &root))
+	Must(t, link.RaiseReadAhead(root.Dev))
 	m.switchOffPolling(t)
 	return m
 }

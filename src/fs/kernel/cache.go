@@ -12,6 +12,8 @@ type cache struct{ server *fuse.Server }
 // Expire leaves the file's pages, and so takes no lock in the kernel.
 func (c cache) Expire(id uint64) { c.server.InodeNotify(id, -1, 0) }
 
+func (c cache) DropPages(id uint64) { c.server.InodeNotify(id, 0, 0) }
+
 func (c cache) Evict(ids []uint64, files []tree.CachedName) {
 	// Before Linux 6.18 there is only invalidation. That is not for directories:
 	// it would take a working directory's path away, and unmount what is on it.

@@ -19,6 +19,9 @@ type calls struct {
 	*Conn
 }
 
+// opRead is FUSE's number for READ, which go-fuse does not export.
+const opRead = 15
+
 // run is the frame of every call that can fail.
 func (c *calls) run(signalled <-chan struct{}, patience time.Duration, in *fuse.InHeader, step func(context.Context, *tree.Node) error) fuse.Status {
 	if c.fs.Context().Err() != nil {
@@ -29,7 +32,11 @@ func (c *calls) run(signalled <-chan struct{}, patience time.Duration, in *fuse.
 	if n == nil {
 		return fuse.Status(tree.ErrStale)
 	}
-	ctx := c.newCallContext(signalled, in.Pid, patience)
+	parent := c.fs.Context()
+	if in.Opcode == opRead {
+		parent = c.fs.ReadContext()
+	}
+	ctx := c.newCallContext(parent, signalled, in.Pid, patience)
 	defer ctx.cancel()
 	return c.status(step(ctx, n))
 }

@@ -45,13 +45,15 @@ func (c *calls) Create(signalled <-chan struct{}, in *fuse.CreateIn, name string
 	})
 }
 
-// fillOpen numbers the handle, and chooses between direct I/O, which spares a
-// copy, and the page cache, which older kernels need for mmap.
+// fillOpen numbers the handle, and tells the kernel how to use its page cache.
 func (c *calls) fillOpen(out *fuse.OpenOut, h *vfs.Handle, flags uint32) {
+	caching := h.ChooseCaching(flags, c.direct)
 	*out = fuse.OpenOut{Fh: c.files.add(h)}
-	// The page cache would place an append by a size that may be out of date.
-	if c.direct || flags&syscall.O_ACCMODE == syscall.O_WRONLY || flags&syscall.O_APPEND != 0 {
+	if caching.Direct {
 		out.OpenFlags |= fuse.FOPEN_DIRECT_IO
+	}
+	if caching.Keep {
+		out.OpenFlags |= fuse.FOPEN_KEEP_CACHE
 	}
 	if !h.Writes() {
 		out.OpenFlags |= fuse.FOPEN_NOFLUSH
@@ -59,13 +61,18 @@ func (c *calls) fillOpen(out *fuse.OpenOut, h *vfs.Handle, flags uint32) {
 }
 
 func (c *calls) Read(signalled <-chan struct{}, in *fuse.ReadIn, buffer []byte) (fuse.ReadResult, fuse.Status) {
+	if status := c.failed.repeat(in); !status.Ok() {
+		return nil, status
+	}
 	var result readResult
+	began := time.Now()
 	status := c.runOnFile(signalled, readPatience, &in.InHeader, in.Fh, func(ctx context.Context, h *vfs.Handle) (err error) {
 		result.data, err = h.Read(ctx, buffer[:in.Size], int64(in.Offset))
 		return err
 	})
 	// go-fuse sends any result as a success, and an empty one means the end of the file.
 	if !status.Ok() {
+		c.failed.note(in, status, time.Since(began))
 		return nil, status
 	}
 	// go-fuse never calls Done on an empty result.

@@ -12,8 +12,10 @@ import (
 	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
 
 	"s3mount.dev/fs/vfs"
+	"s3mount.dev/mounter/link"
 )
 
 // MaxRead is the largest read or write that the kernel may send.
@@ -44,6 +46,7 @@ type Conn struct {
 	files   handleTable[vfs.Handle]
 	dirs    handleTable[vfs.Dir]
 	detours detours
+	failed  failedReads
 }
 
 // Adopt connects fs to fd, a descriptor of /dev/fuse that is already mounted.
@@ -56,7 +59,14 @@ func Adopt(fd int, fs *vfs.FS, options Options) (*Conn, error) {
 func Mount(dir, source string, fs *vfs.FS, options Options) (*Conn, error) {
 	mount := mountOptions()
 	mount.FsName, mount.DirectMount, mount.AllowOther = source, true, os.Geteuid() == 0
-	return connect(dir, mount, fs, options)
+	c, err := connect(dir, mount, fs, options)
+	var root unix.Statx_t
+	// Nobody answers the kernel yet, so it must not ask.
+	if err == nil && unix.Statx(unix.AT_FDCWD, dir, unix.AT_STATX_DONT_SYNC, 0, &root) == nil {
+		// Only root may, and a failure costs only time.
+		_ = link.RaiseReadAhead(unix.Mkdev(root.Dev_major, root.Dev_minor))
+	}
+	return c, err
 }
 
 func mountOptions() *fuse.MountOptions {

@@ -126,7 +126,7 @@ func (c *calls) readDetour(signalled <-chan struct{}, in *fuse.InHeader) ([]byte
 	way.read = true
 	ds.mu.Unlock()
 
-	ctx := c.newCallContext(signalled, in.Pid, readPatience)
+	ctx := c.newCallContext(c.fs.Context(), signalled, in.Pid, readPatience)
 	defer ctx.cancel()
 	stat, err := c.fs.Lookup(ctx, way.name)
 	status := c.status(err)

@@ -35,8 +35,8 @@ func (c *callContext) Done() <-chan struct{} {
 	return c.Context.Done()
 }
 
-func (c *Conn) newCallContext(signalled <-chan struct{}, thread uint32, patience time.Duration) *callContext {
-	ctx, cancel := context.WithCancel(c.fs.Context())
+func (c *Conn) newCallContext(parent context.Context, signalled <-chan struct{}, thread uint32, patience time.Duration) *callContext {
+	ctx, cancel := context.WithCancel(parent)
 	return &callContext{Context: ctx, cancel: cancel, watch: func() {
 		began := time.Now()
 		select {

@@ -20,7 +20,10 @@ const (
 	maxChunk  = 8 << 20
 	maxAhead  = 12 * maxChunk
 	// The kernel splits longer calls into reads of 1 MiB, less if the buffer is not aligned.
-	longRead = 1<<20 - 64<<10
+	maxRead  = 1 << 20
+	longRead = maxRead - 64<<10
+	// A run waits for the bytes that it has skipped until it has gone this much further.
+	maxBehind = 4 << 20
 	// Threads that share a descriptor each read a stream of their own.
 	maxStreams = 16
 )
@@ -33,45 +36,20 @@ type Reader struct {
 	object store.Object
 	idle   *time.Timer
 
-	mu      sync.Mutex // never held while waiting
-	streams []*stream  // the most recently used is last
+	mu          sync.Mutex // never held while waiting
+	streams     []*stream  // the most recently used is last
+	kernelAhead int64
 }
 
-// stream is a run of sequential reads and the adjoining chunks that serve it.
-type stream struct {
-	origin, next int64 // where the run began, and where it would go on
-	chunks       []*chunk
-	// A long run began with a seek and a long read, as that of a Parquet column does.
-	long      bool
-	likelyEnd int64
-}
-
-// reach is how far to fetch beyond the read that began at start. Reading ahead
-// by no more than the run's length wastes at most as much as was used.
-func (s *stream) reach(start int64) int64 {
-	switch {
-	case s.origin == 0 && s.long:
-		// A long read just past a header is for the first of a file's columns.
-		return max(3*start, maxChunk)
-	case s.origin == 0:
-		// A run from the first byte is likely to go on to the last.
-		return 3 * start
-	case !s.long:
-		return start - s.origin
-	case s.next < s.likelyEnd+longRead:
-		return s.likelyEnd + longRead - s.next
-	}
-	return s.next - s.origin
-}
-
-// usualLongRun is the shorter of the last two long runs before s, or 0.
+// usualLongRun is the shorter of the last two long runs before that of s, or 0.
 func (r *Reader) usualLongRun(s *stream) int64 {
 	var lengths []int64
 	for _, other := range r.streams {
-		if other != s && other.long {
-			lengths = append(lengths, other.next-other.origin)
+		if lengths = append(lengths, other.previous); other != s {
+			lengths = append(lengths, other.longRun())
 		}
 	}
+	lengths = slices.DeleteFunc(lengths, func(length int64) bool { return length == 0 })
 	if len(lengths) == 0 {
 		return 0
 	}
@@ -110,9 +88,16 @@ func Open(ctx, call context.Context, pool *Pool, source Source, likely store.Obj
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	first := r.streamAt(0)
+	first := r.streamAt(0, 0)
 	first.chunks = append(first.chunks, startChunk(pool, blocks, 0, length, body, cancel))
 	return r, nil
+}
+
+// BehindPageCache says that the reads come from the kernel's own read-ahead, which goes up to two reads beyond what is used.
+func (r *Reader) BehindPageCache() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.kernelAhead = 2 * maxRead
 }
 
 // Object is the version that r reads.
@@ -168,31 +153,35 @@ func (r *Reader) plan(start, end int64) []*chunk {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.idle.Reset(idleAfter)
-	s := r.streamAt(start)
+	s := r.streamAt(start, end)
 	// A failure from before this read says nothing about the present.
 	if slices.ContainsFunc(s.chunks, (*chunk).failed) {
 		s.dropBefore(r.object.Size)
 	}
-	s.dropBefore(start)
-	if start < s.origin || start > s.next+blockSize {
-		s.origin = start
+	if s.skipped > 0 && start >= s.skipped && end <= s.next && s.covers(start) {
+		if start == s.skipped {
+			s.skipped = end
+		}
+		return s.hold(start, end)
 	}
+	fetched := s.advance(start, end)
 	// Not only at the origin itself: after fadvise, the kernel has begun the run on a page boundary.
 	if start < s.origin+blockSize {
-		s.long = start > 0 && end-start >= longRead
-		s.likelyEnd = start + r.usualLongRun(s)
+		// The page cache moves a read just past a header to the first byte. Then only the footer, read before, tells of a column.
+		s.long = end-start >= longRead && (start > 0 || len(r.streams) > 1)
 	}
-	s.next = end
+	if start <= s.origin+maxRead {
+		s.likelyEnd = s.origin + r.usualLongRun(s)
+	}
 
-	ahead := min(s.reach(start), maxAhead, r.pool.share())
+	ahead := min(s.reach(start, r.kernelAhead), maxAhead, r.pool.share())
 	length := min(max(ahead/4/blockSize*blockSize, blockSize), maxChunk)
-	if ahead >= smallObject || s.long {
+	if ahead >= smallObject || s.long || start == 0 && r.object.Size <= smallObject {
 		length = max(length, smallObject)
 	}
-	fetched := start
 	if len(s.chunks) > 0 {
 		fetched = s.chunks[len(s.chunks)-1].end
-	} else if footer := r.object.Size - lastBytes; footer > 0 && start > footer {
+	} else if footer := r.object.Size - lastBytes; footer > 0 && fetched > footer {
 		if c := r.fetch(footer, r.object.Size, true); c != nil {
 			s.chunks, fetched = append(s.chunks, c), c.end
 		}
@@ -205,15 +194,7 @@ func (r *Reader) plan(start, end int64) []*chunk {
 		}
 		s.chunks, fetched = append(s.chunks, c), upTo
 	}
-
-	var held []*chunk
-	for _, c := range s.chunks {
-		if c.start < end {
-			c.holders.Add(1)
-			held = append(held, c)
-		}
-	}
-	return held
+	return s.hold(start, end)
 }
 
 // fetch starts a download, or returns nil if the pool has no room for it.
@@ -226,10 +207,10 @@ func (r *Reader) fetch(start, end int64, ahead bool) *chunk {
 	return startChunk(r.pool, blocks, start, end, r.source.Range(ctx, r.object, start, end), cancel)
 }
 
-// streamAt returns the stream that a read at offset belongs to, or a new one.
-func (r *Reader) streamAt(offset int64) *stream {
+// streamAt returns the stream that a read belongs to, or a new one.
+func (r *Reader) streamAt(start, end int64) *stream {
 	for i, s := range slices.Backward(r.streams) {
-		if offset == s.next || len(s.chunks) > 0 && s.chunks[0].start <= offset && offset < s.chunks[len(s.chunks)-1].end {
+		if start == s.next || s.covers(start) || s.skipsTo(start, end) {
 			r.streams = append(slices.Delete(r.streams, i, i+1), s)
 			return s
 		}
@@ -240,16 +221,9 @@ func (r *Reader) streamAt(offset int64) *stream {
 	} else {
 		r.pool.addStreams(1)
 	}
-	s := &stream{origin: offset, next: offset}
+	s := &stream{origin: start, next: start}
 	r.streams = append(r.streams, s)
 	return s
-}
-
-func (s *stream) dropBefore(offset int64) {
-	for len(s.chunks) > 0 && s.chunks[0].end <= offset {
-		s.chunks[0].release()
-		s.chunks = s.chunks[1:]
-	}
 }
 
 func (r *Reader) dropAll() {

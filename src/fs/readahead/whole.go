@@ -58,7 +58,7 @@ func (w *Whole) Reader(ctx context.Context) *Reader {
 	r := New(ctx, w.pool, w.source, w.object)
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	first := r.streamAt(0)
+	first := r.streamAt(0, 0)
 	first.chunks = append(first.chunks, w.chunk)
 	return r
 }

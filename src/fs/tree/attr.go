@@ -55,6 +55,10 @@ func (t *Tree) stat(n *Node) Stat {
 		s.Links = 0
 	}
 	s.AttrTTL = s.NameTTL
+	if n.file != nil {
+		// An open file keeps its version. Without valid attributes, the kernel would ask before every read.
+		s.AttrTTL = t.freshness.TTL
+	}
 	return s
 }
 

@@ -15,6 +15,8 @@ type File struct {
 	writers int
 	// object is the version that the handles read until there is a buffer.
 	object store.Object
+	// lacksHeaders is true if object has come from no request.
+	lacksHeaders bool
 	// buffer is made for the first writer, and serves every handle from then on.
 	buffer *writebuffer.Buffer
 }
@@ -60,11 +62,19 @@ func (t *Tree) OpenUnsent(n *Node, writes bool) (*File, error) {
 func (t *Tree) Open(n *Node, key string, e bucket.Entry, found, writes bool) (*File, error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if !n.attached() || !found && !t.survivesAbsence(n, e.Asked) || found && !t.learn(n, e) {
+	if !n.attached() || !found && !t.survivesAbsence(n, e.Asked) || found && !t.learn(n, e) || writes && !n.file.takeHeaders(e.Object) {
 		n.detach()
 		return nil, ErrStale
 	}
 	return t.open(n, n.versionToOpen(key, e.Object), writes), nil
+}
+
+// takeHeaders gives the file the headers that a change must keep, and reports whether it has them. f may be nil.
+func (f *File) takeHeaders(found store.Object) bool {
+	if f != nil && f.lacksHeaders && f.buffer == nil {
+		f.object.Headers, f.lacksHeaders = found.Headers, false
+	}
+	return f == nil || !f.lacksHeaders
 }
 
 // Create is Add for a file that it also opens for writing.

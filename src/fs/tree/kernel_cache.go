@@ -2,11 +2,13 @@ package tree
 
 import "time"
 
-// KernelCache is the kernel's cache of names and attributes, which the tree
+// KernelCache is the kernel's cache of names, attributes and content, which the tree
 // mirrors. So both expiring and bounding the tree mean telling the kernel.
 type KernelCache interface {
 	// Expire makes the next stat of a node ask us. It is safe during a call on that node.
 	Expire(id uint64)
+	// DropPages is Expire that also drops a file's content. It waits for the reads of that file.
+	DropPages(id uint64)
 	// Evict asks the kernel to forget nodes. files has the names of those that may be dropped by name.
 	Evict(ids []uint64, files []CachedName)
 }

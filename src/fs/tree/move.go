@@ -51,6 +51,7 @@ func (mv *Move) Finish(to Dentry, keyOf func(path string) string) {
 	now := time.Now()
 	mv.node.parent.shrunk = now
 	mv.node.attach(to)
+	mv.node.endProofs()
 	mv.node.asked, mv.node.markers.TypedOnly = now, false
 	for n, copied := range mv.copies {
 		n.learnCopy(copied, now)

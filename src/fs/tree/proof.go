@@ -39,7 +39,24 @@ func (t *Tree) OpenProved(n *Node, key string) *File {
 	if !t.proved(n) {
 		return nil
 	}
-	return t.open(n, store.Object{Key: key, ETag: n.etag, Size: n.attr.Size, ModTime: n.attr.ModTime, WriteInfo: n.writeInfo}, false)
+	first := n.file == nil
+	f := t.open(n, store.Object{Key: key, ETag: n.etag, Size: n.attr.Size, ModTime: n.attr.ModTime, WriteInfo: n.writeInfo}, false)
+	f.lacksHeaders = f.lacksHeaders || first
+	return f
+}
+
+// EndProof has the next open of n ask S3, as it must once a read has been refused or has found the version gone.
+func (t *Tree) EndProof(n *Node) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	n.endProofs()
+}
+
+func (n *Node) endProofs() {
+	n.proved = time.Time{}
+	for _, child := range n.children {
+		child.endProofs()
+	}
 }
 
 // EndProofs is for a change of the mount's identity. A Refresh ends them too.

@@ -71,7 +71,8 @@ type Node struct {
 	etag      string
 	writeInfo store.WriteInfo
 	proved    time.Time // when the last GET that returned this version was sent
-	file      *File     // nil unless open
+	pages     pageState
+	file      *File // nil unless open
 
 	// Of directories.
 	children map[string]*Node

@@ -65,7 +65,7 @@ func (t *Tree) learn(n *Node, e bucket.Entry) bool {
 		n.writeInfo = e.Object.WriteInfo.Or(known.WriteInfo)
 	case n.etag != e.Object.ETag:
 		n.etag, n.writeInfo, n.attr = e.Object.ETag, e.Object.WriteInfo, t.attrOf(e)
-		n.proved = time.Time{}
+		n.forgetContent()
 	default:
 		attr := t.attrOf(e)
 		// A file that we wrote keeps the time that stat has shown for it.
@@ -107,7 +107,7 @@ func (n *Node) confirmUnsent() { n.writeInfo, n.asked = n.version().WriteInfo, t
 
 // learnWritten takes over from the write buffer of a file that is being closed.
 func (n *Node) learnWritten(state writebuffer.State) {
-	n.proved = time.Time{}
+	n.forgetContent()
 	n.etag, n.attr.Size, n.attr.ModTime = state.Base.ETag, state.Size, state.ModTime
 	if state.StoredAt.After(n.asked) {
 		n.asked, n.writeInfo = state.StoredAt, state.Base.WriteInfo
@@ -116,6 +116,14 @@ func (n *Node) learnWritten(state writebuffer.State) {
 
 // learnCopy makes n the copy that a rename has made of it.
 func (n *Node) learnCopy(copied store.Object, now time.Time) {
+	if copied.ETag != n.etag {
+		n.forgetContent()
+	}
 	n.etag, n.writeInfo, n.asked = copied.ETag, copied.WriteInfo, now
+}
+
+// forgetContent is for a node that becomes another version.
+func (n *Node) forgetContent() {
 	n.proved = time.Time{}
+	n.pages.outdate()
 }

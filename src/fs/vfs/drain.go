@@ -17,6 +17,9 @@ func (fs *FS) Drain(ctx context.Context) {
 	case <-fs.ctx.Done():
 	case <-ctx.Done():
 	}
+	// Once every read fails, none holds a page for long, and none brings a new one.
+	fs.cancel()
+	fs.tree.DropPages()
 	fs.Stop()
 	// A rename that was cut short has an upload to abort as well.
 	fs.locks.Wait()

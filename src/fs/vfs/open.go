@@ -20,6 +20,8 @@ type Handle struct {
 	fs     *FS
 	file   *tree.File
 	writes bool
+	// proved is true if a GET has shown that the mount may read the file, and paged if reads fill the page cache.
+	proved, paged bool
 
 	mu     sync.Mutex
 	reader *readahead.Reader // nil until it is needed
@@ -28,7 +30,8 @@ type Handle struct {
 // Writes reports whether the handle may change the file.
 func (h *Handle) Writes() bool { return h.writes }
 
-// Open opens a file with the flags of open(2). It asks S3 for the current version, unless this mount has unsent changes.
+// Open opens a file with the flags of open(2). It asks S3 for the current version, unless this
+// mount has unsent changes, or a reader may rely on an earlier GET.
 func (fs *FS) Open(ctx context.Context, n *tree.Node, flags uint32) (*Handle, error) {
 	writes := flags&syscall.O_ACCMODE != syscall.O_RDONLY || flags&syscall.O_TRUNC != 0
 	if err := fs.mayOpen(writes); err != nil {
@@ -39,8 +42,12 @@ func (fs *FS) Open(ctx context.Context, n *tree.Node, flags uint32) (*Handle, er
 		return nil, err
 	}
 	h, err := fs.newHandle(writes, func() (*tree.File, error) { return fs.tree.OpenUnsent(n, writes) })
+	key := fs.bucket.Key(lock.Paths[0])
+	if h == nil && err == nil && !writes {
+		h = fs.openProved(n, key)
+	}
 	if h == nil && err == nil {
-		h, err = fs.openStored(ctx, n, fs.bucket.Key(lock.Paths[0]), writes)
+		h, err = fs.openStored(ctx, n, key, writes)
 	}
 	if err == nil && flags&syscall.O_TRUNC != 0 {
 		err = h.buffer().Replace(ctx)
@@ -60,6 +67,16 @@ func (fs *FS) mayOpen(writes bool) error {
 	return fs.store.Allows(writes)
 }
 
+// openProved makes no request. It returns nil unless a recent GET stands in for one.
+func (fs *FS) openProved(n *tree.Node, key string) *Handle {
+	file := fs.tree.OpenProved(n, key)
+	if file == nil {
+		return nil
+	}
+	object, _ := fs.tree.Content(file)
+	return &Handle{fs: fs, file: file, proved: true, reader: readahead.New(fs.ctx, fs.config.Pool, fs.config.Source, object)}
+}
+
 // openStored makes one request. For a reader that is a GET, which also brings the first bytes.
 func (fs *FS) openStored(ctx context.Context, n *tree.Node, key string, writes bool) (*Handle, error) {
 	before, buffered := fs.tree.StoredAttr(n)
@@ -70,7 +87,7 @@ func (fs *FS) openStored(ctx context.Context, n *tree.Node, key string, writes b
 		e.Object, err = fs.store.Head(ctx, key)
 	} else if prefetched, asked := fs.prefetcher.Open(ctx, n, key); prefetched != nil {
 		reader, e.Object, e.Asked = prefetched, prefetched.Object(), asked
-	} else if reader, err = fs.openReader(ctx, fs.tree.Version(n, key)); err == nil {
+	} else if reader, err = fs.openReader(ctx, fs.tree.Version(n, key), fs.tree.ExpectsHit(n)); err == nil {
 		e.Object = reader.Object()
 	}
 	found := err == nil
@@ -79,8 +96,9 @@ func (fs *FS) openStored(ctx context.Context, n *tree.Node, key string, writes b
 	}
 
 	h, err := fs.newHandle(writes, func() (*tree.File, error) { return fs.tree.Open(n, key, e, found, writes) })
-	if err == nil && reader != nil {
-		h.reader = reader
+	// An empty file has no bytes to keep from anybody.
+	if err == nil && (reader != nil || found && !writes && e.Object.Size == 0) {
+		h.reader, h.proved = reader, true
 		fs.tree.NoteProof(n, e.Object.ETag, e.Asked)
 	} else if reader != nil {
 		reader.Close()

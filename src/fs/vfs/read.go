@@ -1,6 +1,7 @@
 package vfs
 
 import (
+	"cmp"
 	"context"
 
 	"s3mount.dev/fs/inflight"
@@ -29,6 +30,7 @@ func (h *Handle) Read(ctx context.Context, spare []byte, offset int64) (result D
 	if err := h.fs.store.Allows(false); err != nil {
 		return Data{}, err
 	}
+	h.fs.tree.NoteRead(h.file, h.paged && offset == 0)
 	err = h.locked(ctx, func() (err error) {
 		if result.permit, err = h.fs.config.Reads.Acquire(ctx, spare); err != nil {
 			return err
@@ -38,6 +40,11 @@ func (h *Handle) Read(ctx context.Context, spare []byte, offset int64) (result D
 		}
 		return err
 	})
+	if err != nil {
+		h.fs.tree.EndProof(h.file.Node())
+		// A loss of access cancels the call, and is the cause to give.
+		err = cmp.Or(h.fs.store.Allows(false), err)
+	}
 	return result, err
 }
 
@@ -50,14 +57,24 @@ func (h *Handle) read(ctx context.Context, spare []byte, offset int64) (*readahe
 	return &readahead.Data{Slices: [][]byte{spare[:n]}}, err
 }
 
-// openReader counts as a read, since it fetches the first bytes.
-func (fs *FS) openReader(ctx context.Context, likely store.Object) (*readahead.Reader, error) {
+// openReader counts as a read, since it fetches the first bytes unless the kernel has them cached.
+func (fs *FS) openReader(ctx context.Context, likely store.Object, cached bool) (*readahead.Reader, error) {
 	permit, err := fs.config.Reads.Acquire(ctx, nil)
 	if err != nil {
 		return nil, err
 	}
 	defer permit.Release()
-	return readahead.Open(fs.ctx, ctx, fs.config.Pool, fs.config.Source, likely)
+	if !cached {
+		return readahead.Open(fs.ctx, ctx, fs.config.Pool, fs.config.Source, likely)
+	}
+	object, body, err := fs.store.Open(ctx, likely.Key, 1)
+	if err != nil {
+		return nil, err
+	}
+	defer body.Close()
+	// Only a body that was read to its end leaves its connection for the next request.
+	_, _ = body.Read(make([]byte, 1))
+	return readahead.New(fs.ctx, fs.config.Pool, fs.config.Source, object), nil
 }
 
 // readerOf replaces the handle's reader if that is of another object, as after a rename.

@@ -62,6 +62,7 @@ type FS struct {
 	walks   *walk.Walks
 	// writeCalls counts the writes in flight.
 	writeCalls atomic.Int32
+	reads      readScope
 	// ctx ends when the mount does, and with it every request.
 	ctx    context.Context
 	cancel context.CancelFunc

@@ -48,7 +48,7 @@ Options:
   --spool SIZE             disk space for data that is not yet stored (10GiB)
   --spool-dir DIR          where that space is (TMPDIR or /var/tmp)
   --retry-for DURATION     how long a failing request is tried again (30s)
-  --page-cache             read through the kernel's cache, for many tiny reads
+  --page-cache             use the kernel's cache for large and written files too
   --no-conditional-writes  for stores that refuse If-Match and If-None-Match on
                            writes; two writers can then overwrite each other
   --no-checksums           for stores that refuse CRC32 checksums
