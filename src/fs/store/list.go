@@ -62,9 +62,10 @@ func (s *Store) listOnce(ctx context.Context, query Query) (Page, error) {
 		input.ContinuationToken = &query.Token
 	}
 	var out *s3.ListObjectsV2Output
+	var contents []types.Object
 	err := s.do(ctx, reading, func(c *client) (err error) {
 		input.Bucket = &c.Bucket
-		out, err = c.api.ListObjectsV2(ctx, &input)
+		out, err = c.api.ListObjectsV2(ctx, &input, s3.WithAPIOptions(takeContents(&contents)))
 		return err
 	})
 	if err != nil {
@@ -78,8 +79,9 @@ func (s *Store) listOnce(ctx context.Context, query Query) (Page, error) {
 		}
 		return aws.ToString(key)
 	}
-	page := Page{Objects: make([]Object, 0, len(out.Contents))}
-	for _, o := range out.Contents {
+	contents = append(contents, out.Contents...)
+	page := Page{Objects: make([]Object, 0, len(contents))}
+	for _, o := range contents {
 		page.Objects = append(page.Objects, Object{
 			Key: decode(o.Key), ETag: quoted(o.ETag), Size: aws.ToInt64(o.Size), ModTime: seconds(o.LastModified),
 			WriteInfo: WriteInfo{StoredAt: seconds(o.LastModified).Unix(), Class: ownClass(o.StorageClass)},
