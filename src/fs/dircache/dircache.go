@@ -179,22 +179,36 @@ func (d *Dir) voidUntil(at time.Time) {
 	if at.After(d.void) {
 		d.void = at
 	}
+	d.dropPages(func(it *item) bool { return !it.at.After(at) })
+}
+
+// dropPages also frees the notes of changes once they have no page left to overrule.
+func (d *Dir) dropPages(chosen func(*item) bool) {
+	had := len(d.pages)
 	d.pages = slices.DeleteFunc(d.pages, func(it *item) bool {
-		if !it.at.After(at) {
+		if chosen(it) {
 			d.cache.remove(it)
 		}
 		return it.place == nil
 	})
+	if had == 0 || len(d.pages) > 0 {
+		return
+	}
+	for _, note := range d.notes {
+		if !note.absent {
+			note.drop()
+		}
+	}
 }
 
 // drop takes an item out of its directory. The pages that a note has overruled go with it.
 func (it *item) drop() {
 	d := it.dir
-	d.cache.remove(it)
 	if it.page != nil {
-		d.pages = slices.DeleteFunc(d.pages, func(other *item) bool { return other == it })
+		d.dropPages(func(other *item) bool { return other == it })
 		return
 	}
+	d.cache.remove(it)
 	// A map never shrinks.
 	if delete(d.notes, it.name); len(d.notes) == 0 {
 		d.notes = nil

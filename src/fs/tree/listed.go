@@ -106,7 +106,7 @@ func (d Dentry) doubt() {
 	}
 }
 
-// doubtFor is for how long the pages that say nothing of a name stay of use for the others.
+// doubtFor bounds how long a note of a change is kept. Pages from before the change go with it.
 const doubtFor = 10 * time.Minute
 
 // forgetListings is for n and all beneath it.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"syscall"
+	"time"
 
 	"s3mount.dev/fs/bucket"
 	"s3mount.dev/fs/pathlock"
@@ -54,6 +55,9 @@ func (fs *FS) LookupOr(ctx context.Context, d tree.Dentry, instead func() (tree.
 // so it asks for a folder marker only in a directory where one has been seen.
 func (fs *FS) find(ctx context.Context, d tree.Dentry, path string) (bucket.Entry, error) {
 	e, err := fs.bucket.Lookup(ctx, path)
+	if err == nil {
+		fs.walks.Answered(time.Since(e.Asked))
+	}
 	if errors.Is(err, store.ErrNotFound) && fs.tree.Markers(d.Dir).ForeignInside {
 		if e.Dir, err = fs.bucket.HasFolderMarker(ctx, path); err == nil && !e.Dir {
 			err = store.ErrNotFound

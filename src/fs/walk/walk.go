@@ -20,7 +20,7 @@ import (
 const (
 	// maxAge is for how long a batch is kept, and waited for.
 	maxAge = time.Second
-	// maxPause is less than S3 takes for any write. Near a faster store, a pause is half of the fastest listing.
+	// maxPause is less than S3 takes for any write. Near a faster store, a pause is half of its fastest answer.
 	maxPause = 10 * time.Millisecond
 	// maxBatches are kept for one mount, so that the threads of a pool can be in different places.
 	maxBatches = 8
@@ -110,6 +110,13 @@ func (ws *Walks) Listed(thread uint32, page bucket.Page) {
 		w.saw(page, page.Began)
 		w.active = time.Now()
 	}
+}
+
+// Answered notes how long the store has taken for a lookup, which may be far less than for any listing.
+func (ws *Walks) Answered(took time.Duration) {
+	ws.mu.Lock()
+	defer ws.mu.Unlock()
+	ws.pause = min(ws.pause, took/2)
 }
 
 // Read notes that a thread has read from a directory.
