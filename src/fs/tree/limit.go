@@ -70,7 +70,7 @@ func (t *Tree) olderHalf() (ids []uint64, files []CachedName) {
 	defer t.mu.Unlock()
 	candidates := make([]*Node, 0, len(t.nodes))
 	for _, n := range t.nodes {
-		if !n.IsRoot() && n.file == nil && len(n.children) == 0 && (n.attached() || n.aliases != nil) {
+		if !n.IsRoot() && n.file == nil && n.opens == 0 && len(n.children) == 0 && (n.attached() || n.aliases != nil) {
 			candidates = append(candidates, n)
 		}
 	}
