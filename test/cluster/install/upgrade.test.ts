@@ -47,8 +47,14 @@ test('an upgrade from the first release keeps what its users have', { timeout: 9
     await system('rollout', 'status', '--timeout=240s', 'daemonset/s3mount-mounter')
   }, 600_000)
   await control('load-released-image')
-  const released = { image: { ...values.image, ...RELEASED_IMAGE }, mounter: { image: { tag: RELEASED_IMAGE.tag } } }
-  await upgrade(join(await releasedSource(), 'charts/s3mount'), '--reset-values', { ...values, ...released })
+  // The first release's chart would refuse the test cluster's `engine` values.
+  const released = {
+    ...values,
+    engine: undefined,
+    image: { ...values.image, ...RELEASED_IMAGE },
+    mounter: { image: { tag: RELEASED_IMAGE.tag } },
+  }
+  await upgrade(join(await releasedSource(), 'charts/s3mount'), '--reset-values', released)
   await system('rollout', 'status', '--timeout=240s', 'daemonset/s3mount-mounter')
 
   await policy.apply({ encryption: { type: 'SSE-S3' } })
@@ -75,6 +81,12 @@ test('an upgrade from the first release keeps what its users have', { timeout: 9
     await tenant.exec(pod, `echo new | dd of=/mnt/data/${pod}`)
     expect(await tenant.bucket.encryption(pod)).toMatchObject({ type: 'SSE-S3' })
   }
+  await tenant.apply(tenant.mountManifest('added', { cache: { revalidate: 'AfterTTL', disk: true } }))
+  const refused = await tenant.condition('s3mount/added', 'Ready', { status: 'False', reason: 'MountFailed' })
+  expect(refused.message).toMatch(/does not know the setting "(revalidate|diskCache)": restart the pod/)
+  await tenant.event('later', 'DiskCacheUnavailable', 'mounter is too old')
+  for (const pod of ['job', 'later']) expect(await tenant.exec(pod, 'cat /mnt/added/hello.txt')).toBe('hello')
+  await tenant.mount('added', { cache: { revalidate: 'OnOpen', disk: false } })
   await tenant.verified('data')
   await tenant.ready(policy.object)
   expect(await file.close()).toBeUndefined()
