@@ -1,10 +1,6 @@
 package tree
 
-import (
-	"maps"
-	"slices"
-	"time"
-)
+import "time"
 
 // Freshness says how old an answer may be.
 type Freshness struct {
@@ -47,11 +43,20 @@ func (t *Tree) PredatesRefresh(n *Node) bool {
 // Expire makes the next stat of n ask us.
 func (t *Tree) Expire(n *Node) { t.kernel.Expire(n.id) }
 
-// Refresh makes all that is known out of date, here and in the kernel.
+// Refresh makes all that is known out of date, here and in the kernel. It leaves open files to DropPages, which goes with it.
 func (t *Tree) Refresh() {
 	t.mu.Lock()
 	t.refreshed = time.Now()
-	ids := slices.Collect(maps.Keys(t.nodes))
+	var ids []uint64
+	for id, n := range t.nodes {
+		if n.file == nil {
+			ids = append(ids, id)
+		} else {
+			// Each invalidation discards the answers on their way, and a read has two chances to learn that its file
+			// has shrunk. So an open file gets only one, which this makes sure of even if it is closed meanwhile.
+			n.pages.filled = true
+		}
+	}
 	t.mu.Unlock()
 	for _, id := range ids {
 		t.kernel.Expire(id)

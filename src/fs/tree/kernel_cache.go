@@ -9,6 +9,8 @@ type KernelCache interface {
 	Expire(id uint64)
 	// DropPages is Expire that also drops a file's content. It waits for the reads of that file.
 	DropPages(id uint64)
+	// Resize is DropPages for a file that is not open and has a new size.
+	Resize(id uint64, size int64)
 	// Evict asks the kernel to forget nodes. files has the names of those that may be dropped by name.
 	Evict(ids []uint64, files []CachedName)
 }

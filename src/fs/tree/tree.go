@@ -72,7 +72,8 @@ type Node struct {
 	writeInfo store.WriteInfo
 	proved    time.Time // when the last GET that returned this version was sent
 	pages     pageState
-	file      *File // nil unless open
+	tellSize  func() // see resize.go
+	file      *File  // nil unless open
 
 	// Of directories.
 	children map[string]*Node

@@ -64,7 +64,11 @@ func (t *Tree) learn(n *Node, e bucket.Entry) bool {
 		}
 		n.writeInfo = e.Object.WriteInfo.Or(known.WriteInfo)
 	case n.etag != e.Object.ETag:
+		size := n.attr.Size
 		n.etag, n.writeInfo, n.attr = e.Object.ETag, e.Object.WriteInfo, t.attrOf(e)
+		if n.attr.Size != size {
+			t.noteResize(n)
+		}
 		n.forgetContent()
 	default:
 		attr := t.attrOf(e)

@@ -49,6 +49,9 @@ func (fs *FS) Open(ctx context.Context, n *tree.Node, flags uint32) (*Handle, er
 	if h == nil && err == nil {
 		h, err = fs.openStored(ctx, n, key, writes)
 	}
+	if err == nil {
+		fs.tree.SettleSize(h.file)
+	}
 	if err == nil && flags&syscall.O_TRUNC != 0 {
 		err = h.buffer().Replace(ctx)
 	}
@@ -103,7 +106,8 @@ func (fs *FS) openStored(ctx context.Context, n *tree.Node, key string, writes b
 	} else if reader != nil {
 		reader.Close()
 	}
-	if after, _ := fs.tree.StoredAttr(n); after != before {
+	// SettleSize deals with a new size.
+	if after, _ := fs.tree.StoredAttr(n); after != before && (after.Size == before.Size || err != nil) {
 		fs.tree.Expire(n)
 	}
 	return h, err

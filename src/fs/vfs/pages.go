@@ -45,10 +45,6 @@ func (h *Handle) ChooseCaching(flags uint32, mayBypass bool) Caching {
 	if h.paged && h.reader != nil {
 		h.reader.BehindPageCache()
 	}
-	if !c.Keep && !h.writes {
-		// Of two answers that crossed, the kernel may have kept the size of the older.
-		h.fs.tree.Expire(h.file.Node())
-	}
 	return c
 }
 
