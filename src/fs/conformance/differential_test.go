@@ -15,30 +15,19 @@ import (
 	"sync/atomic"
 	"syscall"
 	"testing"
-	"time"
 
 	"golang.org/x/sys/unix"
 
-	"s3mount.dev/fs/engine"
 	"s3mount.dev/fs/fstest"
 )
 
-func TestRandomCallsAgreeWithALocalDisk(t *testing.T) { forEachSeed(t, 1, 4, false) }
+// The seed also chooses the setting: sizes, ETags and the mode of the caches.
+func TestRandomCallsAgreeWithALocalDisk(t *testing.T) {
+	forEachSeed(t, 1, 4, func(t *testing.T, seed uint64) { newRun(t, seed, false).play() })
+}
 
-func TestUnderFaultsNoCallSucceedsWrongly(t *testing.T) { forEachSeed(t, 5, 6, true) }
-
-// forEachSeed runs the seeds from first to last, or those of S3MOUNT_SEEDS, such
-// as "1-500". The seed also chooses the setting: sizes, ETags, the cache's age
-// and the page cache. Seeds 1 to 6 have each value of each.
-func forEachSeed(t *testing.T, first, last uint64, faults bool) {
-	if text := os.Getenv("S3MOUNT_SEEDS"); text != "" {
-		if _, err := fmt.Sscanf(text, "%d-%d", &first, &last); err != nil || first > last {
-			t.Fatalf("S3MOUNT_SEEDS is %q: give a range such as 1-500", text)
-		}
-	}
-	for seed := first; seed <= last; seed++ {
-		t.Run(fmt.Sprint(seed), func(t *testing.T) { newRun(t, seed, faults).play() })
-	}
+func TestUnderFaultsNoCallSucceedsWrongly(t *testing.T) {
+	forEachSeed(t, 5, 6, func(t *testing.T, seed uint64) { newRun(t, seed, true).play() })
 }
 
 const absent = "no object"
@@ -59,6 +48,8 @@ type run struct {
 	large, faults    bool
 	bucket           *fstest.Bucket
 	proxy            *fstest.Proxy
+	mounter          *mounter
+	mapper           *mapper
 	mount            *fstest.Mount
 	local, mounted   side
 	histories        map[uint64]*history // by local inode
@@ -70,7 +61,8 @@ type run struct {
 func newRun(t *testing.T, seed uint64, faults bool) *run {
 	r := &run{Rand: rand.New(rand.NewPCG(seed, 0)), t: t, seed: seed, large: seed%6 == 0, faults: faults, bucket: fstest.NewBucket(t)}
 	r.proxy = r.bucket.NewProxy()
-	if seed%2 == 1 || seed%12 == 0 {
+	r.mounter, r.mapper = newMounter(t, seed, r.proxy.Settings()), newMapper(t)
+	if seed%3 == 1 || seed%5 == 0 {
 		r.proxy.HideETags()
 	}
 	if faults {
@@ -127,11 +119,7 @@ func (r *run) injectFaults() {
 
 // start mounts the bucket, and fills a new local directory from it.
 func (r *run) start() {
-	e := fstest.NewEngine(r.t, engine.Limits{SpoolBytes: 32 * mib, MemoryBytes: 64 * mib})
-	e.PageCache = r.seed%5 == 4
-	settings := r.proxy.Settings()
-	settings.CacheTTLMs = new([]int64{time.Hour.Milliseconds(), 0, 20, time.Hour.Milliseconds()}[r.seed/2%4])
-	r.mount = fstest.NewMount(r.t, e, settings)
+	r.mount = r.mounter.mount()
 	none := [...]int{closed, closed, closed, closed, closed}
 	r.local, r.mounted, r.histories = side{r.t.TempDir(), none}, side{r.mount.Dir, none}, map[uint64]*history{}
 	// SeaweedFS may list directories that hold no key.
@@ -156,7 +144,7 @@ func (r *run) start() {
 func (r *run) play() {
 	defer r.closeAll()
 	r.start()
-	rounds := 200
+	rounds := fstest.ByTier(160, 200)
 	if r.large {
 		rounds = 40
 	}

@@ -1,12 +1,14 @@
 package conformance
 
 import (
+	"bytes"
 	"fmt"
 	"hash/crc32"
 	"io/fs"
 	"os"
 	"path"
 	"path/filepath"
+	"slices"
 
 	"golang.org/x/sys/unix"
 
@@ -106,7 +108,7 @@ func (r *run) nextSteps() []step {
 
 func (r *run) pathStep() step {
 	name := r.anyPath()
-	switch r.IntN(12) {
+	switch r.IntN(15) {
 	case 0, 1:
 		return step{text: fmt.Sprintf("mkdir %q", name), call: func(s *side) (any, error) { return nil, unix.Mkdir(s.path(name), 0o777) }}
 	case 2:
@@ -127,6 +129,12 @@ func (r *run) pathStep() step {
 		return listStep(path.Dir(name))
 	case 7:
 		return readStep(name)
+	case 8:
+		return walkStep()
+	case 9, 10:
+		if s, ok := r.secondWriterStep(name); ok {
+			return s
+		}
 	}
 	to, flags := r.anyPath(), []uint{0, 0, 0, unix.RENAME_NOREPLACE}[r.IntN(4)]
 	return step{text: fmt.Sprintf("rename %q to %q, flags %d", name, to, flags), call: func(s *side) (any, error) {
@@ -139,6 +147,58 @@ func listStep(dir string) step {
 		entries, err := os.ReadDir(s.path(dir))
 		return fmt.Sprint(entries), err
 	}}
+}
+
+func walkStep() step {
+	return step{text: "walk", call: func(s *side) (any, error) {
+		var found []string
+		err := fs.WalkDir(os.DirFS(s.root), ".", func(name string, e fs.DirEntry, err error) error {
+			if err == nil {
+				found = append(found, fmt.Sprint(name, " ", e.Type()))
+			}
+			return err
+		})
+		return fmt.Sprintf("%q", found), err
+	}}
+}
+
+// secondWriterStep has another client replace or create a file, and then refreshes the mount, which must agree with the local disk
+// again. It is not for an open file, whose descriptors would differ. Nor is it for a run with faults, which counts on its own changes alone.
+func (r *run) secondWriterStep(name string) (step, bool) {
+	parent, err := os.Stat(r.local.path(path.Dir(name)))
+	old, absent := os.Stat(r.local.path(name))
+	if r.faults || err != nil || !parent.IsDir() || absent == nil && (old.IsDir() || r.isOpen(name)) {
+		return step{}, false
+	}
+	content := r.anyBytes()
+	if absent == nil && r.IntN(2) == 0 {
+		content = fstest.Random(byte(r.Uint32()), int(old.Size()))
+	}
+	return step{
+		text: fmt.Sprintf("another client stores %d bytes as %q, refresh", len(content), name),
+		call: func(s *side) (any, error) {
+			if s == &r.local {
+				return nil, os.WriteFile(s.path(name), content, 0o666)
+			}
+			fstest.Eventually(r.t, "closed files are stored", func() bool { return r.storedAs(name) })
+			r.bucket.Put(name, content)
+			return nil, r.mounter.refresh(r.mount)
+		},
+		opened: func() { r.histories[r.fileAt(name)] = &history{versions: []string{digest(content)}} },
+	}, true
+}
+
+func (r *run) isOpen(name string) bool {
+	return slices.ContainsFunc(r.local.fds[:], func(fd int) bool {
+		var st unix.Stat_t
+		return unix.Fstat(fd, &st) == nil && st.Ino == r.fileAt(name)
+	})
+}
+
+// storedAs reports whether the bucket has a closed file as the local disk does. One that was only emptied is stored after its close.
+func (r *run) storedAs(name string) bool {
+	stored, _ := r.bucket.Get(name)
+	return r.fileAt(name) == 0 || bytes.Equal(stored, r.content(name))
 }
 
 func readStep(name string) step {
@@ -232,7 +292,7 @@ func (r *run) longWrite(slot int) []step {
 
 func (r *run) descriptorStep(slot int) step {
 	file, offset, data := r.writtenBy(slot), r.anyOffset(), r.anyBytes()
-	switch r.IntN(15) {
+	switch r.IntN(16) {
 	case 0, 1, 2:
 		return r.closeStep(slot)
 	case 3:
@@ -260,6 +320,11 @@ func (r *run) descriptorStep(slot int) step {
 		if fstest.Must(r.t, unix.Fstat(r.local.fds[slot], &st)); st.Size > 0 {
 			return r.mapStep(slot, offset%st.Size&^4095, st.Size)
 		}
+	case 13:
+		var st unix.Stat_t
+		if fstest.Must(r.t, unix.Fstat(r.local.fds[slot], &st)); st.Size > 0 {
+			return r.readMappedStep(slot, offset%st.Size, min(int64(len(data)), st.Size-offset%st.Size))
+		}
 	case 12:
 		return step{text: fmt.Sprintf("read #%d, %d", slot, len(data)), call: func(s *side) (any, error) {
 			n, err := unix.Read(s.fds[slot], data)
@@ -269,6 +334,21 @@ func (r *run) descriptorStep(slot int) step {
 	return step{text: fmt.Sprintf("pread #%d, %d at %d", slot, len(data), offset), call: func(s *side) (any, error) {
 		n, err := unix.Pread(s.fds[slot], data, offset)
 		return digest(data[:max(n, 0)]), err
+	}}
+}
+
+func (r *run) readMappedStep(slot int, offset, length int64) step {
+	return step{text: fmt.Sprintf("mmap #%d, read %d at %d", slot, length, offset), call: func(s *side) (any, error) {
+		mapping, err := r.mapper.mmap(s.fds[slot], offset+length)
+		if err != nil {
+			return nil, err
+		}
+		content, err := r.mapper.read(mapping, offset, length)
+		if fstest.Must(r.t, r.mapper.munmap(mapping)); err != nil {
+			// The page could not be read, for whichever reason.
+			return nil, unix.ESTALE
+		}
+		return digest(content), nil
 	}}
 }
 
