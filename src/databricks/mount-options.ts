@@ -153,7 +153,7 @@ function authIn(take: Take): ConfiguredSpec['auth'] {
   if (provider.endsWith('.AnonymousAWSCredentialsProvider') && !roleArn) return { type: 'Anonymous' }
   if ((provider && !PLAIN_PROVIDER.test(provider)) || (kind && kind.toLowerCase() !== 'assumerole')) {
     throw new MountOptionError(
-      `the credentials ${provider || kind} cannot be used: give credentials, a role to assume, or neither`,
+      `the credentials ${provider || kind} cannot be used: give access keys, a role to assume, or neither`,
     )
   }
   if (roleArn) return { assumeRole: { roleArn, ...(externalId && { externalId }) } }

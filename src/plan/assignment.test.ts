@@ -9,7 +9,10 @@ import { byFirstMounted } from './path-conflicts.ts'
 import { resolveMount } from './resolved-mount.ts'
 
 const assignTo = (pod, mounts, sources = grantSources) =>
-  assign(pod, { policies: [], resolvedMounts: mounts.map((mount) => resolveMount(mount, sources)).toSorted(byFirstMounted) })
+  assign(pod, {
+    policies: [],
+    resolvedMounts: mounts.map((mount) => resolveMount(mount, sources)).toSorted(byFirstMounted),
+  })
 const mountsOf = (...args) => [...assignTo(...args).decisions.values()].flatMap(({ mount }) => mount ?? [])
 
 test('no two mounts of a pod overlap, and a newer claim never displaces one', async () => {

@@ -36,7 +36,10 @@ test('after any changes, the index gives what working everything out anew does, 
         named = index.setMount(`uid-${change.mount}`, resolved)
       }
       for (const pod of pods.values()) {
-        const { plan, decisions } = assign(pod, { resolvedMounts: [...mounts.values()].toSorted(byFirstMounted), policies })
+        const { plan, decisions } = assign(pod, {
+          resolvedMounts: [...mounts.values()].toSorted(byFirstMounted),
+          policies,
+        })
         expect(index.assignment(pod, undefined, policies).plan).toEqual(plan)
         if (!named.includes(pod)) expect(plan).toEqual(plans.get(pod))
         for (const { uid } of mounts.values()) expect(index.podsOf(uid).includes(pod)).toBe(decisions.has(uid))

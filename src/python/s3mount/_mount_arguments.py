@@ -180,7 +180,9 @@ def _auth_in(options: _ExtraConfigs) -> JsonObject | None:
     if provider.endswith(".AnonymousAWSCredentialsProvider") and not role:
         return {"type": "Anonymous"}
     if (provider and not _PLAIN_PROVIDER.search(provider)) or (kind and kind.lower() != "assumerole"):
-        raise ValueError(f"the credentials {provider or kind} cannot be used: give credentials, a role to assume, or neither")
+        raise ValueError(
+            f"the credentials {provider or kind} cannot be used: give access keys, a role to assume, or neither"
+        )
     if role:
         return {"assumeRole": _without_none(roleArn=role, externalId=external_id)}
     if kind or external_id or ".AssumedRole" in provider:

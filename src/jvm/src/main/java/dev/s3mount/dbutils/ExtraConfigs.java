@@ -146,7 +146,7 @@ final class ExtraConfigs {
         }
         if ((provided && !provider.matches(PLAIN_PROVIDER)) || (kind != null && !kind.equalsIgnoreCase("AssumeRole"))) {
             throw new IllegalArgumentException("the credentials " + (provided ? provider : kind)
-                    + " cannot be used: give credentials, a role to assume, or neither");
+                    + " cannot be used: give access keys, a role to assume, or neither");
         }
         JsonObject assumeRole = JsonObject.of("roleArn", role).with("externalId", externalId);
         if (role != null) return JsonObject.of("assumeRole", assumeRole);

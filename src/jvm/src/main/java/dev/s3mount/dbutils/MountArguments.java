@@ -40,7 +40,8 @@ final class MountArguments {
             return new MountRequest(JsonObject.of("source", start + rest), null);
         }
         Matcher parts = WITH_KEYS.matcher(rest);
-        if (!parts.matches()) throw new IllegalArgumentException("write credentials in the source as s3a://KEY:SECRET@BUCKET");
+        if (!parts.matches())
+            throw new IllegalArgumentException("write credentials in the source as s3a://KEY:SECRET@BUCKET");
         List<String> credentials = Arrays.asList(unescape(parts.group(1)), unescape(parts.group(2)));
         return new MountRequest(JsonObject.of("source", start + parts.group(3)), credentials);
     }

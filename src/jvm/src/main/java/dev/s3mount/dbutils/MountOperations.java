@@ -130,7 +130,8 @@ final class MountOperations {
             boolean gone = !after.map.containsKey(field);
             if (field.equals("secretRef")) {
                 // New credentials take the place of the old, whatever their entries are named.
-                if (gone) dropped.add("the credentials of Secret " + before.at(field).text("name"));
+                if (gone)
+                    dropped.add("the credentials of Secret " + before.at(field).text("name"));
             } else if (value instanceof Map) {
                 dropped.addAll(dropped(before.at(field), after.at(field), start + field + "."));
             } else if (gone || (after.text(field).equals("InstanceProfile") && WITHOUT_SECRET.contains(value))) {
@@ -144,7 +145,8 @@ final class MountOperations {
     private static void printNotes(S3Mount item, boolean madeSecret) {
         String point = "/mnt/" + item.path;
         String secret = item.spec.at("auth").at("secretRef").text("name");
-        if (!secret.isEmpty() && !madeSecret) System.out.println(point + " follows the credentials in Secret " + secret + ".");
+        if (!secret.isEmpty() && !madeSecret)
+            System.out.println(point + " follows the credentials in Secret " + secret + ".");
         String names = String.join(", ", new TreeMap<>(item.spec.at("hadoopProperties").map).keySet());
         if (!names.isEmpty()) {
             System.out.println("Warning: these extra configs act on s3a:// paths, and not on " + point + ": " + names);

@@ -33,8 +33,9 @@ public final class CredentialsFile {
         } catch (UncheckedIOException e) {
             throw new IOException(e.getMessage(), e);
         }
-        throw new IOException("s3mount: this pod has no credentials for bucket " + bucket + " now. Its S3Mount was removed,"
-                + " no longer has directAccess, or has lost its credentials: see kubectl get s3mounts.");
+        throw new IOException(
+                "s3mount: this pod has no credentials for bucket " + bucket + " now. Its S3Mount was removed,"
+                        + " no longer has directAccess, or has lost its credentials: see kubectl get s3mounts.");
     }
 
     static void remember(PodSettings pod) {

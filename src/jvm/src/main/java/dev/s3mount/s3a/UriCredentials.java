@@ -18,8 +18,9 @@ public final class UriCredentials {
                 && uri.getPath().contains("@");
         if (!cut && !authority.contains("@")) return null;
         if (!PodSettings.current().allowsCredentialsInUri()) {
-            throw new IOException("s3mount: this s3a:// URI holds credentials, which Spark would show in its logs and UI."
-                    + " Use an S3Mount with directAccess, or annotate the pod s3mount.dev/keys-in-uri: \"true\".");
+            throw new IOException(
+                    "s3mount: this s3a:// URI holds credentials, which Spark would show in its logs and UI."
+                            + " Use an S3Mount with directAccess, or annotate the pod s3mount.dev/keys-in-uri: \"true\".");
         }
         String[] parts = Objects.toString(uri.getUserInfo(), "").split(":", 2);
         if (parts.length < 2
