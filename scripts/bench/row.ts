@@ -1,11 +1,18 @@
 import type { Lab } from './lab.ts'
 import type { Network } from './network.ts'
-import type { Tool } from './tools.ts'
+import { PEERS, type Tool } from './tools.ts'
 import { CUT_OFF_SECONDS, runTrial, type Sample } from './trial.ts'
 import type { Workload } from './workloads.ts'
 
 /** One workload on one network. */
 export type Row = Partial<Record<Tool, Sample[]>>
+
+/** A peer whose first trial was cut off, or was long and over twice another peer's, will not be the fastest. */
+function isFarBehind(row: Row, tool: Tool): boolean {
+  const firstTime = (peer: Tool): number => row[peer]?.[0]?.seconds ?? Infinity
+  if (!row[tool]?.[0] || !PEERS.some((peer) => peer === tool)) return false
+  return firstTime(tool) === Infinity || firstTime(tool) > Math.max(2, 2 * Math.min(...PEERS.map(firstTime)))
+}
 
 /** The tools take turns, and each round starts with another. */
 export async function runRow(lab: Lab, work: Workload, network: Network, chosen: Tool[], rounds: number): Promise<Row> {
@@ -13,7 +20,7 @@ export async function runRow(lab: Lab, work: Workload, network: Network, chosen:
   const row: Row = {}
   const trial = async (tool: Tool): Promise<void> => {
     const samples = (row[tool] ??= [])
-    if (samples[0] && samples[0].seconds === undefined) return
+    if (isFarBehind(row, tool)) return
     const sample = await runTrial(lab, await work.prepare(lab), tool, network)
     samples.push(sample)
     console.error(

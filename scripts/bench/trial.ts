@@ -5,8 +5,8 @@ import type { Network, Traffic } from './network.ts'
 import { PEERS, type Tool } from './tools.ts'
 import type { Task } from './workloads.ts'
 
-/** A peer's trial is stopped after this long. If that was its first, it gets no more on that row. */
-export const CUT_OFF_SECONDS = 30
+/** A peer's trial is stopped after this long. */
+export const CUT_OFF_SECONDS = 15
 /** Any other trial has failed after this long. */
 const HUNG_SECONDS = 600
 const TIMED_OUT = 124

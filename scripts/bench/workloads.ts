@@ -156,7 +156,7 @@ export const WORKLOADS = {
   'read-4k': reading('Read 256 MiB in calls of 4 KiB', 1, 256 * MIB, { callSize: 4096 }),
   mmap: reading('Touch each page of a mapped 256 MiB', 1, 256 * MIB, { do: 'map' }),
   'read-again': again('Read 256 MiB again', reading('', 1, 256 * MIB)),
-  pages: reading('50 random pages, four times each', 1, 256 * MIB, { do: 'pages' }),
+  pages: waiting(reading('50 random pages, four times each', 1, 256 * MIB, { do: 'pages' })),
   epoch,
   'epoch-again': cached(again('The same again', epoch)),
   'read-small': readSmall,
