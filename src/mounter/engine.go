@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"s3mount.dev/mounter/caller"
 	"s3mount.dev/mounter/link"
 )
 
@@ -27,6 +28,7 @@ type engine struct {
 	owner          engineOwner
 	metrics        *metrics
 	cache          cacheAccess
+	searches       caller.Searches
 	replies        chan *link.Reply
 	stopping, hung atomic.Bool
 	// missedBeats counts the watchdog's ticks since the last beat.

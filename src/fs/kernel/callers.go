@@ -21,7 +21,7 @@ func (c *Conn) dying(thread uint32) (dying, visible bool) {
 
 func (c *Conn) creating(thread uint32) bool {
 	if c.options.Callers == nil || thread == 0 {
-		return caller.Creating(c.options.ProcDir, thread)
+		return c.detours.searches.Creating(c.options.ProcDir, thread)
 	}
 	return c.options.Callers.Creating(thread)
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"s3mount.dev/fs/tree"
+	"s3mount.dev/mounter/caller"
 )
 
 // For an open with O_CREAT, the kernel locks the directory exclusively while it looks the name up. If that lookup
@@ -58,6 +59,8 @@ type detours struct {
 	pausedUntil time.Time
 	// recent has a directory at its ID modulo the length. One that loses its place is merely slower.
 	recent [61]creates
+	// searches serve an engine that has no mounter to ask.
+	searches caller.Searches
 }
 
 func (ds *detours) createsIn(dir uint64) *creates { return &ds.recent[dir%uint64(len(ds.recent))] }

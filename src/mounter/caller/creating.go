@@ -1,6 +1,7 @@
 package caller
 
 import (
+	"context"
 	"fmt"
 	"os"
 	"runtime"
@@ -16,22 +17,15 @@ const creatingTimeout = 250 * time.Millisecond
 
 // Creating reports whether a thread waits for FUSE to look up the last name of a path that it opens with
 // O_CREAT, and would follow a symbolic link there. Only root can tell. The answer is no wherever there is doubt.
-func Creating(procDir string, thread uint32) bool {
-	found := make(chan bool, 1)
-	go func() { found <- creating(fmt.Sprintf("%s/%d/", procDir, thread)) }()
-	select {
-	case yes := <-found:
-		return yes
-	case <-time.After(creatingTimeout):
-		return false
-	}
+func (s *Searches) Creating(procDir string, thread uint32) bool {
+	return s.within(creatingTimeout, func(ctx context.Context) bool { return creating(ctx, fmt.Sprintf("%s/%d/", procDir, thread)) })
 }
 
-func creating(dir string) bool {
+func creating(ctx context.Context, dir string) bool {
 	call, _ := os.ReadFile(dir + "syscall")
-	// A thread that has just sent its request may not be asleep yet.
-	for tries := 0; string(call) == "running\n" && tries < 20; tries++ {
-		time.Sleep(50 * time.Microsecond)
+	// A thread that has just sent its request may not be asleep yet, and on a busy node it waits its turn to fall asleep.
+	for pause := 50 * time.Microsecond; string(call) == "running\n" && ctx.Err() == nil; pause = min(2*pause, time.Millisecond) {
+		time.Sleep(pause)
 		call, _ = os.ReadFile(dir + "syscall")
 	}
 	if openFlags(string(call))&(unix.O_CREAT|unix.O_EXCL|unix.O_NOFOLLOW) != unix.O_CREAT {

@@ -1,10 +1,12 @@
 package caller
 
 import (
+	"context"
 	"fmt"
 	"os"
 	"slices"
 	"strings"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -15,13 +17,20 @@ const (
 	lowDescriptors = 64
 )
 
+// A thread in exec may hide its descriptors until the very close that we are asked about has returned.
+const searchTimeout = time.Second
+
 // File names a file of a mount.
 type File struct{ Device, Inode uint64 }
 
 // StillWrites reports whether a thread that is closing file, or one of its nearest ancestors, has
 // another descriptor that can write to it. It asks the file's mount nothing, but it may wait for a
 // thread that is in exec.
-func StillWrites(thread uint32, file File) bool {
+func (s *Searches) StillWrites(thread uint32, file File) bool {
+	return s.within(searchTimeout, func(context.Context) bool { return stillWrites(thread, file) })
+}
+
+func stillWrites(thread uint32, file File) bool {
 	var family []uint32
 	for ; thread != 0 && len(family) < generations; thread = parentOf(thread) {
 		family = append(family, thread)
