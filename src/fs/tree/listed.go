@@ -37,7 +37,7 @@ func (t *Tree) BeginListing(dir *Node) (pages []bucket.Page, f Freshness) {
 	return nil, t.freshness
 }
 
-// StillHolds reports whether a listing of dir that was asked for at that time is within the TTL, and has all of this mount's changes.
+// StillHolds reports whether a listing of dir that was asked for at that time is within the TTL, is of the present identity, and has all of this mount's changes.
 func (t *Tree) StillHolds(dir *Node, asked time.Time) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -67,7 +67,7 @@ func (t *Tree) remember(dir *Node, path string, page bucket.Page, keep bool) boo
 }
 
 func (t *Tree) stillHolds(dir *Node, asked time.Time) bool {
-	if t.validity(asked) == 0 || !asked.After(dir.changed) || !dir.reachable() {
+	if t.validity(asked) == 0 || !asked.After(t.identified) || !asked.After(dir.changed) || !dir.reachable() {
 		return false
 	}
 	// What an open file stores is recorded only when it is closed.

@@ -161,6 +161,10 @@ func (h *Handle) Release() {
 			fs.tree.Close(h.file, h.writes)
 		}
 	}
+	// While the file was open, the kernel was given the attributes of its version even after a refresh.
+	if n := h.file.Node(); fs.tree.PredatesRefresh(n) && !fs.tree.Fresh(n) {
+		fs.tree.Expire(n)
+	}
 	if h.writes {
 		fs.writers.end()
 	}
