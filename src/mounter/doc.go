@@ -34,6 +34,7 @@
 //	staging.go    renames of mount points
 //	fuse.go       mount(2) of FUSE, /dev/fuse (which ready.go only opens and closes), and fusectl to abort connections
 //	namespace.go  unshare and setns
+//	read_ahead.go a private sysfs, to set each mount's read_ahead_kb
 //	confine.go    the engine's uid, namespaces and capabilities
 //	spools.go     chown and removal of the engines' spool directories
 //	engine.go     killing an engine

@@ -21,16 +21,21 @@ type fuseControl struct {
 
 // openFuseControl mounts fusectl at no path, since containers lack /sys/fs/fuse/connections.
 func openFuseControl() (*fuseControl, error) {
-	config, err := unix.Fsopen("fusectl", unix.FSOPEN_CLOEXEC)
+	dir, err := mountDetached("fusectl")
+	return &fuseControl{dir: dir}, err
+}
+
+// mountDetached mounts one of the kernel's own file systems at no path, and returns a descriptor of its root.
+func mountDetached(fsType string) (int, error) {
+	config, err := unix.Fsopen(fsType, unix.FSOPEN_CLOEXEC)
 	if err != nil {
-		return nil, err
+		return -1, err
 	}
 	defer unix.Close(config)
 	if err := unix.FsconfigCreate(config); err != nil {
-		return nil, err
+		return -1, err
 	}
-	dir, err := unix.Fsmount(config, unix.FSMOUNT_CLOEXEC, 0)
-	return &fuseControl{dir: dir}, err
+	return unix.Fsmount(config, unix.FSMOUNT_CLOEXEC, 0)
 }
 
 // connection is one FUSE mount, from mount(2) until it is aborted.

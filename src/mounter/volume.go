@@ -189,7 +189,7 @@ func (v *volume) serveWanted(root tmpfs, stacks map[string][]uint64) (err error)
 			v.engine.abort(entry.Key)
 			v.slots[entry.Path].conn, v.healing.needed = nil, true
 		} else if entry.New {
-			if err := link.RaiseReadAhead(v.slots[entry.Path].conn.device); err != nil {
+			if err := raiseReadAhead(v.slots[entry.Path].conn.device); err != nil {
 				v.log.Warn("cannot raise the kernel's read-ahead, so reads take more CPU", "path", entry.Path, "error", err)
 			}
 		}

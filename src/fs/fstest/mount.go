@@ -67,7 +67,7 @@ func NewMount(t testing.TB, e *engine.Engine, s engine.Settings) *Mount {
 	Must(t, err)
 	var root unix.Stat_t
 	Must(t, unix.Stat(dir, &root))
-	Must(t, link.RaiseReadAhead(root.Dev))
+	Must(t, link.RaiseReadAhead(link.BackingDevices, root.Dev))
 	m.switchOffPolling(t)
 	return m
 }

@@ -64,7 +64,7 @@ func Mount(dir, source string, fs *vfs.FS, options Options) (*Conn, error) {
 	// Nobody answers the kernel yet, so it must not ask.
 	if err == nil && unix.Statx(unix.AT_FDCWD, dir, unix.AT_STATX_DONT_SYNC, 0, &root) == nil {
 		// Only root may, and a failure costs only time.
-		_ = link.RaiseReadAhead(unix.Mkdev(root.Dev_major, root.Dev_minor))
+		_ = link.RaiseReadAhead(link.BackingDevices, unix.Mkdev(root.Dev_major, root.Dev_minor))
 	}
 	return c, err
 }

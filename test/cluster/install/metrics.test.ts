@@ -88,6 +88,8 @@ test("the disk cache outlives a pod, and serves only its namespace's pods", asyn
   ])
 
   await reads(tenant, 'earlier')
+  // The mounter's own /sys is read-only here.
+  expect(await tenant.exec('earlier', 'cat /sys/class/bdi/0:$(stat -c %Ld /mnt/model)/read_ahead_kb')).toBe('1024')
   await Promise.all([tenant.kubectl('delete', 'pod/earlier'), tenant.pod('later')])
   await Promise.all([reads(tenant, 'later'), reads(stranger, 'stranger')])
   await reaches(`s3mount_cache_hits_total{${ofModel(tenant)},cache="disk"} > bool 0`, 1)
