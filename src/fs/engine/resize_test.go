@@ -31,3 +31,14 @@ func TestSendfileGivesExactlyAFileWhoseSizeHasChanged(t *testing.T) {
 		same(t, got, content)
 	}
 }
+
+func TestAReadOfAFileThatWasEmptiedElsewhereIsStale(t *testing.T) {
+	t.Parallel()
+	onEachStore(t, func(t *testing.T, r *rig) {
+		r.bucket.Put("f", random(1, 4*mib))
+		old := r.open("f", os.O_RDONLY)
+		r.put("f", "")
+		_, err := old.ReadAt(make([]byte, 100), 3*mib)
+		fails(t, err, unix.ESTALE)
+	})
+}

@@ -147,9 +147,10 @@ func (c *client) redact(text string) string {
 	return text
 }
 
-// goneIsChanged is for requests that name a version: its absence is a conflict.
+// goneIsChanged is for requests that name a version: its absence is a conflict. So is
+// a range beyond the end, with which MinIO answers for an empty object whatever If-Match says.
 func goneIsChanged(err error) error {
-	if errors.Is(err, ErrNotFound) {
+	if failure, ok := errors.AsType[*Error](err); errors.Is(err, ErrNotFound) || ok && failure.status == http.StatusRequestedRangeNotSatisfiable {
 		return errChanged
 	}
 	return err
