@@ -36,7 +36,9 @@ function seeds([range = '1-200']: string[]): Promise<Outcome> {
   const goTest = ['go', 'test', '-count=1', '-timeout=2h', '-json', './fs/conformance/']
   return withStore((store) =>
     step(`Running the seeds ${range}`, async () =>
-      reportGoTests([await attempt(goTest, { cwd: goModule, env: { ...store, S3MOUNT_SEEDS: range } })]),
+      reportGoTests([
+        await attempt(goTest, { cwd: goModule, env: { ...store, S3MOUNT_TIER: 'full', S3MOUNT_SEEDS: range } }),
+      ]),
     ),
   )
 }

@@ -144,7 +144,7 @@ func (r *run) start() {
 func (r *run) play() {
 	defer r.closeAll()
 	r.start()
-	rounds := fstest.ByTier(160, 200)
+	rounds := fstest.ByTier(120, 200)
 	if r.large {
 		rounds = 40
 	}

@@ -12,7 +12,7 @@ import (
 )
 
 func TestReadersThatRaceAWriterNeverMixVersions(t *testing.T) {
-	forEachSeed(t, 1, fstest.ByTier[uint64](4, 28), func(t *testing.T, seed uint64) { race(t, seed, fstest.ByTier(12, 40)) })
+	forEachSeed(t, 1, fstest.ByTier[uint64](4, 28), func(t *testing.T, seed uint64) { race(t, seed, fstest.ByTier(8, 40)) })
 }
 
 // race has three readers open and read a file again and again, while a plain client replaces it.
