@@ -5,9 +5,12 @@ import { needPackages, PACKAGES } from '../host/debian.ts'
 import { goModule } from '../host/paths.ts'
 import { step } from '../host/progress.ts'
 import { GO_ENV } from '../tools/go.ts'
-import type { PeerPaths } from './tools.ts'
 
 const REQUIREMENTS = ['rclone-bin==1.75.2', 'pyarrow==26.0.1']
+
+/** No registry has these, so the user names their binaries. */
+export const PEERS_BY_PATH = ['mountpoint', 'geesefs'] as const
+export type PeerPaths = Partial<Record<(typeof PEERS_BY_PATH)[number], string | undefined>>
 
 export interface Programs extends PeerPaths {
   engine: string

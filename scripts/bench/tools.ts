@@ -17,10 +17,6 @@ export type Mounter = Exclude<Tool, 'limit'>
 
 export const PEERS = ['mountpoint', 'geesefs', 'rclone', 'rclone-cache', 's3fs'] as const
 
-/** No registry has these, so the user names their binaries. */
-export const PEERS_BY_PATH = ['mountpoint', 'geesefs'] as const
-export type PeerPaths = Partial<Record<(typeof PEERS_BY_PATH)[number], string | undefined>>
-
 export interface Source {
   endpoint: string
   bucket: string

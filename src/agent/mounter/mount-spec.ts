@@ -46,5 +46,5 @@ export function diskCacheNamespaceUid(active: readonly ActiveMount[], kubeletNam
   const plan = active.find(
     ({ mount, podAtMountTime }) => mount.options.diskCache && podAtMountTime.namespaceUid,
   )?.podAtMountTime
-  return plan?.namespace === kubeletNamespace ? plan.namespaceUid : undefined
+  return plan && plan.namespace === kubeletNamespace ? plan.namespaceUid : undefined
 }
