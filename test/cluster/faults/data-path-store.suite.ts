@@ -109,6 +109,12 @@ export function storeFaults(aws) {
       for (const key of said.match(/(?<=stored )\S+/g)) expect((await tenant.bucket.bytes(key)).length).toBe(7 << 20)
       await ledger.advances()
 
+      const outOfOrder = () =>
+        tenant.exec(
+          'job',
+          'dd if=/dev/zero of=/mnt/data/hole bs=64K seek=16 count=1 status=none 2>&1 && echo stored || :',
+        )
+
       // A disk with no free block, in the place of this engine's spool.
       const pid = await engineOf(await uidOf(tenant, 'job'))
       const owner = await onNode('stat', '-c', '%u', `/proc/${pid}`)
@@ -116,12 +122,14 @@ export function storeFaults(aws) {
       await onNode('mount', '-N', pid, '-n', '-t', 'tmpfs', '-o', `size=4k,uid=${owner}`, 'full', spool)
       try {
         await eventually(() => onNode('fallocate', '-l', '4096', `/proc/${pid}/root${spool}/ballast`))
-        expect((await ledger.fails()).text).toContain('No space left on device')
+        expect(await outOfOrder()).toContain('No space left on device')
+        // Small files that are written in order need no disk.
+        await ledger.advances()
       } finally {
         // umount reads /proc/self, which the container has only for its own processes.
         await onNode('nsenter', '-t', pid, '--pid', 'umount', '-N', `/proc/${pid}/ns/mnt`, '-n', '--lazy', spool)
       }
-      await ledger.advances()
+      expect(await outOfOrder()).toBe('stored')
     })
     await ledger.finish()
   })
