@@ -17,8 +17,11 @@ const (
 	firstBytes  = 128 << 10
 	// Parquet, ORC and zip are read from the end backwards: a length, then the footer.
 	lastBytes = 64 << 10
-	maxChunk  = 8 << 20
-	maxAhead  = 12 * maxChunk
+	// A reader waits for one request at a time, which comes at the speed of one connection. So larger ones would stall it.
+	maxChunk = 4 << 20
+	maxAhead = 96 << 20
+	// firstColumn is a guess at the length of a Parquet file's first column.
+	firstColumn = 8 << 20
 	// The kernel splits longer calls into reads of 1 MiB, less if the buffer is not aligned.
 	maxRead  = 1 << 20
 	longRead = maxRead - 64<<10

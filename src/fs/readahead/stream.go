@@ -69,7 +69,7 @@ func (s *stream) reach(start, unused int64) int64 {
 	switch {
 	case s.origin == 0 && s.long:
 		// A long read just past a header is for the first of a file's columns.
-		return max(3*start, maxChunk)
+		return max(3*start, firstColumn)
 	case s.origin == 0:
 		// A run from the first byte is likely to go on to the last.
 		return 3 * start
