@@ -2,7 +2,6 @@ package main
 
 import (
 	"encoding/json"
-	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -42,19 +41,22 @@ func idle(program, dir, bucketName, jobsText string) error {
 	if err != nil {
 		return err
 	}
-	conn, theirs, err := link.Pair()
+	links, err := link.NewLinks()
 	if err != nil {
 		return err
 	}
-	defer conn.Close()
+	defer links.Close()
+	conn := links.Main
+	go link.Serve(links.Spool, func(link.SpoolRequest) link.SpoolReply { return link.SpoolReply{Granted: true} })
 	// A signal ends the engine. The next step then fails, and the mounts are removed.
 	ctx, stop := signal.NotifyContext(background, unix.SIGINT, unix.SIGTERM)
 	defer stop()
 	serve := exec.CommandContext(ctx, program, "serve", "--pod", "bench")
-	serve.ExtraFiles, serve.Stderr = []*os.File{theirs}, os.Stderr
-	if err := errors.Join(serve.Start(), theirs.Close()); err != nil {
+	serve.ExtraFiles, serve.Stderr = links.EngineEnds, os.Stderr
+	if err := serve.Start(); err != nil {
 		return err
 	}
+	links.CloseEngineEnds()
 	defer serve.Process.Kill()
 
 	request := link.Request{SpoolDir: dir}
