@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import { attempt } from '../host/command.ts'
 import { parseMounts } from '../host/mounts.ts'
 import { Services } from '../host/services.ts'
+import { statusMiB } from './figures.ts'
 import type { Lab } from './lab.ts'
 import { COMMANDS, type Mounter, type Source } from './tools.ts'
 
@@ -31,7 +32,7 @@ export async function mount(lab: Lab, tool: Mounter, source: Source, at?: string
   const cleanUp = stack.move()
   return {
     path,
-    peakBytes: () => Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]) * 1024,
+    peakBytes: () => statusMiB(readFileSync(`/proc/${pid}/status`, 'utf8'), 'VmHWM') * 2 ** 20,
     [Symbol.asyncDispose]: () => cleanUp.disposeAsync(),
   }
 }

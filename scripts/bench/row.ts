@@ -1,6 +1,6 @@
 import type { Lab } from './lab.ts'
 import type { Network } from './network.ts'
-import { PEERS, type Tool } from './tools.ts'
+import { isPeer, PEERS, type Tool } from './tools.ts'
 import { CUT_OFF_SECONDS, runTrial, type Sample } from './trial.ts'
 import type { Workload } from './workloads.ts'
 
@@ -10,7 +10,7 @@ export type Row = Partial<Record<Tool, Sample[]>>
 /** A peer whose first trial was cut off, or was long and over twice another peer's, will not be the fastest. */
 function isFarBehind(row: Row, tool: Tool): boolean {
   const firstTime = (peer: Tool): number => row[peer]?.[0]?.seconds ?? Infinity
-  if (!row[tool]?.[0] || !PEERS.some((peer) => peer === tool)) return false
+  if (!row[tool]?.[0] || !isPeer(tool)) return false
   return firstTime(tool) === Infinity || firstTime(tool) > Math.max(2, 2 * Math.min(...PEERS.map(firstTime)))
 }
 

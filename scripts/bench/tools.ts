@@ -16,6 +16,7 @@ export type Tool = keyof typeof TOOLS
 export type Mounter = Exclude<Tool, 'limit'>
 
 export const PEERS = ['mountpoint', 'geesefs', 'rclone', 'rclone-cache', 's3fs'] as const
+export const isPeer = (tool: Tool): boolean => PEERS.some((peer) => peer === tool)
 
 export interface Source {
   endpoint: string

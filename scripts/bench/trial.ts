@@ -2,7 +2,7 @@ import { attempt, capture } from '../host/command.ts'
 import { BUCKET, workCommand, type Lab } from './lab.ts'
 import { mount } from './mount.ts'
 import type { Network, Traffic } from './network.ts'
-import { PEERS, type Tool } from './tools.ts'
+import { isPeer, type Tool } from './tools.ts'
 import type { Task } from './workloads.ts'
 
 /** A peer's trial is stopped after this long. */
@@ -20,8 +20,7 @@ export interface Sample extends Partial<Traffic> {
 
 /** Does a task once, on a new mount, and checks what it did. */
 export async function runTrial(lab: Lab, task: Task, tool: Tool, network: Network): Promise<Sample> {
-  const isPeer = PEERS.some((peer) => peer === tool)
-  const cutOff = isPeer ? CUT_OFF_SECONDS : HUNG_SECONDS
+  const cutOff = isPeer(tool) ? CUT_OFF_SECONDS : HUNG_SECONDS
   await using stack = new AsyncDisposableStack()
   stack.defer(() => task.cleanUp?.())
   const bucket = task.bucket ?? BUCKET
@@ -43,7 +42,7 @@ export async function runTrial(lab: Lab, task: Task, tool: Tool, network: Networ
   const { code, stdout, stderr } = await attempt(['timeout', String(cutOff), ...command], { env }).finally(() =>
     clearTimeout(timer),
   )
-  if (code === TIMED_OUT && isPeer) return {}
+  if (code === TIMED_OUT && isPeer(tool)) return {}
   if (code !== 0) throw new Error(`${tool} failed: ${code === TIMED_OUT ? `it took over ${cutOff} s` : stderr}`)
   const sample = { ...(await route.traffic()), peakBytes: mounted?.peakBytes(), neededBytes: task.neededBytes }
   await task.verify?.()
